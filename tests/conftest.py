@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def fixtures():
+    return Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.fixture(scope="session")
+def external_data():
+    """Other people's recordings, with `real/` and `simulated/` inside. See docs/validation.md."""
+    folder = os.environ.get("MBW_EXTERNAL_DATA")
+    if not folder:
+        pytest.skip("MBW_EXTERNAL_DATA is not set")
+    return Path(folder)

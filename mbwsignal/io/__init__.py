@@ -1,0 +1,1 @@
+"""Reading files: `text` decodes them, and each format has a reader of its own."""

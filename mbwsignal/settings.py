@@ -1,0 +1,223 @@
+"""Every choice a lab can make, as one TOML file holds it."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from mbwsignal.errors import InputError
+from mbwsignal.io.text import read_text
+
+Format = Literal["wbreath", "spiroware-a", "spiroware-b", "innocor", "delimited", "breath-table"]
+
+
+class Section(BaseModel):
+    """A table of the settings file: frozen, and strict about names."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class InputSettings(Section):
+    """How to read a file that does not describe itself."""
+
+    format: Format | Literal["auto"] = "auto"
+    """The files' format; `auto` tells it from their content."""
+    time_column: str = "time"
+    """Delimited text: the column of time."""
+    flow_column: str = "flow"
+    """Delimited text: the column of flow."""
+    molar_mass_column: str | None = None
+    """Delimited text: the column of main-stream molar mass (g/mol)."""
+    tracer_column: str | None = None
+    """Delimited text: the column of tracer concentration."""
+    tracer: Literal["SF6", "N2"] | None = None
+    """The tracer gas; unset, the file tells."""
+    time_unit: Literal["s", "ms"] | None = None
+    """The unit of time; unset, the sampling interval tells."""
+    flow_unit: Literal["L/s", "mL/s", "L/min"] | None = None
+    """The unit of flow; unset, the header's, or else L/s."""
+    tracer_unit: Literal["percent", "fraction", "ppm"] | None = None
+    """The unit of the tracer column; unset, the header's, or else percent."""
+    inspiration: Literal["auto", "positive", "negative"] = "auto"
+    """The sign of inspiratory flow; `auto` tells it from the gas signal."""
+    delay_s: float | None = Field(None, ge=-1, le=5)
+    """How far gas lags behind flow (s); unset, it is estimated. Not used for Spiroware files."""
+
+
+class SignalSettings(Section):
+    """Dead space and sensor corrections."""
+
+    pre_ml: float | None = Field(None, ge=0, le=500)
+    """Dead space from the airway opening to the gas sensor (mL); unset, the file's or default."""
+    post_ml: float | None = Field(None, ge=0, le=500)
+    """Dead space from the gas sensor to the bias flow (mL); unset, the file's or default."""
+    crosstalk: Literal["current", "legacy"] = "current"
+    """O2/CO2 cross-talk correction of A-files: that of Spiroware 3.3.1, or the earlier one."""
+    test_gas_fraction: float = Field(0.04, gt=0, le=1)
+    """SF6 in the wash-in gas, which scales molar mass to tracer. No outcome depends on it."""
+    btps: Literal["auto", "apply", "off"] = "auto"
+    """Convert flow to BTPS; `auto` does where the volumes show it undone. Not for Spiroware."""
+    ambient_c: float = Field(25.0, ge=0, le=40)
+    """Temperature of the inspired gas (°C), for that conversion."""
+    ambient_humidity_percent: float = Field(3.0, ge=0, le=100)
+    """Relative humidity of the inspired gas, for that conversion."""
+    pressure_hpa: float = Field(1013.25, ge=500, le=1100)
+    """Barometric pressure (hPa), for that conversion."""
+    flow_offset: bool = True
+    """Estimate and remove a flow offset and its drift. Not for Spiroware files."""
+    alignment: bool = True
+    """Estimate and remove the lag of gas behind flow. Not for Spiroware files."""
+    step_response: bool = True
+    """Estimate and remove the molar-mass sensor's slow step response and its drift."""
+    breath_pattern: bool = True
+    """Subtract the course of CO2, water and temperature within a breath; if off, a constant."""
+
+
+class QualitySettings(Section):
+    """Thresholds of the quality rules."""
+
+    sigh_ratio: float = Field(1.75, gt=1)
+    """A breath over this multiple of the median tidal volume is a sigh."""
+    margin_breaths: int = Field(5, ge=0)
+    """A sigh or leak within this many breaths before the washout rejects the test."""
+    leak_step_fraction: float = Field(0.3, gt=0)
+    """A lasting step in end-expiratory volume over this share of tidal volume is a leak."""
+    leak_step_sd: float = Field(4.5, gt=0)
+    """Such a step must also be this many times the recording's usual step."""
+    leak_inspired_fraction: float = Field(0.02, gt=0)
+    """Tracer inspired in the washout over this share of the starting level is a leak."""
+    leak_jump_fraction: float = Field(0.25, gt=0)
+    """A lasting jump in end-tidal tracer by this share of its expected level is a leak."""
+    apnoea_s: float = Field(10.0, gt=0)
+    """A pause this long (s) is an apnoea at any breathing rate."""
+    apnoea_breaths: float = Field(2.0, gt=0)
+    """So is a pause as long as this many median breaths."""
+    stable_breaths: int = Field(10, ge=3)
+    """Breaths before the washout over which breathing is judged."""
+    stable_cv: float = Field(0.25, gt=0)
+    """Breathing is unstable if their tidal volumes' coefficient of variation exceeds this."""
+    stable_level_fraction: float = Field(0.4, gt=0)
+    """Or if the washout starts this share of tidal volume away from their end-expiratory level."""
+    equilibrium_fraction: float = Field(0.02, gt=0)
+    """Wash-in is incomplete if end-tidal tracer is more than this share short of equilibrium."""
+    start_n2_fraction: float = Field(0.77, gt=0, lt=1)
+    """The least end-tidal N2 at which a nitrogen washout may start."""
+    plateau_turnovers: float = Field(3.0, gt=0)
+    """The last lung turnovers of an unfinished washout, over which a plateau is sought."""
+    plateau_fall_fraction: float = Field(0.1, gt=0, lt=1)
+    """Tracer that falls by less than this share over them has flattened."""
+    gap_s: float = Field(0.03, gt=0)
+    """Missing samples are bridged; a stretch longer than this (s) is a gap."""
+    near_threshold_fraction: float = Field(0.02, ge=0, lt=1)
+    """The end is uncertain if moving the 1/40 threshold by this share moves the end breath."""
+    frc_mismatch_fraction: float = Field(0.15, gt=0)
+    """Wash-in and washout FRC that differ by more than this share are flagged."""
+    cut_min_breaths: int = Field(5, ge=1)
+    """The clean breaths needed before an artefact, for the test to be kept as incomplete."""
+    cut_max_gas: float = Field(0.25, gt=0, le=1)
+    """And the share of the starting level to which tracer must have fallen by then."""
+
+
+class StudySettings(Section):
+    """Subjects, visits and repeatability."""
+
+    subject_pattern: str | None = None
+    """A regular expression on the file name, with the groups `subject` and, if wanted, `visit`."""
+    manifest: Path | None = None
+    """A CSV of the tests' subjects and visits. A relative path starts at the settings file."""
+    pseudonyms: bool = False
+    """Replace names of files and subjects with pseudonyms in all output."""
+    frc_review_fraction: float = Field(0.10, gt=0)
+    """A visit whose trials' FRCs differ by more than this share is marked for review."""
+    frc_reject_fraction: float = Field(0.25, gt=0)
+    """A trial further than this share from the visit's median FRC is left out of its mean."""
+    min_trials: int = Field(3, ge=1)
+    """Acceptable trials that a visit needs."""
+    min_trials_preschool: int = Field(2, ge=1)
+    """Acceptable trials that a preschool child's visit needs."""
+
+    @field_validator("subject_pattern")
+    @classmethod
+    def _has_subject_group(cls, pattern: str | None) -> str | None:
+        try:
+            if pattern is not None and "subject" not in re.compile(pattern).groupindex:
+                raise ValueError("it needs a group named subject, as in '(?P<subject>[^_]+)_'")
+        except re.error as error:
+            raise ValueError(f"it is not a regular expression ({error})") from error
+        return pattern
+
+
+class Settings(Section):
+    """All settings. The defaults suit Exhalyzer files."""
+
+    input: InputSettings = InputSettings()
+    """How to read a file that does not describe itself."""
+    signal: SignalSettings = SignalSettings()
+    """Dead space and sensor corrections."""
+    quality: QualitySettings = QualitySettings()
+    """Thresholds of the quality rules."""
+    study: StudySettings = StudySettings()
+    """Subjects, visits and repeatability."""
+
+    @classmethod
+    def load(
+        cls, path: Path | None, overrides: Mapping[str, Mapping[str, Any]] | None = None
+    ) -> Self:
+        """Read a TOML file, if any, and lay over it the ``overrides`` that are not None."""
+        tables = {} if path is None else _read_toml(Path(path))
+        given = set()
+        for section, options in (overrides or {}).items():
+            for name, value in options.items():
+                if value is not None and isinstance(tables.setdefault(section, {}), dict):
+                    tables[section][name] = value
+                    given.add((section, name))
+        try:
+            return cls.model_validate(tables)
+        except ValidationError as error:
+            problems = (
+                f"{'Options' if path is None or e['loc'][:2] in given else path}: "
+                f"{_explain(cls, e)}"
+                for e in error.errors()
+            )
+            raise InputError("\n".join(problems)) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(re.sub(r"\r+\n?", "\n", read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write decimals with a point, true and false in "
+            "lower case, and put text, paths and patterns in 'single quotes'."
+        ) from None
+    study = tables.get("study")
+    if isinstance(study, dict) and isinstance(study.get("manifest"), str):
+        study["manifest"] = path.parent / Path(study["manifest"]).expanduser()
+    return tables
+
+
+def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    name = ".".join(str(part) for part in problem["loc"][:2])
+    known = list(model.model_fields)
+    for section, field in model.model_fields.items():
+        known += [f"{section}.{key}" for key in getattr(field.annotation, "model_fields", ())]
+    if problem["type"] != "extra_forbidden":
+        cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if problem["type"] == "model_type":
+            cause = f"it is a section, so write [{name}] on a line of its own"
+        return f"{name} cannot be {problem['input']!r}: {cause}."
+    leaf = name.rpartition(".")[2].lower()
+    close = [key for key in known if key.rpartition(".")[2] == leaf]
+    close = close or difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.7)
+    if close:
+        section, _, key = close[0].partition(".")
+        place = f"{key} under [{section}]" if key else f"[{section}]"
+        return f"{name} is not a setting. Did you mean {place}?"
+    siblings = [key for key in known if key.rpartition(".")[0] == name.rpartition(".")[0]]
+    return f"{name} is not a setting. Choose from {', '.join(siblings)}."

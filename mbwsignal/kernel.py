@@ -1,10 +1,13 @@
 """How every Numba kernel is compiled.
 
-Numba invalidates a cached kernel only when its own file changes, so a kernel calls kernels
-and reads constants of its own file alone. Anything else reaches it as an argument.
+Numba notices an edit only in a cached kernel's own file. So a kernel either keeps to the kernels
+and constants of that file, or names the modules that it draws on in ``uses``.
 """
 
-from collections.abc import Callable
+import hashlib
+import inspect
+from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,10 +15,13 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def kernel(**options: Any) -> Callable[[_Function], _Function]:
+def kernel(uses: Sequence[ModuleType] = (), **options: Any) -> Callable[[_Function], _Function]:
     """Compile without the GIL, cached beside the source or else in the user's cache folder."""
 
     def compile_(function: _Function) -> _Function:
+        for module in uses:  # The cache's file name is made from the qualified name.
+            digest = hashlib.sha256(inspect.getsource(module).encode()).hexdigest()
+            function.__qualname__ += f"_{digest[:8]}"
         jit = {"nogil": True, "error_model": "numpy", **options}
         try:
             compiled = numba.njit(cache=True, **jit)(function)

@@ -1,0 +1,77 @@
+"""The same per-test work on this computer's cores, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import TypeVar
+
+import joblib
+
+from mbwsignal.errors import InputError
+
+# Told what is being done, how many items are finished, and how many there are.
+Progress = Callable[[str, int, int], None]
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_CONNECT_TIMEOUT_S = 10
+_QUEUED_PER_THREAD = 4  # Enough to keep workers busy, few enough to keep memory flat.
+
+
+def each(
+    work: Callable[[_Item], _Result],
+    items: Sequence[_Item],
+    label: str,
+    *,
+    jobs: int | None = None,
+    threads: bool = False,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Iterator[_Result]:
+    """Yield ``work(item)`` for every item, in the order in which they finish.
+
+    ``jobs`` defaults to every core. Workers are freshly started processes, never forks, or
+    ``threads`` for work that releases the GIL.
+    """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}. Give 1 or more, or leave it out to use every core.")
+    if not items:
+        return
+    if scheduler:
+        results = _on_cluster(work, items, scheduler)
+    else:
+        results = joblib.Parallel(
+            n_jobs=min(jobs or joblib.cpu_count(), len(items)),
+            backend="threading" if threads else "loky",
+            return_as="generator_unordered",
+            max_nbytes=None,
+        )(map(joblib.delayed(work), items))
+    if progress:
+        progress(label, 0, len(items))
+    for done, result in enumerate(results, start=1):
+        yield result
+        if progress:
+            progress(label, done, len(items))
+
+
+def _on_cluster(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], scheduler: str
+) -> Iterator[_Result]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. Install the extra: pip install ".[cluster]" in the mbw folder.'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Check the address."
+        ) from error
+    with client:
+        waiting = (client.submit(work, item, pure=False) for item in items)
+        window = _QUEUED_PER_THREAD * max(1, sum(client.nthreads().values()))
+        running = as_completed(list(islice(waiting, window)), loop=client.loop)
+        for future in running:
+            yield future.result()
+            running.update(list(islice(waiting, 1)))

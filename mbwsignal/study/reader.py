@@ -1,0 +1,154 @@
+"""Reading a study file."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import h5py
+import pandas as pd
+
+from mbwsignal.arrays import Floats
+from mbwsignal.derivation import Derivation, Flag
+from mbwsignal.errors import InputError
+from mbwsignal.series import Series
+from mbwsignal.study.layout import (
+    FORMAT,
+    FORMAT_VERSION,
+    STUDY_NAME,
+    Row,
+    StoredFit,
+    group_name,
+    read_columns,
+    read_rows,
+)
+
+# The columns that `results.csv` always has, in its order. Any others follow.
+_RESULT_COLUMNS = (
+    *("test_id", "subject", "status", "flags", "reason", "n_breaths", "lci", "frc_ml", "cev_ml"),
+    *(
+        outcome + end
+        for outcome in ("lci_model", "frc_model_ml", "cev_model_ml", "theta")
+        for end in ("", "_lo", "_hi")
+    ),
+    *("model", "prior", "engine", "rhat", "ess", "converged"),
+)
+_TEXT_COLUMNS = ("test_id", "subject", "status", "flags", "reason", "model", "prior", "engine")
+_SERIES = ("gas", "cevgm", "cevtg")
+
+
+class Study:
+    """A study file, or the folder that holds one, open for reading. Use it in a ``with`` block."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path) / STUDY_NAME if Path(path).is_dir() else Path(path)
+        self._file = _open(self.path)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def rows(self, table: str) -> dict[str, Row]:
+        """The root table ``results`` or ``fits``, by test id."""
+        return read_rows(self._file, table)
+
+    def results(self) -> pd.DataFrame:
+        """Derived and fitted results side by side, a row for every test, as in ``results.csv``."""
+        fits = self.rows("fits")
+        rows = [_joined(row, fits.get(key, {})) for key, row in self.rows("results").items()]
+        table = pd.DataFrame(rows)
+        others = [c for c in table if c not in _RESULT_COLUMNS and not c.endswith("fingerprint")]
+        table = table.reindex(columns=[*_RESULT_COLUMNS, *others])
+        for name in table:
+            if name in _TEXT_COLUMNS or not pd.api.types.is_numeric_dtype(table[name]):
+                table[name] = table[name].astype(object).where(table[name].notna(), "")
+        table["converged"] = table["converged"].astype("boolean")
+        return table
+
+    def series(self, test_id: str) -> Series | None:
+        """The breaths that may be modelled, or None for a test without any."""
+        group = self._test(test_id).get("series")
+        return None if group is None else Series(**read_columns(group, _SERIES))
+
+    def breaths(self, test_id: str, names: Sequence[str] | None = None) -> dict[str, Floats]:
+        """Every breath of the recording: all columns, or those of ``names`` that exist."""
+        return read_columns(self._test(test_id).get("breaths"), names)
+
+    def derivation(self, test_id: str) -> Derivation:
+        """Everything that was derived for a test, its signals included."""
+        test = self._test(test_id)
+        signals = test.get("signals")
+        return Derivation(
+            status=test.attrs["status"],
+            reason=test.attrs["reason"],
+            flags=_flags(test.get("flags")),
+            series=self.series(test_id),
+            outcomes=json.loads(test.attrs["outcomes"]),
+            breaths=self.breaths(test_id),
+            signals=read_columns(signals),
+            rate_hz=None if signals is None else float(signals.attrs["rate_hz"]),
+            processing=json.loads(test.attrs["processing"]),
+        )
+
+    def settings(self, test_id: str) -> dict[str, dict[str, object]]:
+        """Every setting with which a test was derived, by section."""
+        return json.loads(self._test(test_id).attrs["settings"])
+
+    def fit(self, test_id: str) -> StoredFit | None:
+        """A test's posterior summary and draws, or None if it has not been fitted."""
+        group = self._test(test_id).get("fit")
+        if group is None or "draws" not in group:
+            return None
+        return StoredFit(dict(group.attrs), read_columns(group["summary"]), group["draws"][()])
+
+    def _test(self, test_id: str) -> h5py.Group:
+        test = self._file["tests"].get(group_name(test_id)) if test_id else None
+        if test is None:
+            raise InputError(f"{self.path} has no test {test_id!r}. Its ids are in results.csv.")
+        return test
+
+
+def _open(path: Path) -> h5py.File:
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Make it with `mbw derive` or `mbw run`.")
+    try:
+        # Nothing writes to a study file in place, so a lock could only get in the way.
+        file = h5py.File(path, "r", locking=False)
+    except OSError as error:
+        raise InputError(
+            f"{path} is damaged or is not a study file ({error}). Restore it from a backup, or "
+            "derive the recordings again into another folder."
+        ) from error
+    kind, version = file.attrs.get("format"), file.attrs.get("format_version", 0)
+    if kind == FORMAT and version <= FORMAT_VERSION:
+        return file
+    file.close()
+    if kind != FORMAT:
+        raise InputError(f"{path} is another program's HDF5 file. Give a study.h5 made by mbw.")
+    raise InputError(
+        f"{path} has format version {version}, and this mbw reads up to {FORMAT_VERSION}. "
+        "Install a newer mbw."
+    )
+
+
+def _joined(derived: Row, fit: Row) -> Row:
+    flags = ";".join(str(row["flags"]) for row in (derived, fit) if row.get("flags"))
+    reason = " ".join(str(row["reason"]) for row in (derived, fit) if row.get("reason"))
+    return derived | fit | {"flags": flags, "reason": reason}
+
+
+def _flags(group: h5py.Group | None) -> tuple[Flag, ...]:
+    columns = read_columns(group, ("name", "reason", "effect", "breath", "time_s"))
+    return tuple(
+        Flag(
+            name,
+            reason,
+            effect,
+            None if math.isnan(breath) else int(breath),
+            None if math.isnan(time_s) else float(time_s),
+        )
+        for name, reason, effect, breath, time_s in zip(*columns.values(), strict=True)
+    )

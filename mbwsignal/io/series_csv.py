@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mbwsignal.arrays import Floats
+from mbwsignal.arrays import Floats, Ints
 from mbwsignal.errors import InputError
 from mbwsignal.io.text import numbers, read_table
 from mbwsignal.series import Series
@@ -52,7 +52,7 @@ def _entry(test_id: str, rows: pd.DataFrame, path: Path) -> SeriesEntry:
                 f"{where}, has the subjects {subjects[0]} and {subjects[1]}. Give each test a "
                 "test_id of its own."
             )
-        k, gas, cevgm, cevtg = (_filled(rows, name, path) for name in COLUMNS)
+        k, gas, cevgm, cevtg = (filled(rows, name, path) for name in COLUMNS)
         order = breath_order(k, 0, where)
         series = checked_series(gas[order], cevgm[order], cevtg[order], where)
     except InputError as error:
@@ -60,7 +60,8 @@ def _entry(test_id: str, rows: pd.DataFrame, path: Path) -> SeriesEntry:
     return SeriesEntry(test_id, subject, series)
 
 
-def _filled(rows: pd.DataFrame, column: str, path: Path) -> Floats:
+def filled(rows: pd.DataFrame, column: str, path: Path) -> Floats:
+    """A column of numbers with none missing."""
     values = numbers(rows, column, path)
     if np.isnan(values).any():
         raise InputError(
@@ -70,7 +71,7 @@ def _filled(rows: pd.DataFrame, column: str, path: Path) -> Floats:
     return values
 
 
-def breath_order(k: Floats, first: int, where: str) -> np.ndarray:
+def breath_order(k: Floats, first: int, where: str) -> Ints:
     """The order of the rows, provided that they number the breaths from ``first`` on."""
     order = np.argsort(k, kind="stable")
     wrong = np.flatnonzero(k[order] != first + np.arange(k.size))

@@ -32,7 +32,7 @@ _EXPORTS = {
 }
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _BLANKS = " \t\r\n\xa0\u202f\u200b\ufeff"
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "."})
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "."})
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a decimal, or over a thousand?
@@ -210,7 +210,7 @@ def numbers(table: pd.DataFrame, column: str, path: Path) -> Floats:
 
 def _number(cell: str, marks: str) -> float:
     text = cell.lower().replace("−", "-")
-    if text in _MISSING:
+    if text in MISSING:
         return np.nan
     if _EITHER.fullmatch(text):
         if (marks or ".") != text[-4]:

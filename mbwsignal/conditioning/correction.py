@@ -1,0 +1,17 @@
+"""What an estimated correction returns."""
+
+from dataclasses import dataclass, field
+
+from mbwsignal.arrays import Floats
+from mbwsignal.derivation import Flag
+
+MIN_BREATHS = 10  # Nothing is estimated from fewer.
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """A signal, corrected or left as it was, with the constants applied and any doubts."""
+
+    signal: Floats
+    constants: dict[str, float] = field(default_factory=dict)
+    flags: tuple[Flag, ...] = ()

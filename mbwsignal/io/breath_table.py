@@ -1,0 +1,55 @@
+"""A table with a row for each washout breath, as a lab's software has already exported it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mbwsignal.errors import InputError
+from mbwsignal.io import series_csv
+from mbwsignal.io.sheet import Header, Sheet
+from mbwsignal.io.text import numbers, read_table
+from mbwsignal.series import Series
+from mbwsignal.settings import InputSettings, Settings
+
+_BREATH, _FRC, _CEV = "breath #", "frc [l]", "cev-ds [l]"
+_GAS = ("deelci(norm) [%]", "deefrc(norm) [%]")  # The first is the one that ends the test.
+
+
+def is_breath_table(header: Header, _: InputSettings) -> bool:
+    """Whether the header is that of LungSim's breath table or of a series CSV."""
+    return header.has(_BREATH) or header.has(*series_csv.COLUMNS)
+
+
+def read_breath_table(sheet: Sheet, _: Settings) -> Series:
+    """The one test that the table holds."""
+    if sheet.header.has(*series_csv.COLUMNS):
+        return _only_series(sheet.path)
+    path = sheet.path
+    table = read_table(path, (_BREATH, _FRC, _CEV))
+    gas_column = next((name for name in _GAS if name in table), None)
+    if gas_column is None or table.empty:
+        raise InputError(
+            f"{path} has no values of {_GAS[0]}. Export the whole breath table, or write a "
+            f"series CSV with the columns {', '.join(series_csv.COLUMNS)}."
+        )
+    columns = (_BREATH, gas_column, _FRC, _CEV)
+    k, percent, frc_l, cev_l = (series_csv.filled(table, name, path) for name in columns)
+    order = series_csv.breath_order(k, 1, str(path))
+    gas = np.append(1.0, percent[order] / 100)
+    if gas[1] < 0.1:
+        raise InputError(f"{path}: {gas_column} starts at {percent[0]:g}. Give it in percent.")
+    # The table's FRC and CEV are net of dead space already, and FRC = CEVTG / (1 - GAS).
+    cevgm, frc_ml = (np.append(0.0, 1000 * litres[order]) for litres in (cev_l, frc_l))
+    return series_csv.checked_series(gas, cevgm, frc_ml * (1 - gas), str(path))
+
+
+def _only_series(path: Path) -> Series:
+    entries = series_csv.read_series(path)
+    if len(entries) > 1:
+        raise InputError(
+            f"{path} is a series CSV of {len(entries)} tests, not one recording. Give it to "
+            "`mbw fit`."
+        )
+    if entries[0].series is None:
+        raise InputError(entries[0].error)
+    return entries[0].series

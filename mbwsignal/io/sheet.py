@@ -1,0 +1,187 @@
+"""A file of sampled signals: title lines, a header row, and numbers below it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from mbwsignal.arrays import Floats
+from mbwsignal.errors import InputError
+from mbwsignal.io.numeric import Block, parse_block
+from mbwsignal.io.text import HEAD_LINES, MISSING, SEPARATORS, split_line, too_many_fields
+
+_LINE = re.compile(rb"([^\r\n]+)")
+_DEVICE_SETTINGS = re.compile(r"\(SPW_V[^)]*\)?", re.IGNORECASE)
+_UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
+_STARTS_WITH_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,e+-]*$", re.IGNORECASE)
+_MAX_LINE_BYTES = 10_000
+_TYPOGRAPHY = {"−": b"-", "\xa0": b" ", "\u202f": b" ", "\u200b": b"", "\ufeff": b""}
+
+
+@dataclass(frozen=True)
+class Header:
+    """A row of column names, in lower case and apart from their bracketed units."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    separator: str
+    device_settings: str  # Spiroware's closing token, which has no column.
+    end: int
+
+    def find(self, *names: str, last: bool = False) -> int | None:
+        """The place of the first of ``names`` that is there; of its first or ``last`` repeat."""
+        for name in names:
+            places = [i for i, own in enumerate(self.names) if own == bare_name(name)]
+            if places:
+                return places[-1 if last else 0]
+        return None
+
+    def has(self, *names: str) -> bool:
+        """Whether all ``names`` are there."""
+        return all(self.find(name) is not None for name in names)
+
+
+def bare_name(cell: str) -> str:
+    """A column's name without its unit, in lower case."""
+    return _UNIT.sub("", cell).strip().lower()
+
+
+def plain_typography(text: bytes) -> bytes:
+    """Replace the signs and spaces that a word processor or a web page leaves among numbers."""
+    if not text.isascii():
+        for character, plain in _TYPOGRAPHY.items():
+            text = text.replace(character.encode(), plain)
+    return text
+
+
+def candidate_headers(text: bytes) -> Iterator[Header]:
+    """Each of the first lines, read as a header with each separator that it holds."""
+    for match in islice(_LINE.finditer(text, 0, HEAD_LINES * _MAX_LINE_BYTES), HEAD_LINES):
+        line = match[0][:_MAX_LINE_BYTES].decode(errors="ignore").lstrip("# ")
+        settings = _DEVICE_SETTINGS.search(line)
+        line = _DEVICE_SETTINGS.sub("", line)
+        for separator in SEPARATORS:
+            if separator in line or (separator == " " and "\t" in line):
+                glued = re.sub(r" +(?=[\[(])", "", line) if separator == " " else line
+                cells = split_line(glued, separator)
+                while cells and not cells[-1]:
+                    cells.pop()
+                yield Header(
+                    tuple(bare_name(cell) for cell in cells),
+                    tuple(unit[1].lower() if (unit := _UNIT.search(c)) else "" for c in cells),
+                    separator,
+                    settings[0] if settings else "",
+                    match.end(),
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A file's text and the header found in it."""
+
+    path: Path
+    text: bytes
+    header: Header
+
+    def is_title(self) -> bool:
+        """Whether the line only mentions the names: neither numbers nor units and numbers follow."""
+        below = islice(_LINE.finditer(self.text, self.header.end), 2)
+        rows = [self._cells(match.start(), self.header.separator) for match in below]
+        return not any(_holds_numbers(row) and len(row) >= 3 for row in rows)
+
+    def unit(self, place: int) -> str:
+        """A column's unit, from its name or from a row of units below the names."""
+        below = _LINE.search(self.text, self.header.end)
+        cells = self._cells(below.start(), self.header.separator) if below else []
+        is_units = place < len(cells) and not _holds_numbers(cells)
+        unit = self.header.units[place] or (cells[place].strip("[]()") if is_units else "")
+        return unit.lower().replace(" ", "")
+
+    def columns(self, places: Mapping[str, int]) -> dict[str, Floats]:
+        """The numbers at these places, by the caller's names. A missing value is NaN."""
+        if len(set(places.values())) < len(places):
+            raise InputError(f"{self.path}: one column is named for two signals. Check [input].")
+        start, separator = self._first_row()
+        wanted = list(places.values())
+        block = parse_block(self.text, start, separator, wanted)
+        rows = self._whole_rows(block, separator, wanted)
+        self._check_widths(block, rows, separator, places)
+        self._check_cells(block, rows, separator, places)
+        return {name: block.values[i, :rows] for i, name in enumerate(places)}
+
+    def _first_row(self) -> tuple[int, str]:
+        for match in islice(_LINE.finditer(self.text, self.header.end), HEAD_LINES):
+            marked = [mark for mark in "\t;|" if mark.encode() in match[0].strip()]
+            own = self.header.separator
+            separator = marked[0] if marked and own != " " else "," if own == "," else " "
+            if _holds_numbers(self._cells(match.start(), separator)):
+                return match.start(), separator
+        raise InputError(f"{self.path} has a header but no samples. Export the test again.")
+
+    def _whole_rows(self, block: Block, separator: str, wanted: list[int]) -> int:
+        """The rows that precede any footer, and a last line that may have been cut."""
+        rows = block.offsets.size
+        numeric = np.isfinite(block.values[:, -HEAD_LINES:]).all(axis=0)
+        if numeric.any() and not numeric[-1]:
+            return rows - int(np.argmax(numeric[::-1]))
+        if rows > 1 and block.fields[-1] < block.fields[:-1].min():
+            return rows - 1
+        if rows > 1 and not self.text.endswith((b"\n", b"\r")):
+            before, last = (self._cells(at, separator) for at in block.offsets[-2:])
+            if len(last) - 1 in wanted and len(last[-1]) < len(before[-1]):
+                return rows - 1
+        return rows
+
+    def _check_widths(
+        self, block: Block, rows: int, separator: str, places: Mapping[str, int]
+    ) -> None:
+        named, usual = len(self.header.names), int(block.filled[:rows].max())
+        if usual > named:
+            row = int(np.argmax(block.filled > named))
+            line = self._line(block.offsets[row])
+            raise InputError(too_many_fields(self.path, line, block.filled[row], named, separator))
+        absent = [place for place in places.values() if place >= usual]
+        if absent:
+            raise InputError(
+                f"{self.path} has no values in its column {self.header.names[absent[0]]}. Export "
+                "the test again with that signal."
+            )
+        if block.fields[:rows].min() < usual:
+            row = int(np.argmax(block.fields < usual))
+            raise InputError(
+                f"{self.path}, line {self._line(block.offsets[row])}, has {block.fields[row]} "
+                f"fields where others have {usual}. Delete that line, or export the test again."
+            )
+
+    def _check_cells(
+        self, block: Block, rows: int, separator: str, places: Mapping[str, int]
+    ) -> None:
+        for row in np.flatnonzero(np.isnan(block.values[:, :rows].sum(axis=0))):
+            cells = self._cells(block.offsets[row], separator)
+            for place, value in zip(places.values(), block.values[:, row], strict=True):
+                if np.isnan(value) and place < len(cells) and cells[place].lower() not in MISSING:
+                    raise InputError(
+                        f"{self.path}, line {self._line(block.offsets[row])}: "
+                        f"{self.header.names[place]} is {cells[place][:40]!r}, not a plain number. "
+                        "Keep one test to a file, without units or thousands separators."
+                    )
+        if min(block.point_offset, block.comma_offset) >= 0:
+            raise InputError(
+                f"{self.path} has a point in a number on line {self._line(block.point_offset)} and "
+                f"a comma in one on line {self._line(block.comma_offset)}. Save it with one "
+                "decimal mark and no thousands separators."
+            )
+
+    def _cells(self, offset: int, separator: str) -> list[str]:
+        match = _LINE.match(self.text, offset, offset + _MAX_LINE_BYTES)
+        return split_line(match[0].decode(errors="ignore"), separator) if match else []
+
+    def _line(self, offset: int) -> int:
+        return 1 + (self.text.count(b"\n", 0, offset) or self.text.count(b"\r", 0, offset))
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    return sum(bool(_STARTS_WITH_NUMBER.match(cell)) for cell in cells) >= 2

@@ -1,0 +1,207 @@
+"""Spiroware's exports: raw A-files, and B-files that the device software has corrected."""
+
+import re
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from mbwsignal.arrays import Floats
+from mbwsignal.conditioning import sidestream
+from mbwsignal.conditioning.sidestream import Device
+from mbwsignal.derivation import Flag
+from mbwsignal.errors import InputError
+from mbwsignal.io.delimited import flow_scale, naming, seconds
+from mbwsignal.io.sheet import Header, Sheet
+from mbwsignal.recording import Conventions, Gaps, Recording, resample
+from mbwsignal.settings import InputSettings, Settings
+
+
+@dataclass(frozen=True)
+class _ReducerSet:
+    pre_ml: float | None
+    post_ml: float | None
+    min_half_breath_ml: float | None
+    slope_start: float
+
+
+# Spiroware's fallbacks for each dead-space reducer set, as LungSim 2.04 has them.
+_SETS = {
+    "1": _ReducerSet(2.0, 3.5, 2.0, 0.70),
+    "2": _ReducerSet(30.0, 9.5, 15.0, 0.65),
+    "3": _ReducerSet(30.0, 22.0, 25.0, 0.50),
+}
+_UNKNOWN_SET = _ReducerSet(None, None, None, 0.65)
+_SWITCHES = {
+    "btps": "btps",
+    "co2c": "co2_water",
+    "sfc": "sample_flow",
+    "o2rtc": "o2_response",
+    "mmssrtc": "mmss_response",
+}
+_NUMBERS = {  # Header key: the field of `Device`, and the range that makes sense.
+    "t": ("inspired_c", 0, 50),
+    "h": ("inspired_rh_percent", 0, 100),
+    "p": ("pressure_hpa", 500, 1100),
+    "ft": ("expired_c", 0, 50),
+    "fh": ("expired_rh_percent", 0, 100),
+    "bt": ("body_c", 0, 50),
+    "bh": ("body_rh_percent", 0, 100),
+    "co2": ("co2_delay_s", 0, 1),
+    "o2": ("o2_delay_s", 0, 3),
+    "mmss": ("mmss_delay_s", 0, 3),
+    "o2rt": ("o2_response_s", 0, 1),
+    "mmssrt": ("mmss_response_s", 0, 1),
+    "woo2": ("washout_o2_percent", 0, 100),
+    "woar": ("washout_ar_percent", 0, 100),
+    "wio2": ("washin_o2_percent", 0, 100),
+    "wiar": ("washin_ar_percent", 0, 100),
+    "wisf6": ("washin_sf6_percent", 0, 100),
+}
+_CURRENT_CROSSTALK_SINCE = (3, 3, 1)
+_CO2_PREMULTIPLIER = 1.075  # In a column named CO2, except for these dates:
+_CO2_RAW_DATES = ("2012-03-29", "2012-05-09")
+
+
+def is_b_file(header: Header, _: InputSettings) -> bool:
+    """Whether the header is a B-file's: only those hold BTPS flow or a computed tracer."""
+    computed = header.has("flow", "sampleflow") and header.find("n2", "sf6") is not None
+    return header.has("time") and (header.has("flow_btps") or computed)
+
+
+def is_a_file(header: Header, settings: InputSettings) -> bool:
+    """Whether the header is an A-file's."""
+    raw = header.has("time", "flow", "o2") and (header.has("mmss") or bool(header.device_settings))
+    return raw and not is_b_file(header, settings)
+
+
+def read_b_file(sheet: Sheet, settings: Settings) -> Recording:
+    """Take flow and tracer as they are. The header still lists corrections, but they are done."""
+    keys = _keys(sheet.header)
+    header = sheet.header
+    named_sf6 = _named_sf6(sheet.path) and (header.has("sf6") or header.has("mmss"))
+    gas = settings.input.tracer or ("SF6" if named_sf6 or not header.has("n2") else "N2")
+    names = [gas.lower()] if header.has(gas) or gas == "N2" else ["o2", "co2", "mmss"]
+    rate_hz, signals, gaps_s = _signals(sheet, settings, {name: (name,) for name in names})
+    if len(names) == 1:
+        tracer = signals[names[0]] / 100
+    else:
+        device = _device(keys, sheet.path)
+        tracer = sidestream.sf6(signals["o2"] / 100, signals["co2"] / 100, signals["mmss"], device)
+    version = tuple(int(part) for part in re.findall(r"\d+", keys.get("version", "")))
+    crosstalk = "current" if version >= _CURRENT_CROSSTALK_SINCE else "legacy"
+    fields = _described(sheet.path, keys, "spiroware-b", crosstalk if version else "unknown")
+    with naming(sheet.path):
+        return Recording(rate_hz, signals["flow"], tracer, None, gas, gaps_s=gaps_s, **fields)
+
+
+def read_a_file(sheet: Sheet, settings: Settings) -> Recording:
+    """Put the raw signals through Spiroware's chain of corrections."""
+    keys = _keys(sheet.header)
+    device = _device(keys, sheet.path)
+    fields = _described(sheet.path, keys, "spiroware-a", settings.signal.crosstalk)
+    names = {"co2": ("co2_raw", "co2_", "co2")} | {n: (n,) for n in ("o2", "mmss", "sampleflow")}
+    rate_hz, signals, gaps_s = _signals(sheet, settings, names)
+    co2 = signals["co2"] / 100
+    raw_anyway = _CO2_RAW_DATES[0] <= fields["processing"].get("recorded", "") < _CO2_RAW_DATES[1]
+    if sheet.header.find("co2_raw", "co2_") is None and not raw_anyway:
+        co2 = co2 / _CO2_PREMULTIPLIER
+    raw = sidestream.Raw(
+        rate_hz, signals["flow"], signals["sampleflow"], signals["o2"] / 100, co2, signals["mmss"]
+    )
+    is_sf6 = _named_sf6(sheet.path) or sidestream.holds_sf6(raw, device)
+    gas: Literal["SF6", "N2"] = settings.input.tracer or ("SF6" if is_sf6 else "N2")
+    if sidestream.flow_is_reversed(raw):
+        raw = replace(raw, flow_l_s=-raw.flow_l_s)
+        fields["flags"] += (Flag("flow_reversed", "CO2 shows inspiration to be negative."),)
+    fields["processing"] |= {name: float(value) for name, value in asdict(device).items()}
+    with naming(sheet.path):
+        flow_l_s, tracer = sidestream.correct(
+            raw, device, gas, settings.signal.crosstalk, fields["conventions"].min_half_breath_ml
+        )
+        return Recording(rate_hz, flow_l_s, tracer, None, gas, gaps_s=gaps_s, **fields)
+
+
+def _signals(
+    sheet: Sheet, settings: Settings, aliases: dict[str, tuple[str, ...]]
+) -> tuple[float, dict[str, Floats], Gaps]:
+    places = {}
+    for name, choices in ({"time": ("time",), "flow": ("flow_btps", "flow")} | aliases).items():
+        if (place := sheet.header.find(*choices)) is None:
+            raise InputError(
+                f"{sheet.path} has no column {choices[0]}. Export it again from Spiroware, and "
+                "check tracer under [input] if that is set."
+            )
+        places[name] = place
+    columns = sheet.columns(places)
+    columns["flow"] *= flow_scale(sheet, places["flow"], settings.input)
+    time_s = seconds(sheet, places["time"], columns.pop("time"), settings.input)
+    with naming(sheet.path):
+        return resample(time_s, columns)
+
+
+def _keys(header: Header) -> dict[str, str]:
+    """The header's settings. A comma separates them only where a key follows it."""
+    text = header.device_settings.strip("()").lower().replace('"', "")
+    parts = re.split(r"[;\t|]|,(?=\s*[a-z])", text.replace("spw_v", "version="))
+    pairs = (part.partition("=") for part in parts)
+    return {key.strip(): value.strip() for key, _, value in pairs if value.strip()}
+
+
+def _number(keys: dict[str, str], key: str, low: float, high: float, path: Path) -> float:
+    with suppress(ValueError):
+        if low <= (value := float(keys[key].replace(",", "."))) <= high:
+            return value
+    raise InputError(
+        f"{path}: the header's setting {key} is {keys[key]!r}, not a number from {low} to {high}. "
+        "Correct the header, or export the test again."
+    )
+
+
+def _device(keys: dict[str, str], path: Path) -> Device:
+    fields: dict[str, Any] = {
+        name: _number(keys, key, low, high, path)
+        for key, (name, low, high) in _NUMBERS.items()
+        if key in keys
+    }
+    for key in _SWITCHES.keys() & keys.keys():
+        if keys[key] not in ("true", "false", "1", "0"):
+            raise InputError(
+                f"{path}: the header's setting {key} is {keys[key]!r}. Make it True or False."
+            )
+        fields[_SWITCHES[key]] = keys[key] in ("true", "1")
+    if fields.get("washin_sf6_percent") == 0:  # As a nitrogen test may list it.
+        del fields["washin_sf6_percent"]
+    return Device(**fields)
+
+
+def _described(path: Path, keys: dict[str, str], format_: str, crosstalk: str) -> dict[str, Any]:
+    """The fields of a `Recording` that the header and the file's name give."""
+    named = re.findall(r"set([123])", f"{path.stem} {keys.get('dsr', '')}".lower())
+    reducer = _SETS[named[-1]] if named else _UNKNOWN_SET
+    volumes = {"pre": reducer.pre_ml, "post": reducer.post_ml, "vs": reducer.min_half_breath_ml}
+    volumes |= {key: _number(keys, key, 0, 500, path) for key in volumes if key in keys}
+    processing: dict[str, str | float] = {"format": format_, "crosstalk": crosstalk}
+    if "version" in keys:
+        processing["software_version"] = keys["version"]
+    if stamp := re.search(r"(?<!\d)\d{8}-\d{6}(?!\d)", path.stem):
+        with suppress(ValueError):
+            processing["recorded"] = datetime.strptime(stamp[0], "%Y%m%d-%H%M%S").isoformat()
+    needed = ["pre", "post"] + (["o2", "co2", "t", "p"] if format_ == "spiroware-a" else [])
+    absent = ", ".join(key.upper() for key in needed if key not in keys)
+    flag = Flag("header_defaults", f"The header lacks {absent}, so fallback values are used.")
+    return {
+        "pre_ml": volumes["pre"],
+        "post_ml": volumes["post"],
+        "corrected": True,
+        "conventions": Conventions(
+            slope_window=(reducer.slope_start, 0.95), min_half_breath_ml=volumes["vs"] or None
+        ),
+        "processing": processing,
+        "flags": (flag,) if absent else (),
+    }
+
+
+def _named_sf6(path: Path) -> bool:
+    return "-sf6" in path.stem.lower()

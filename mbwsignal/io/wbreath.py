@@ -1,0 +1,34 @@
+"""WBreath's text export: flow and main-stream molar mass of an SF6 test."""
+
+from mbwsignal.io.delimited import flow_scale, naming, seconds
+from mbwsignal.io.sheet import Header, Sheet
+from mbwsignal.recording import Conventions, Recording
+from mbwsignal.settings import InputSettings, Settings
+
+PRE_ML, POST_ML = 4.0, 0.9  # The infant set's dead space, as LungSim assumes it.
+_CONVENTIONS = Conventions(end_tidal_window=(0.65, 0.95), slope_window=(0.70, 0.95))
+
+
+def is_wbreath(header: Header, settings: InputSettings) -> bool:
+    """Whether the header is WBreath's. `Vol` marks the format but is not read."""
+    return header.has("time", "flow", "mm") and (header.has("vol") or settings.format == "wbreath")
+
+
+def read_wbreath(sheet: Sheet, settings: Settings) -> Recording:
+    """Where names repeat, the last flow is the corrected one, and the first molar mass."""
+    header = sheet.header
+    time, flow, molar_mass = header.find("time"), header.find("flow", last=True), header.find("mm")
+    assert time is not None and flow is not None and molar_mass is not None
+    columns = sheet.columns({"time": time, "flow": flow, "molar_mass": molar_mass})
+    time_s = seconds(sheet, time, columns["time"], settings.input)
+    flow_l_s = columns["flow"] * flow_scale(sheet, flow, settings.input)
+    with naming(sheet.path):
+        return Recording.from_samples(
+            time_s,
+            flow_l_s,
+            molar_mass_g_mol=columns["molar_mass"],
+            pre_ml=PRE_ML,
+            post_ml=POST_ML,
+            conventions=_CONVENTIONS,
+            processing={"format": "wbreath"},
+        )

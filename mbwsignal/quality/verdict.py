@@ -1,0 +1,80 @@
+"""From flags and a reviewer's decision to a status, and the breaths that are kept."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from mbwsignal.derivation import Decision, Derivation, Flag, Status
+from mbwsignal.quality.tracer import ending_flags, jump_flags
+from mbwsignal.series import Series
+from mbwsignal.settings import QualitySettings
+from mbwsignal.washout.indices import series_outcomes
+
+
+def judge(
+    series: Series, found: Iterable[Flag], limits: QualitySettings, decision: Decision
+) -> Derivation:
+    """The status, reason, flags, series and series outcomes of a washout."""
+    flags = _without_repeats([*found, *jump_flags(series, limits)])
+    if decision.action in ("accept", "cut"):
+        flags = [_overruled(flag) if flag.effect == "cut" else flag for flag in flags]
+    flags += reviewer_flags(decision)
+    cuts = [flag for flag in flags if flag.effect == "cut"]
+    cut = min(cuts, key=lambda flag: flag.breath or 0, default=None)
+    kept = series if cut is None else series.through(max((cut.breath or 0) - 1, 0))
+    complete = kept.end_breath() is not None
+    if cut is not None and not complete and decision.action != "cut" and _too_few(kept, limits):
+        reason = f"{cut.reason} Too little of the washout precedes it."
+        flags[flags.index(cut)] = replace(cut, reason=reason, effect="reject")
+    elif kept.n_breaths == 0:
+        return rejected([*flags, Flag("no_washout", "There is no washout breath.", "reject")])
+    else:
+        flags += ending_flags(kept, limits)
+    if decision.action == "accept":
+        flags = [_overruled(flag) for flag in flags]
+    if any(flag.effect == "reject" for flag in flags):
+        return rejected(flags)
+    reason = ""
+    if cut is not None and kept.n_breaths < series.n_breaths:
+        reason = f"{cut.reason} The {kept.n_breaths} breaths before it are kept."
+    elif not complete:
+        reason = (
+            f"The washout stops after {kept.n_breaths} breaths, at {kept.gas[-1]:.1%} of the "
+            "starting level, without three in a row at or under 1/40."
+        )
+    status: Status = "ok" if complete else "incomplete"
+    return Derivation(status, reason, tuple(flags), kept, series_outcomes(kept))
+
+
+def rejected(flags: list[Flag]) -> Derivation:
+    """A rejection, for the reviewer's reason or else the first one found."""
+    reasons = sorted((f for f in flags if f.effect == "reject"), key=lambda f: f.name != "review")
+    return Derivation("rejected", reasons[0].reason, tuple(flags), outcomes={"n_breaths": 0.0})
+
+
+def reviewer_flags(decision: Decision) -> list[Flag]:
+    """The reviewer's action, as a flag."""
+    note = f" ({decision.note})" if decision.note else ""
+    if decision.action == "cut":
+        k = (decision.last_breath or 0) + 1
+        return [Flag("review", f"The reviewer cut the washout at breath {k}{note}.", "cut", k)]
+    if decision.action == "reject":
+        return [Flag("review", f"The reviewer rejected the test{note}.", "reject")]
+    if decision.action == "accept":
+        return [Flag("review", f"The reviewer accepted the test{note}.")]
+    return []
+
+
+def _too_few(kept: Series, limits: QualitySettings) -> bool:
+    return kept.n_breaths < limits.cut_min_breaths or kept.gas[-1] > limits.cut_max_gas
+
+
+def _overruled(flag: Flag) -> Flag:
+    return replace(flag, effect="note")
+
+
+def _without_repeats(flags: list[Flag]) -> list[Flag]:
+    """Several rules can see one event; the first to name it speaks for them."""
+    kept: dict[tuple[str, int | None], Flag] = {}
+    for flag in flags:
+        kept.setdefault((flag.name, flag.breath), flag)
+    return list(kept.values())

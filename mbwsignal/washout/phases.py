@@ -1,0 +1,68 @@
+"""Which breaths belong to the wash-in and which to the washout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbwsignal.arrays import Bools, Floats
+
+_RETURN_RUN = 2  # Inspirations of tracer in a row that end a washout. A single one is a leak.
+_FULL_SHARE = 0.8  # Of the highest end-tidal level, from which a washout proper starts.
+
+
+@dataclass(frozen=True, eq=False)
+class Phases:
+    """Breath numbers, from the recording's first breath. None marks a phase that is absent."""
+
+    loaded: Bools  # Whether each inspiration holds tracer.
+    washin: int | None = None
+    washout: int | None = None
+    stop: int = 0  # One past the last washout breath.
+    others: int = 0  # Further washouts in the recording, which are not analysed.
+
+    @property
+    def air(self) -> int:
+        """How many breaths precede all tracer."""
+        return int(np.argmax(self.loaded)) if self.loaded.any() else self.loaded.size
+
+
+def find_phases(
+    inspired: Floats, end_tidal: Floats, least_step: float, washout: int | None = None
+) -> Phases:
+    """Find the phases from each breath's inspired level, unless ``washout`` gives the start.
+
+    The levels may be on any scale that rises with tracer. Of several washouts, the longest that
+    starts from a loaded lung is taken.
+    """
+    low, high = (inspired.min(), inspired.max()) if inspired.size else (0.0, 0.0)
+    if inspired.size > 20:  # Mask and sensor may be off for a breath or two.
+        high = np.sort(inspired)[-2] if np.sort(inspired)[-2] - low > least_step else high
+    if high - low < least_step and washout is None:
+        return Phases(np.zeros(inspired.size, bool))
+    loaded = inspired > (low + high) / 2
+    starts = (np.flatnonzero(loaded[:-1] & ~loaded[1:]) + 1).tolist()
+    if washout is not None:
+        starts = [washout]
+    if not starts:
+        return Phases(loaded, washin=int(np.argmax(loaded)))
+    levels = [end_tidal[start - 1] - low for start in starts]
+    starts = [
+        s for s, v in zip(starts, levels, strict=True) if v >= _FULL_SHARE * max(levels)
+    ] or starts
+    spans = [(start, _stop(loaded, start)) for start in starts]
+    start, stop = max(spans, key=lambda span: span[1] - span[0])
+    others = sum(not start <= s < stop and e - s > 5 for s, e in spans)
+    return Phases(loaded, _washin(loaded, start), start, stop, others)
+
+
+def _stop(loaded: Bools, start: int) -> int:
+    run = 0
+    for breath in range(start + 1, loaded.size):
+        run = run + 1 if loaded[breath] else 0
+        if run == _RETURN_RUN:
+            return breath - _RETURN_RUN + 1
+    return loaded.size
+
+
+def _washin(loaded: Bools, washout: int) -> int:
+    return washout - _stop(~loaded[washout - 1 :: -1], 0)

@@ -1,0 +1,54 @@
+"""Washouts with known truth, from a physiological lung."""
+
+from mbwsignal.simulate.artefacts import (
+    Apnoea,
+    Leak,
+    Plateau,
+    ShortWashin,
+    Sigh,
+    TimeGap,
+    UnstableStart,
+    Waking,
+)
+from mbwsignal.simulate.breathing import Breathing
+from mbwsignal.simulate.cohorts import (
+    ARTEFACTS,
+    FORMATS,
+    PAPER_TRIALS,
+    SimulatedTest,
+    simulate_series,
+    simulate_study,
+)
+from mbwsignal.simulate.lung import Apparatus, Lung, Unit, lognormal_units
+from mbwsignal.simulate.populations import POPULATIONS
+from mbwsignal.simulate.recording import SimulatedRecording, simulate_recording
+from mbwsignal.simulate.sensors import MainStream, SideStream
+from mbwsignal.simulate.truth import Truth
+
+__all__ = [
+    "ARTEFACTS",
+    "FORMATS",
+    "PAPER_TRIALS",
+    "POPULATIONS",
+    "Apnoea",
+    "Apparatus",
+    "Breathing",
+    "Leak",
+    "Lung",
+    "MainStream",
+    "Plateau",
+    "ShortWashin",
+    "SideStream",
+    "Sigh",
+    "SimulatedRecording",
+    "SimulatedTest",
+    "TimeGap",
+    "Truth",
+    "Unit",
+    "UnstableStart",
+    "Waking",
+    "lognormal_units",
+    "simulate_recording",
+    "simulate_series",
+    "simulate_study",
+]

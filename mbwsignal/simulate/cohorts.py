@@ -1,0 +1,235 @@
+"""Whole simulated studies: as files for the front end, or as series for the models."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mbwsignal.errors import InputError
+from mbwsignal.series import END_FRACTION, Series
+from mbwsignal.simulate.artefacts import KINDS, Artefact
+from mbwsignal.simulate.breathing import Breathing
+from mbwsignal.simulate.lung import Apparatus
+from mbwsignal.simulate.populations import Subject, draw_subject
+from mbwsignal.simulate.protocol import Setup, quick_washout
+from mbwsignal.simulate.recording import simulate_recording
+from mbwsignal.simulate.sensors import MainStream, Sensor, SideStream, reducer_set
+from mbwsignal.simulate.truth import Truth
+from mbwsignal.tables import write_csv
+
+# Each infant's number of tests in Mahar et al. (2018): 432 infants, 1,197 tests.
+PAPER_TRIALS = tuple(np.repeat(np.arange(1, 8), [89, 115, 98, 81, 35, 13, 1]).tolist())
+FORMATS: dict[str, Sensor] = {
+    "wbreath": MainStream(),
+    "wbreath-uncorrected": MainStream.uncorrected(),
+    "spiroware-a": SideStream(),
+    "spiroware-a-sf6": SideStream(tracer="SF6"),
+    "spiroware-b": SideStream(raw=False),
+}
+ARTEFACTS = (*KINDS, "duplicate")
+
+# Measurement error of one breath in `simulate_series`: relative, and as a share of the starting
+# concentration.
+_GAS_CV, _GAS_SD = 0.015, 0.001
+_VOLUME_CV, _TRACER_CV = 0.01, 0.02
+_FIRST_VISIT = datetime(2024, 1, 1, 9)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedTest:
+    """A measured series, and the truth behind it."""
+
+    test_id: str
+    subject: str
+    family: str
+    series: Series
+    truth: Truth
+
+
+@dataclass(frozen=True)
+class _Trial:
+    subject: Subject
+    subject_number: int
+    number: int
+    setup: Setup
+    seed: tuple[int, ...]
+
+    @property
+    def subject_id(self) -> str:
+        return f"S{self.subject_number:03}"
+
+    @property
+    def test_id(self) -> str:
+        return f"{self.subject_id}_T{self.number}"
+
+
+def simulate_series(
+    population: str = "infant",
+    subjects: int = 10,
+    trials: int | Sequence[int] = 1,
+    seed: int = 0,
+) -> list[SimulatedTest]:
+    """Washouts with per-breath measurement error, each ending with its third breath under 1/40.
+
+    No signals are made. ``trials`` is one number, or each subject's own.
+    """
+    tests = []
+    for trial in _trials(population, subjects, trials, seed):
+        rng = np.random.default_rng(trial.seed)
+        # Far enough past the end for the measured series to confirm its own.
+        truth = quick_washout(trial.setup, rng, until=0.8 * END_FRACTION)
+        series = _measure(truth.series, rng).cut()
+        tests.append(
+            SimulatedTest(trial.test_id, trial.subject_id, trial.subject.family, series, truth)
+        )
+    return tests
+
+
+def simulate_study(
+    folder: Path | str,
+    subjects: int = 10,
+    trials: int | Sequence[int] = 3,
+    population: str = "infant",
+    file_format: str | Sensor | None = None,
+    *,
+    artefact_share: float | None = None,
+    artefacts: str | Sequence[str] = (),
+    flow: Breathing | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Write recordings, ``manifest.csv`` and ``truth.csv`` into ``folder``; return the truth.
+
+    ``file_format`` is a name in `FORMATS` or a sensor; by default infants get ``wbreath`` and
+    others ``spiroware-b``. ``artefact_share`` of the tests get one artefact each, taking the kinds
+    in ``artefacts`` in turn. Kinds alone spoil every test; a share alone uses every kind.
+    ``flow``, from `Breathing.from_flow`, lends its breaths to every subject.
+    """
+    folder = Path(folder)
+    planned = list(_trials(population, subjects, trials, seed))
+    sensor = _sensor(file_format, planned[0].setup)
+    kinds = _assign_kinds(len(planned), artefact_share, artefacts, sensor, seed)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made ({error.strerror}). Name another.") from error
+    rows = [
+        row
+        for trial, kind in zip(planned, kinds, strict=True)
+        for row in _write_trial(folder, trial, sensor, kind, flow)
+    ]
+    table = pd.DataFrame(rows).astype({"end_breath": "Int64", "artefact_breath": "Int64"})
+    person = ["visit", "age_years", "sex", "height_cm"]
+    write_csv(table[["file", "subject", *person]], folder / "manifest.csv")
+    write_csv(truth := table.drop(columns=person), folder / "truth.csv")
+    return truth
+
+
+def _trials(
+    population: str, subjects: int, trials: int | Sequence[int], seed: int
+) -> Iterator[_Trial]:
+    """Every subject and trial has its own random stream, so a larger study extends a smaller."""
+    counts = [trials] * subjects if isinstance(trials, int) else list(trials)
+    if subjects < 1 or len(counts) != subjects or min(counts) < 1 or seed < 0:
+        raise InputError(
+            "Ask for at least one subject, at least one trial (one number, or one for each "
+            "subject) and a seed of 0 or more."
+        )
+    for index, count in enumerate(counts):
+        rng = np.random.default_rng([seed, index + 1])
+        subject = draw_subject(population, index, rng)
+        for number in range(1, count + 1):
+            yield _Trial(subject, index + 1, number, subject.trial(rng), (seed, index + 1, number))
+
+
+def _measure(exact: Series, rng: np.random.Generator) -> Series:
+    noise = rng.standard_normal((4, exact.n_breaths))
+    background = _GAS_SD * noise[0]  # It shifts the whole expiration, so tracer volume too.
+    volume_ml = np.diff(exact.cevgm) * (1 + _VOLUME_CV * noise[1])
+    tracer_ml = np.diff(exact.cevtg) * (1 + _TRACER_CV * noise[2]) + background * volume_ml
+    return Series(
+        np.append(1, exact.gas[1:] * (1 + _GAS_CV * noise[3]) + background),
+        np.append(0, np.cumsum(volume_ml)),
+        np.append(0, np.cumsum(tracer_ml)),
+    )
+
+
+def _sensor(file_format: str | Sensor | None, usual: Setup) -> Sensor:
+    if file_format is None:
+        return FORMATS["wbreath" if usual.tracer == "SF6" else "spiroware-b"]
+    if not isinstance(file_format, str):
+        return file_format
+    if file_format not in FORMATS:
+        raise InputError(f"No format {file_format!r}. Choose from {', '.join(FORMATS)}.")
+    return FORMATS[file_format]
+
+
+def _assign_kinds(
+    count: int, share: float | None, asked: str | Sequence[str], sensor: Sensor, seed: int
+) -> list[str]:
+    """Each test's kind of artefact, or an empty string."""
+    possible = [k for k in ARTEFACTS if sensor.tracer == "SF6" or "washin" not in k]
+    kinds = [asked] if isinstance(asked, str) else list(asked)
+    for kind in set(kinds) - set(possible):
+        raise InputError(f"No artefact {kind!r} in this format. Choose from {', '.join(possible)}.")
+    share = float(bool(kinds)) if share is None else share
+    if not 0 <= share <= 1:
+        raise InputError(f"artefact_share is {share}. Give a share from 0 to 1.")
+    kinds = kinds or possible
+    turns = np.random.default_rng(seed).permutation(count)
+    return [kinds[turn % len(kinds)] if turn < round(share * count) else "" for turn in turns]
+
+
+def _write_trial(
+    folder: Path, trial: _Trial, sensor: Sensor, kind: str, flow: Breathing | None
+) -> list[dict[str, object]]:
+    """Write one test, and return a row for each file that it makes."""
+    setup, subject = trial.setup, trial.subject
+    if flow is not None:
+        setup = replace(setup, breathing=replace(setup.breathing, trace=flow.trace))
+    if isinstance(sensor, MainStream):  # Its header cannot state any other dead space.
+        setup = replace(setup, apparatus=Apparatus())
+    spoilers = [_draw_artefact(kind, setup, trial.seed)] if kind in KINDS else []
+    recording = simulate_recording(
+        setup.lung, setup.breathing, sensor, spoilers, apparatus=setup.apparatus, seed=trial.seed
+    )
+    path, truth = recording.write(folder / _file_name(trial, sensor)), recording.truth
+    row: dict[str, object] = {
+        "file": path.name,
+        "test_id": path.stem,
+        "subject": trial.subject_id,
+        "trial": trial.number,
+        "family": subject.family,
+        **{n: getattr(truth, n) for n in ("true_frc_ml", "frc_ml", "cev_ml", "lci", "end_breath")},
+        "washout_start_s": recording.washout_start_s,
+        "artefact": kind if spoilers else "",
+        "artefact_breath": getattr(spoilers[0], "breath", None) if spoilers else None,
+        "visit": 1,
+        "age_years": round(subject.age_years, 2),
+        "sex": subject.sex,
+        "height_cm": round(subject.height_cm, 1),
+    }
+    if kind != "duplicate":
+        return [row]
+    copy = shutil.copyfile(path, path.with_stem(f"{path.stem}_copy"))
+    return [row, {**row, "file": copy.name, "test_id": copy.stem, "artefact": kind}]
+
+
+def _draw_artefact(kind: str, setup: Setup, seed: tuple[int, ...]) -> Artefact:
+    """One of a kind, somewhere in the first three quarters of the washout."""
+    rng = np.random.default_rng([*seed, 1])
+    expected = quick_washout(setup, rng).series.cut().n_breaths
+    return KINDS[kind](int(rng.integers(1, max(2, round(0.75 * (expected - 2))))), rng)
+
+
+def _file_name(trial: _Trial, sensor: Sensor) -> str:
+    if isinstance(sensor, MainStream):
+        return f"{trial.test_id}.txt"
+    when = _FIRST_VISIT + timedelta(days=trial.subject_number - 1, minutes=trial.number)
+    return (
+        f"{'A' if sensor.raw else 'B'}-{when:%Y%m%d-%H%M%S}-{trial.subject_id}-{sensor.tracer}"
+        f"MultiBreathWashoutTest-Set{reducer_set(trial.setup.apparatus.post_ml)}.txt"
+    )

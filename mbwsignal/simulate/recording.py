@@ -1,0 +1,99 @@
+"""One simulated recording, and its file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbwsignal.arrays import Floats, Ints
+from mbwsignal.kernel import kernel
+from mbwsignal.simulate.artefacts import Artefact
+from mbwsignal.simulate.breathing import Breathing
+from mbwsignal.simulate.lung import Apparatus, Lung
+from mbwsignal.simulate.protocol import RATE_HZ, Setup, run_test
+from mbwsignal.simulate.sensors import MainStream, Sensor
+from mbwsignal.simulate.truth import Truth
+
+_MOST_CHARACTERS = 24  # Of one number with its sign, point and separator.
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedRecording:
+    """``columns`` are named and scaled as in the file, with ``Time`` in ms."""
+
+    columns: dict[str, Floats]
+    decimals: tuple[int, ...]
+    settings: str
+    washout_start_s: float
+    truth: Truth
+
+    def write(self, path: Path | str) -> Path:
+        """Write it as the device's software would: tabs, CRLF and one header line."""
+        decimals = np.array(self.decimals, dtype=np.int64)
+        scaled = np.rint(np.column_stack(list(self.columns.values())) * 10.0**decimals)
+        text = np.empty(scaled.size * _MOST_CHARACTERS, dtype=np.uint8)
+        start = _print_backwards(scaled.astype(np.int64), decimals, text)
+        header = "\t".join([*self.columns, self.settings]).rstrip()
+        with Path(path).open("wb") as file:
+            file.write(f"{header}\r\n".encode("ascii"))
+            file.write(text[start:].data)
+        return Path(path)
+
+
+def simulate_recording(
+    lung: Lung,
+    breathing: Breathing,
+    sensor: Sensor | None = None,
+    artefacts: Sequence[Artefact] = (),
+    *,
+    apparatus: Apparatus | None = None,
+    seed: int | Sequence[int] = 0,
+) -> SimulatedRecording:
+    """Simulate one test; by default a corrected main-stream export with an infant's dead space.
+
+    A seed gives the same breaths whatever the artefacts and the sensor's faults, so recordings
+    that differ in one of those can be compared.
+    """
+    sensor = sensor or MainStream()
+    rng = np.random.default_rng(seed)
+    setup = Setup(lung, breathing, apparatus or Apparatus(), sensor.tracer, sensor.window)
+    streams, truth = run_test(setup, artefacts, rng)
+    readings, settings = sensor.read(streams, rng)
+    columns = {"Time": (np.arange(streams.kept.size) * (1000 / RATE_HZ), 0), **readings}
+    return SimulatedRecording(
+        {name: values[streams.kept] for name, (values, _) in columns.items()},
+        tuple(decimals for _, decimals in columns.values()),
+        settings,
+        streams.washout_start_s,
+        truth,
+    )
+
+
+@kernel()
+def _print_backwards(scaled: Ints, decimals: Ints, text: NDArray[np.uint8]) -> int:
+    """Print fixed-point rows at the end of ``text``, and return where they start.
+
+    NumPy and pandas take many times as long over this as the whole simulation does.
+    """
+    at = text.size
+    for row in range(scaled.shape[0] - 1, -1, -1):
+        at -= 2
+        text[at], text[at + 1] = ord("\r"), ord("\n")
+        for column in range(decimals.size - 1, -1, -1):
+            rest, place = abs(scaled[row, column]), 0
+            while rest > 0 or place <= decimals[column]:
+                if place > 0 and place == decimals[column]:
+                    at -= 1
+                    text[at] = ord(".")
+                at -= 1
+                text[at] = ord("0") + rest % 10
+                rest, place = rest // 10, place + 1
+            if scaled[row, column] < 0:
+                at -= 1
+                text[at] = ord("-")
+            if column > 0:
+                at -= 1
+                text[at] = ord("\t")
+    return at

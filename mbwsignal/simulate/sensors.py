@@ -1,0 +1,231 @@
+"""What an Exhalyzer's sensors make of the gas and flow that pass them.
+
+The device's constants are stated here on their own, apart from the code that undoes them, so that
+a slip on one side does not cancel on the other.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.signal import lfilter
+
+from mbwsignal.arrays import Floats
+from mbwsignal.simulate.protocol import AIR_CO2, AIR_N2, RATE_HZ, Streams, Tracer
+
+Columns = dict[str, tuple[Floats, int]]  # Each column's values, and its decimals in the file.
+
+_AIR_AR = 0.00934
+_WASHIN_SF6, _WASHIN_N2 = 0.04, 0.75  # The rest is oxygen.
+# What an ultrasonic sensor reads, in g/mol: dry air, and the change from 4% SF6, from pure CO2 in
+# place of O2, and from saturation at 33 °C (mixtures' molar masses and heat capacities).
+_AIR_MM, _SF6_MM, _CO2_MM, _WATER_MM = 28.96, 5.89, 14.9, -0.47
+_WATER_SHARE = 0.05  # Of expired gas at the sensor.
+_INSPIRED_K = 298.15
+_WARMING_S = 0.12  # Time constant of the temperature in the sound path.
+_INFANT_BTPS = (1.1078, 1.0264)  # Inspired at 25 °C and 3% RH; expired at 33 °C, saturated.
+# Spiroware's molar mass over heat-capacity ratio, and the ratio that its sensor assumes.
+_MASS_PER_KAPPA = {
+    "O2": 31.9988 / 1.3967,
+    "CO2": 44.0095 / 1.2941,
+    "N2": 28.0134 / 1.4013,
+    "Ar": 39.948 / 1.6696,
+    "SF6": 146.0554 / 1.0984,
+}
+_ASSUMED_KAPPA = 1.4018
+_PRESSURE_HPA = 1005.0
+_INSPIRED, _EXPIRED, _BODY = (24.0, 0.0), (30.0, 60.0), (37.0, 100.0)  # °C and %RH.
+_PUMP_L_S = 0.2 / 60  # In air; the header's delays hold at this flow.
+_OXYGEN_DRAG = 0.13  # Relative rise in viscosity per unit of O2 fraction above air's.
+_TUBE_S = 0.3  # Time constant with which the pump feels a new gas.
+
+
+@dataclass(frozen=True)
+class MainStream:
+    """A WBreath-style export of an SF6 test. By default it is fully corrected.
+
+    Each fault is switched by its own field. ``water_dilutes`` leaves expired SF6 diluted by
+    vapour. ``slow_share`` of the molar mass follows with time constant ``slow_s``.
+    """
+
+    flow_noise_l_s: float = 0.0008
+    mass_noise_g_mol: float = 0.015
+    btps: bool = True
+    flow_offset_l_s: float = 0.0
+    flow_drift_l_s_min: float = 0.0
+    gas_delay_s: float = 0.0
+    temperature_swing_k: float = 0.0
+    water_dilutes: bool = False
+    slow_share: float = 0.0
+    slow_s: float = 6.0
+
+    tracer: ClassVar[Tracer] = "SF6"
+    window: ClassVar[tuple[float, float]] = (0.65, 0.95)
+
+    @classmethod
+    def uncorrected(cls) -> "MainStream":
+        """Every fault at once."""
+        return cls(
+            btps=False,
+            flow_offset_l_s=0.001,
+            flow_drift_l_s_min=0.0003,
+            gas_delay_s=0.03,
+            temperature_swing_k=5.0,
+            water_dilutes=True,
+            slow_share=0.06,
+        )
+
+    def read(self, streams: Streams, rng: np.random.Generator) -> tuple[Columns, str]:
+        """The file's columns after time, and the settings that end its header (none here)."""
+        time_s = np.arange(streams.tracer.size) / RATE_HZ
+        flow = streams.flow_l_s
+        if not self.btps:
+            flow = flow / np.where(flow > 0, *_INFANT_BTPS)
+        flow = flow + self.flow_offset_l_s + self.flow_drift_l_s_min * time_s / 60
+        flow = _noisy(flow, self.flow_noise_l_s, rng)
+        total_l = np.cumsum(flow) / RATE_HZ
+        lengths = np.diff(streams.half_breaths, append=flow.size)
+        volume_l = total_l - np.repeat(np.append(0, total_l)[streams.half_breaths], lengths)
+
+        dry = 1 - self.water_dilutes * _WATER_SHARE * streams.exhaled
+        mass = _AIR_MM + _SF6_MM * streams.tracer * dry + _WATER_MM * streams.exhaled
+        mass += _CO2_MM * (streams.co2 - AIR_CO2)
+        mass /= 1 + self.temperature_swing_k / _INSPIRED_K * _lag(streams.exhaled, _WARMING_S)
+        mass += self.slow_share * (_lag(mass, self.slow_s) - mass)
+        mass = _noisy(
+            np.interp(time_s - self.gas_delay_s, time_s, mass), self.mass_noise_g_mol, rng
+        )
+        return {"Flow": (flow, 6), "Vol": (volume_l, 6), "MM": (mass, 4)}, ""
+
+
+@dataclass(frozen=True)
+class SideStream:
+    """A Spiroware file: an A-file if ``raw``, otherwise a B-file, aligned and at BTPS.
+
+    The O2 and CO2 sensors always disturb each other. A B-file of a ``version`` before 3.3.1 keeps
+    the part of that which the older correction missed. Delays, lags and drift are an A-file's.
+    """
+
+    tracer: Tracer = "N2"
+    raw: bool = True
+    version: tuple[int, int, int] = (3, 3, 1)
+    flow_noise_l_s: float = 0.001
+    gas_noise_percent: float = 0.01
+    mass_noise_g_mol: float = 0.002
+    co2_delay_s: float = 0.05
+    o2_delay_s: float = 0.62
+    mass_delay_s: float = 0.71
+    o2_lag_s: float = 0.03
+    mass_lag_s: float = 0.035
+    o2_drift_per_min: float = 0.0005
+
+    window: ClassVar[tuple[float, float]] = (0.90, 0.95)
+
+    def read(self, streams: Streams, rng: np.random.Generator) -> tuple[Columns, str]:
+        """The file's columns after time, and the settings that end its header."""
+        gases = _composition(streams, self.tracer)
+        o2, co2, flow = gases["O2"], gases["CO2"], streams.flow_l_s
+        mass = side_mass = _ASSUMED_KAPPA * sum(_MASS_PER_KAPPA[g] * gases[g] for g in gases)
+        pump = _PUMP_L_S / (1 + _OXYGEN_DRAG * (_lag(o2, _TUBE_S) - 0.2094))
+        if self.raw:
+            o2, co2, side_mass = self._as_sensed(o2, co2, np.asarray(mass), pump)
+            flow = flow / np.where(flow > 0, _btps(_INSPIRED), _btps(_EXPIRED)) + pump
+        elif self.version < (3, 3, 1):
+            o2, co2 = _cross_talk(o2, co2)
+            co2 = co2 * (0.9855 + 0.09 * o2)
+        o2, co2 = (_noisy(100 * gas, self.gas_noise_percent, rng) for gas in (o2, co2))
+        columns = {
+            "Flow" if self.raw else "Flow_BTPS": (_noisy(flow, self.flow_noise_l_s, rng), 6),
+            "O2": (o2, 4),
+            "CO2_RAW" if self.raw else "CO2": (co2, 4),
+        }
+        if not self.raw:
+            columns["N2"] = (AIR_N2 / (AIR_N2 + _AIR_AR) * (100 - o2 - co2), 4)
+        columns["MMss"] = (_noisy(np.asarray(side_mass), self.mass_noise_g_mol, rng), 4)
+        columns["SampleFlow"] = (-pump, 7)
+        columns["MMms"] = (_noisy(mass + _WATER_MM * streams.exhaled, 0.015, rng), 4)
+        return columns, self._settings(streams)
+
+    def _as_sensed(
+        self, o2: Floats, co2: Floats, mass: Floats, pump_l_s: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        time_s = np.arange(o2.size) / RATE_HZ
+        drawn_l = np.cumsum(pump_l_s) / RATE_HZ
+
+        def down_the_tube(gas: Floats, delay_s: float) -> Floats:
+            tube_l = _PUMP_L_S * (delay_s - self.co2_delay_s)
+            entered_s = np.interp(drawn_l - tube_l, drawn_l, time_s)
+            return np.interp(entered_s - self.co2_delay_s, time_s, gas)
+
+        o2, co2 = _cross_talk(o2, co2)
+        o2 = _lag(down_the_tube(o2, self.o2_delay_s), self.o2_lag_s)
+        co2 = np.interp(time_s - self.co2_delay_s, time_s, co2)
+        return (
+            o2 * (1 + self.o2_drift_per_min * time_s / 60),
+            co2 * _dry_hpa(_EXPIRED) / _dry_hpa(_INSPIRED),
+            _lag(down_the_tube(mass, self.mass_delay_s), self.mass_lag_s),
+        )
+
+    def _settings(self, streams: Streams) -> str:
+        reducer = reducer_set(streams.apparatus.post_ml)
+        settings = (
+            f"(SPW_V{'.'.join(map(str, self.version))};DSR=Set{reducer};P={_PRESSURE_HPA:g};"
+            f"T={_INSPIRED[0]:g};H={_INSPIRED[1]:g};FT={_EXPIRED[0]:g};FH={_EXPIRED[1]:g};"
+            f"BT={_BODY[0]:g};BH={_BODY[1]:g};BTPS=True;CO2C=True;SFC=True;"
+            f"VS={(2, 15, 25)[reducer - 1]};"
+            f"Pre={streams.apparatus.pre_ml:g};Post={streams.apparatus.post_ml:g};"
+            f"O2RTC=True;O2RT={self.o2_lag_s:g};MMssRTC=True;MMssRT={self.mass_lag_s:g};"
+            f"O2={self.o2_delay_s:g};CO2={self.co2_delay_s:g};MMss={self.mass_delay_s:g}"
+        )
+        gases = ";WOO2=20.94;WOAR=0.934;WIO2=21;WIAR=0;WISF6=4" if self.tracer == "SF6" else ""
+        return f"{settings}{gases})"
+
+
+Sensor = MainStream | SideStream
+
+
+def reducer_set(post_ml: float) -> int:
+    """The dead-space reducer (1 to 3) that comes nearest to this post-sensor volume."""
+    return 1 + int(np.argmin(np.abs(np.array([3.5, 9.5, 22]) - post_ml)))
+
+
+def _composition(streams: Streams, tracer: Tracer) -> dict[str, Floats]:
+    """Dry fractions. Each volume of CO2 has taken the place of one of oxygen."""
+    air = streams.tracer if tracer == "N2" else 1 - streams.tracer
+    mixture = streams.tracer * (tracer == "SF6")
+    gases = {
+        "CO2": streams.co2,
+        "N2": AIR_N2 * air + _WASHIN_N2 * mixture,
+        "Ar": _AIR_AR * air,
+        "SF6": _WASHIN_SF6 * mixture,
+    }
+    return {**gases, "O2": 1 - np.sum(list(gases.values()), axis=0)}
+
+
+def _cross_talk(o2: Floats, co2: Floats) -> tuple[Floats, Floats]:
+    """The readings that Spiroware 3.3.1's correction turns into these fractions."""
+    o, c = o2, co2
+    for _ in range(5):  # The correction is small, so iteration inverts it quickly.
+        c = co2 / (1 - 0.01946949 + 0.44945790 * c + 0.10087845 * o)
+        from_co2 = c * (0.00177517 + 0.11794327 * c + 0.15676453 * o)
+        o = o2 + 0.01299355 * (o - 1) * (o - 0.2094) - from_co2
+    return o, c
+
+
+def _dry_hpa(state: tuple[float, float]) -> float:
+    celsius, humidity = state
+    return _PRESSURE_HPA - 0.06112 * humidity * float(np.exp(17.62 * celsius / (243.12 + celsius)))
+
+
+def _btps(state: tuple[float, float]) -> float:
+    return (273.15 + _BODY[0]) / (273.15 + state[0]) * _dry_hpa(state) / _dry_hpa(_BODY)
+
+
+def _lag(signal: Floats, tau_s: float) -> Floats:
+    """A first-order lag, settled at the first value, whose mean delay is exactly ``tau_s``."""
+    kept = tau_s / (tau_s + 1 / RATE_HZ)
+    return signal[0] + lfilter([1 - kept], [1, -kept], signal - signal[0])
+
+
+def _noisy(signal: Floats, sd: float, rng: np.random.Generator) -> Floats:
+    return signal + sd * rng.standard_normal(signal.size)

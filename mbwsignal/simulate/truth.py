@@ -1,0 +1,70 @@
+"""The right answer for a simulated test, from its known breaths and its noise-free tracer.
+
+Nothing here uses the code that analyses recordings, so the two cannot share a mistake.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbwsignal.arrays import Floats, Ints
+from mbwsignal.series import Series
+from mbwsignal.simulate.lung import Apparatus
+
+START_BREATHS = 3  # Whose mean end-tidal level is the starting concentration.
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """A test free of noise and artefacts.
+
+    ``true_frc_ml`` is the gas in the lung as the washout starts. The other outcomes are the
+    standard method's on ``series``: NaN, and no ``end_breath``, if it never gets to 1/40.
+    """
+
+    true_frc_ml: float
+    frc_ml: float
+    cev_ml: float
+    lci: float
+    end_breath: int | None
+    series: Series
+
+    @classmethod
+    def of(cls, series: Series, true_frc_ml: float) -> "Truth":
+        """Read the standard outcomes from a noise-free series."""
+        found = series.standard()
+        if found is None:
+            return cls(true_frc_ml, np.nan, np.nan, np.nan, None, series)
+        return cls(true_frc_ml, found.frc_ml, found.cev_ml, found.lci, found.end_breath, series)
+
+
+def exact_series(
+    sensor_ml: Floats,
+    tracer: Floats,
+    starts: Ints,
+    zero: int,
+    apparatus: Apparatus,
+    window: tuple[float, float],
+) -> Series:
+    """The three series, from the volume and tracer level of each sample at the sensor.
+
+    ``starts`` is as `Breaths.sample` gives it, ``zero`` the row of breath 0, and ``window`` the
+    part of the expired volume over which the end-tidal level is averaged.
+    """
+    out_ml = np.maximum(-sensor_ml, 0)
+    expired_ml = np.concatenate([[0], np.cumsum(out_ml)])
+    expired_tracer = np.concatenate([[0], np.cumsum(out_ml * tracer)])
+    begin, end = expired_ml[starts[:-1, 1]], expired_ml[starts[:-1, 2]]
+    low, high = (begin + share * (end - begin) for share in window)
+    within = np.interp([low, high], expired_ml, expired_tracer)
+    end_tidal = (within[1] - within[0]) / (high - low)
+    start_level = end_tidal[zero + 1 - START_BREATHS : zero + 1].mean()
+
+    gas = np.concatenate([[1], end_tidal[zero + 1 :] / start_level])
+    net_ml = np.concatenate([[0], np.cumsum(-sensor_ml * tracer)])[starts[zero + 1 :, 0]]
+    breath_ml = (end - begin)[zero + 1 :] - apparatus.pre_ml - apparatus.post_ml
+    return Series(
+        gas,
+        np.concatenate([[0], np.cumsum(breath_ml)]),
+        (net_ml - net_ml[0]) / start_level - apparatus.pre_ml * (1 - gas),
+    )

@@ -12,11 +12,9 @@ from mbwsignal.simulate.lung import Apparatus, Lung, Unit, lognormal_units
 from mbwsignal.simulate.protocol import Setup, quick_washout
 from mbwsignal.simulate.sensors import MainStream, SideStream
 
-_DISEASED_LCI = (
-    7.5,
-    12.5,
-)  # A diseased older subject is drawn again until within this.
+_DISEASED_LCI = (7.5, 13.0)  # A diseased older subject is drawn again until within this.
 _MOST_DRAWS = 500
+_UNEVENNESS_CV = {"infant": 0.35, "uneven-infant": 0.12}  # Between trials.
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Subject:
         lung, breathing = self.setup.lung, self.setup.breathing
         # Sleep changes an infant's breathing, and how evenly it is shared, more than sitting does.
         infant = self.family in _INFANT_SPREAD
-        power = _scatter(rng, 0.3 if infant else 0.04)
+        power = _scatter(rng, _UNEVENNESS_CV.get(self.family, 0.04))
         lung = replace(
             lung,
             frc_ml=lung.frc_ml * _scatter(rng, 0.05),
@@ -58,14 +56,14 @@ def _healthy(rng: Generator) -> tuple[Unit, ...]:
 
 def _cystic_fibrosis(rng: Generator) -> tuple[Unit, ...]:
     """A broad spread with a long tail of slow units, unlike in any two subjects."""
-    slowness = rng.gamma(1.5, rng.uniform(0.6, 1.3), 16)
+    slowness = rng.gamma(1.5, rng.uniform(0.9, 2.2), 16)
     sizes = rng.dirichlet(np.full(16, 4.0))
-    return tuple(Unit(v, s) for v, s in zip(sizes, 1 / (1 + slowness) ** 2, strict=True))
+    return tuple(Unit(v, s) for v, s in zip(sizes, 1 / (1 + slowness) ** 2.2, strict=True))
 
 
 def _slow_part(rng: Generator) -> tuple[Unit, ...]:
     """A healthy lung beside one poorly ventilated part."""
-    return (*_healthy(rng), Unit(rng.uniform(0.3, 1.2), rng.uniform(0.12, 0.3)))
+    return (*_healthy(rng), Unit(rng.uniform(0.4, 1.8), rng.uniform(0.1, 0.3)))
 
 
 def _breath_size(rng: Generator) -> tuple[Unit, ...]:
@@ -83,7 +81,7 @@ def _in_series(rng: Generator) -> tuple[Unit, ...]:
 
 
 _INFANT_SPREAD: dict[str, Callable[[Generator], float]] = {
-    "infant": lambda rng: 0.28 * _scatter(rng, 0.3),
+    "infant": lambda rng: 0.27 * _scatter(rng, 0.35),
     "uneven-infant": lambda rng: rng.uniform(0.45, 0.85),
 }
 _OLDER_UNITS: dict[str, Callable[[Generator], tuple[Unit, ...]]] = {

@@ -149,7 +149,8 @@ def _breathe(
     supply[starts[0 if washin is None else zero + 1 - washin, 0] : starts[zero + 1, 0]] = 1
     supply[starts[zero + 1, 0] :] = sum(a.level for a in artefacts if isinstance(a, Plateau))
     if setup.tracer == "N2":
-        tissue_per_s = lung.tissue_n2_ml_min / 60 / AIR_N2 / lung.alveolar_ml
+        mean_ml = lung.alveolar_ml + setup.breathing.tidal_ml / 2
+        tissue_per_s = lung.tissue_n2_ml_min / 60 / AIR_N2 / mean_ml
         gas = Gas(supply, room=1, start=1, blood=1, exchange_per_s=tissue_per_s)
     else:
         gas = Gas(supply, room=0, start=supply[0])

@@ -13,7 +13,7 @@ from mbwsignal.simulate.artefacts import Artefact
 from mbwsignal.simulate.breathing import Breathing
 from mbwsignal.simulate.lung import Apparatus, Lung
 from mbwsignal.simulate.protocol import RATE_HZ, Setup, run_test
-from mbwsignal.simulate.sensors import MainStream, Sensor
+from mbwsignal.simulate.sensors import Columns, MainStream, Sensor
 from mbwsignal.simulate.truth import Truth
 
 _MOST_CHARACTERS = 24  # Of one number with its sign, point and separator.
@@ -61,7 +61,8 @@ def simulate_recording(
     setup = Setup(lung, breathing, apparatus or Apparatus(), sensor.tracer, sensor.window)
     streams, truth = run_test(setup, artefacts, rng)
     readings, settings = sensor.read(streams, rng)
-    columns = {"Time": (np.arange(streams.kept.size) * (1000 / RATE_HZ), 0), **readings}
+    time_ms = np.arange(streams.kept.size, dtype=np.float64) * (1000 / RATE_HZ)
+    columns: Columns = {"Time": (time_ms, 0), **readings}
     return SimulatedRecording(
         {name: values[streams.kept] for name, (values, _) in columns.items()},
         tuple(decimals for _, decimals in columns.values()),

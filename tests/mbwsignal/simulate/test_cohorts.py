@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from mbwsignal.errors import InputError
+from mbwsignal.simulate import ARTEFACTS, PAPER_TRIALS, POPULATIONS, simulate_series, simulate_study
+
+
+def outcomes(tests):
+    return pd.DataFrame(
+        {"subject": t.subject, "n": t.series.n_breaths, **vars(t.series.standard())} for t in tests
+    )
+
+
+def test_healthy_infants_are_shaped_like_the_papers():
+    table = outcomes(simulate_series("infant", 200, 3))
+    within = table.groupby("subject").lci.var().mean()
+    between = table.groupby("subject").lci.mean().var() - within / 3
+    assert table.lci.mean() == pytest.approx(6.1, abs=0.1)
+    assert np.sqrt([between, within]) == pytest.approx([0.3, 0.35], abs=0.06)
+    assert (table.frc_ml.mean(), table.frc_ml.std()) == pytest.approx((128, 20), abs=4)
+    assert (table.cev_ml / table.end_breath).mean() == pytest.approx(30, abs=1)
+    assert table.n.median() == pytest.approx(30, abs=3)
+    assert (len(PAPER_TRIALS), sum(PAPER_TRIALS)) == (432, 1197)
+
+
+@pytest.mark.parametrize("family", POPULATIONS["diseased"])
+def test_diseased_families_have_long_irregular_washouts(family):
+    tests = simulate_series(family, 30)
+    table = outcomes(tests)
+    assert table.lci.between(7, 13).mean() >= 0.9
+    assert table.n.between(26, 58).mean() >= 0.85
+    volumes = [np.diff(test.series.cevgm) for test in tests]
+    assert np.mean([v.std() / v.mean() for v in volumes]) == pytest.approx(0.3, abs=0.04)
+    assert all(t.series.n_breaths == t.series.end_breath() + 2 for t in tests)
+
+
+def test_a_seed_fixes_every_byte_and_a_larger_study_extends_a_smaller(tmp_path):
+    for name, subjects, seed in (("a", 1, 1), ("b", 2, 1), ("c", 1, 2)):
+        simulate_study(tmp_path / name, subjects, 1, seed=seed)
+    a, b, c = ((tmp_path / name / "S001_T1.txt").read_bytes() for name in "abc")
+    assert a == b != c
+
+
+def test_truth_and_manifest_list_every_file_and_every_artefact(tmp_path):
+    simulate_study(tmp_path, 3, [3, 4, 5], artefact_share=1)
+    truth, manifest = (pd.read_csv(tmp_path / name) for name in ("truth.csv", "manifest.csv"))
+    assert (
+        sorted(truth.file) == sorted(manifest.file) == sorted(p.name for p in tmp_path.glob("S*"))
+    )
+    assert list(manifest) == ["file", "subject", "visit", "age_years", "sex", "height_cm"]
+    assert set(truth.artefact.dropna()) == set(ARTEFACTS)
+    copy = tmp_path / truth.file[truth.artefact == "duplicate"].item()
+    assert copy.read_bytes() == copy.with_name(copy.name.replace("_copy", "")).read_bytes()
+
+
+def test_older_subjects_get_spiroware_names_and_the_share_of_artefacts_asked_for(tmp_path):
+    truth = simulate_study(tmp_path, 2, 2, "mixed", artefact_share=0.5, artefacts="sigh")
+    assert truth.file.str.fullmatch(r"B-\d{8}-\d{6}-S00\d-N2MultiBreathWashoutTest-Set\d.txt").all()
+    assert sorted(truth.artefact) == ["", "", "sigh", "sigh"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"population": "mice"},
+        {"file_format": "brw"},
+        {"artefacts": "cough"},
+        {"artefacts": "short-washin", "file_format": "spiroware-b"},
+        {"artefact_share": 15},
+        {"subjects": 0},
+        {"trials": [1, 2]},
+        {"seed": -1},
+    ],
+)
+def test_a_wrong_request_is_refused_before_anything_is_written(options, tmp_path):
+    with pytest.raises(InputError):
+        simulate_study(tmp_path / "new", **options)
+    assert not (tmp_path / "new").exists()

@@ -10,18 +10,20 @@ from mbwsignal.derivation import Decision, Derivation, Flag
 from mbwsignal.errors import InputError
 from mbwsignal.io.formats import read_file
 from mbwsignal.quality.breathing import breathing_flags
-from mbwsignal.quality.tracer import scale_flags, supply_flags
+from mbwsignal.quality.tracer import scale_flags, supply_flags, window_flags
 from mbwsignal.quality.verdict import judge, rejected, reviewer_flags
 from mbwsignal.recording import Recording
 from mbwsignal.series import Series
-from mbwsignal.settings import QualitySettings, Settings
+from mbwsignal.settings import DEFAULTS, QualitySettings, Settings
 from mbwsignal.washout.balance import Washout
 from mbwsignal.washout.indices import breathing_outcomes
 from mbwsignal.washout.table import recorded_rows, series_rows
 
+_UNREVIEWED = Decision()
+
 
 def derive_file(
-    path: Path | str, settings: Settings = Settings(), decision: Decision = Decision()
+    path: Path | str, settings: Settings = DEFAULTS, decision: Decision = _UNREVIEWED
 ) -> Derivation:
     """Derive the test in a recording or a per-breath table. Bad input never raises.
 
@@ -41,7 +43,7 @@ def derive_file(
 
 
 def derive_series(
-    series: Series, settings: Settings = Settings(), decision: Decision = Decision()
+    series: Series, settings: Settings = DEFAULTS, decision: Decision = _UNREVIEWED
 ) -> Derivation:
     """Judge a ready series by the rules that need no signals, and read its outcomes."""
     _check(decision, duration_s=np.inf)
@@ -58,7 +60,7 @@ def derive_series(
 
 @np.errstate(all="ignore")  # Junk signals end in a rejection, not in warnings on the way there.
 def derive_recording(
-    recording: Recording, settings: Settings = Settings(), decision: Decision = Decision()
+    recording: Recording, settings: Settings = DEFAULTS, decision: Decision = _UNREVIEWED
 ) -> Derivation:
     """Correct the signals, find breaths and washout, judge the test and read its outcomes."""
     _check(decision, duration_s=recording.flow_l_s.size / recording.rate_hz)
@@ -66,7 +68,7 @@ def derive_recording(
     signals = condition(recording, settings, post_ml, decision.washout_start_s)
     breaths, phases, tracer = signals.breaths, signals.phases, signals.tracer
     flags = [*recording.flags, *assumed, *signals.flags]
-    end_tidal = breaths.expired_level(tracer, recording.conventions.end_tidal_window)
+    end_tidal = breaths.expired_level(tracer, recording.end_tidal_window)
     processing: dict[str, str | float] = {**recording.processing, "tracer": recording.tracer_gas}
     processing |= {"pre_ml": pre_ml, "post_ml": post_ml, **signals.constants, **_review(decision)}
     washout = None
@@ -104,7 +106,10 @@ def _judged(
         reason = "The recording holds more than one washout. Only the longest is analysed."
         flags.append(Flag("several_washouts", reason))
     derivation = judge(washout.series, flags, limits, decision)
-    flags = [_timed(flag, washout) for flag in derivation.flags]
+    flags = list(derivation.flags)
+    if derivation.series is not None and all(flag.name != "near_threshold" for flag in flags):
+        flags += window_flags(washout, derivation.series)
+    flags = [_timed(flag, washout) for flag in flags]
     if derivation.series is None:
         return replace(derivation, flags=tuple(flags))
     outcomes = derivation.outcomes | breathing_outcomes(

@@ -12,6 +12,9 @@ from mbwsignal.errors import InputError
 
 RATE_RANGE_HZ = (20.0, 5000.0)  # Under a factor of 1,000 wide, so seconds and ms cannot be mixed.
 MAX_DURATION_S = 4 * 3600.0
+# Fractions of expired volume. Spiroware reads end-tidal gas in the narrow window; molar mass is
+# noisier, and LungSim reads it in the wide one.
+NARROW_END_TIDAL_WINDOW, WIDE_END_TIDAL_WINDOW = (0.90, 0.95), (0.65, 0.95)
 _MOLAR_MASS_RANGE_G_MOL = (15.0, 60.0)
 
 Gaps = tuple[tuple[float, float], ...]
@@ -21,8 +24,7 @@ Gaps = tuple[tuple[float, float], ...]
 class Conventions:
     """How a device's own software reads breaths. Windows are fractions of expired volume."""
 
-    end_tidal_window: tuple[float, float] = (0.90, 0.95)
-    slope_window: tuple[float, float] = (0.65, 0.95)
+    slope_window: tuple[float, float] = (0.70, 0.95)
     min_half_breath_ml: float | None = None  # None: in proportion to the tidal volume.
 
 
@@ -88,6 +90,11 @@ class Recording:
         signal = self.molar_mass_g_mol if self.tracer is None else self.tracer
         assert signal is not None
         return signal
+
+    @property
+    def end_tidal_window(self) -> tuple[float, float]:
+        """The part of each expiration whose mean is its end-tidal level."""
+        return WIDE_END_TIDAL_WINDOW if self.tracer is None else NARROW_END_TIDAL_WINDOW
 
     @classmethod
     def from_samples(

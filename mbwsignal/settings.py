@@ -84,6 +84,8 @@ class QualitySettings(Section):
 
     sigh_ratio: float = Field(1.75, gt=1)
     """A breath over this multiple of the median tidal volume is a sigh."""
+    sigh_sd: float = Field(3.0, ge=0)
+    """It must also lie this many SDs above it (in logs), which spares uneven breathers."""
     margin_breaths: int = Field(5, ge=0)
     """A sigh or leak within this many breaths before the washout rejects the test."""
     leak_step_fraction: float = Field(0.3, gt=0)
@@ -186,6 +188,9 @@ class Settings(Section):
                 for e in error.errors()
             )
             raise InputError("\n".join(problems)) from None
+
+
+DEFAULTS = Settings()
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.conditioning.correction import Correction
+from mbwsignal.arrays import Bools, Floats, Ints
 from mbwsignal.conditioning.filters import advance
 from mbwsignal.derivation import Flag
 from mbwsignal.washout.breaths import PLATEAU_WINDOW, Breaths
@@ -19,10 +18,12 @@ _LAGS_S = (-0.12, 0.25)  # Longer ones are side-stream delays, which the setting
 _NEGLIGIBLE_S = 0.003
 _TOLERANCE_S = 0.010  # ERS/ATS consensus, 2013.
 _SCATTER_LIMIT_S = 0.03
-_CONTRAST_SHARE = 0.25  # Of the largest step between expired and inspired gas.
+_CONTRAST_SHARE = 0.15  # Of the step between the two gases: the least height of a front.
 _MIN_FRONTS, _MAX_FRONTS = 3, 24
 _SLOW_RISE_SHARE = 0.13  # Of a breath's duration: 130 ms at 60 breaths a minute.
-_REMEDY = "Check the flow column, and delay_s under [input] and post_ml under [signal]."
+_VOLUME_WINS, _LAG_WINS = 0.38, 1.2
+_SIGNIFICANT_SE = 2.5
+_SCATTER_TO_SD = 1.8  # For the mean of the smallest four fifths of the absolute deviations.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,53 +49,75 @@ class _Fronts:
         return float(np.median(self.reinspired_ml[:, np.argmin(np.abs(self.lags_s))]))
 
 
-def align_gas(
-    gas: Floats, breaths: Breaths, post_ml: float, least_step: float, *, shift: bool
-) -> Correction:
-    """Estimate the lag and, if ``shift``, remove it. A lag under 3 ms is left as it is."""
-    fronts = _fronts(gas, breaths, least_step, (0.65, 0.90))
+@dataclass(frozen=True)
+class Lag:
+    """What the fronts of tracer say about the gas signal's timing."""
+
+    post_ml: float
+    lag_s: float = 0.0  # NaN where the fronts do not follow the breaths at all.
+    reinspired_ml: float = 0.0  # As recorded.
+    se_s: float = 0.0
+    # The fronts' scatter if another dead space explains them, over their scatter if a lag does.
+    volume_to_lag: float = 1.0
+    rise_s: float = 0.0
+    breath_s: float = np.inf
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """What was measured, if anything was."""
+        return {"gas_lag_found_s": self.lag_s, "gas_rise_s": self.rise_s} if self.rise_s else {}
+
+    def verdict(self, *, may_shift: bool, expected: bool) -> tuple[float, tuple[Flag, ...]]:
+        """The shift to apply, and any doubts. A lag under 3 ms is left as it is.
+
+        A lag is ``expected`` in an export that has needed other corrections.
+        """
+        if np.isnan(self.lag_s):
+            reason = (
+                "Gas does not change when flow reverses. Check the flow column, delay_s under "
+                "[input] and post_ml under [signal]."
+            )
+            return 0.0, (Flag("misaligned", reason, "reject"),)
+        flags: tuple[Flag, ...] = ()
+        if self.rise_s > _SLOW_RISE_SHARE * self.breath_s:
+            reason = (
+                f"The gas signal takes {1000 * self.rise_s:.0f} ms to change (10 to 90%), which is "
+                "slow for this breathing rate. FRC may be off by several per cent."
+            )
+            flags = (Flag("slow_analyser", reason),)
+        is_volume = self.volume_to_lag < _VOLUME_WINS / (3 if expected else 1)
+        shown = abs(self.lag_s) > max(_NEGLIGIBLE_S, _SIGNIFICANT_SE * self.se_s)
+        shift_s = self.lag_s if may_shift and shown and not is_volume else 0.0
+        if abs(self.lag_s) > _TOLERANCE_S and not (shift_s and self.volume_to_lag > _LAG_WINS):
+            reason = (
+                f"Each breath re-inspires {self.reinspired_ml:.1f} mL, but post_ml is "
+                f"{self.post_ml:g}. Either that is wrong or gas lags flow by "
+                f"{1000 * self.lag_s:.0f} ms; the gas was {'' if shift_s else 'not '}shifted."
+            )
+            flags += (Flag("dead_space_mismatch" if is_volume else "gas_lag", reason),)
+        return shift_s, flags
+
+
+def find_lag(tracer: Floats, breaths: Breaths, loaded: Bools, post_ml: float) -> Lag:
+    """Estimate the lag from the breaths whose inspired and expired tracer differ most."""
+    fronts = _fronts(tracer, breaths, loaded, (0.65, 0.90))
     if fronts is None:
-        return Correction(gas)
+        return Lag(post_ml)
     if post_ml == 0:  # Nothing to measure the lag against, so only a gross one shows.
-        late = fronts.as_recorded_ml > 0.3 * breaths.usual_ml
-        return Correction(gas, flags=(_misaligned(),) if late else ())
+        return Lag(post_ml, np.nan if fronts.as_recorded_ml > 0.3 * breaths.usual_ml else 0.0)
     lag_s, scatter_s = _centre_and_scatter(fronts.lag_s(post_ml))
     if not scatter_s < _SCATTER_LIMIT_S:
-        return Correction(gas, flags=(_misaligned(),))
+        return Lag(post_ml, np.nan)
     # Once roughly aligned, the very end of each expiration shows what is re-inspired.
-    closer = _fronts(advance(gas, lag_s * breaths.rate_hz), breaths, least_step, (0.88, 0.98))
-    lag_s += float(np.nan_to_num(_centre_and_scatter((closer or fronts).lag_s(post_ml))[0]))
-    constants = {"gas_lag_found_s": lag_s, "gas_rise_s": fronts.rise_s}
-    flags = _slow_analyser(fronts, breaths)
-    if abs(lag_s) < _NEGLIGIBLE_S:
-        return Correction(gas, constants, flags)
+    closer = _fronts(advance(tracer, lag_s * breaths.rate_hz), breaths, loaded, (0.88, 0.98))
+    if closer is not None:
+        lag_s += float(np.nan_to_num(_centre_and_scatter(closer.lag_s(post_ml))[0]))
     # A lag is the same time in every breath, and a dead space the same volume.
     other_ml = fronts.as_recorded_ml
-    is_volume = _centre_and_scatter(fronts.lag_s(other_ml))[1] < 0.6 * scatter_s
-    if shift and not is_volume:
-        moved = advance(gas, lag_s * breaths.rate_hz)
-        return Correction(moved, constants | {"gas_shift_s": lag_s}, flags)
-    if abs(lag_s) > _TOLERANCE_S:
-        reason = (
-            f"Each breath re-inspires {other_ml:.1f} mL, but post_ml is {post_ml:g}. Either that "
-            f"is wrong or gas lags flow by {1000 * lag_s:.0f} ms; the gas was not shifted."
-        )
-        flags += (Flag("dead_space_mismatch" if is_volume else "gas_lag", reason),)
-    return Correction(gas, constants, flags)
-
-
-def _misaligned() -> Flag:
-    return Flag("misaligned", f"Gas does not change when flow reverses. {_REMEDY}", "reject")
-
-
-def _slow_analyser(fronts: _Fronts, breaths: Breaths) -> tuple[Flag, ...]:
-    if fronts.rise_s < _SLOW_RISE_SHARE * np.median(breaths.duration_s):
-        return ()
-    reason = (
-        f"The gas signal takes {1000 * fronts.rise_s:.0f} ms to change (10 to 90%), which is slow "
-        "for this breathing rate. FRC may be off by several per cent."
-    )
-    return (Flag("slow_analyser", reason),)
+    volume_to_lag = _centre_and_scatter(fronts.lag_s(other_ml))[1] / max(scatter_s, 1e-5)
+    se_s = _SCATTER_TO_SD * scatter_s / np.sqrt(len(fronts.reinspired_ml))
+    breath_s = float(np.median(breaths.duration_s))
+    return Lag(post_ml, lag_s, other_ml, se_s, volume_to_lag, fronts.rise_s, breath_s)
 
 
 def _centre_and_scatter(lags_s: Floats) -> tuple[float, float]:
@@ -106,15 +129,15 @@ def _centre_and_scatter(lags_s: Floats) -> tuple[float, float]:
 
 
 def _fronts(
-    gas: Floats, breaths: Breaths, least_step: float, end_window: tuple[float, float]
+    gas: Floats, breaths: Breaths, loaded: Bools, end_window: tuple[float, float]
 ) -> _Fronts | None:
     fresh = breaths.inspired_level(gas)
     contrast = breaths.expired_level(gas, end_window)[:-1] - fresh[1:]
-    size = np.abs(contrast) * (np.abs(np.diff(fresh)) < least_step / 2)  # Not at a gas switch.
-    if size.size == 0 or size.max() < least_step / 2:
+    size = np.abs(contrast) * _in_washout(loaded)
+    if loaded.all() or not loaded.any():
         return None
     chosen = np.argsort(-size)[:_MAX_FRONTS]
-    chosen = chosen[size[chosen] > _CONTRAST_SHARE * size.max()]
+    chosen = chosen[size[chosen] > _CONTRAST_SHARE * np.ptp(fresh)]
     if chosen.size < _MIN_FRONTS:
         return None
     rate_hz, used = breaths.rate_hz, breaths[chosen + 1]
@@ -126,6 +149,14 @@ def _fronts(
     reinspired_ml = np.einsum("blt,bt->bl", midpoints, moved_ml)
     rise = np.argmax(fronts < 0.1, axis=1) - np.argmax(fronts < 0.9, axis=1)
     return _Fronts(lags / rate_hz, reinspired_ml, float(np.median(rise)) / rate_hz)
+
+
+def _in_washout(loaded: Bools) -> Bools:
+    """For each breath after the first: whether it and the one before inspire no tracer.
+
+    In a wash-in the sensor's gain, which moves with temperature, would pass for a late front.
+    """
+    return ~loaded[1:] & ~loaded[:-1]
 
 
 def _early_inspiration(breaths: Breaths) -> tuple[Ints, Floats]:

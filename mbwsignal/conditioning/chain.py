@@ -1,11 +1,11 @@
 """The corrections in their order, from a `Recording` to breaths and a tracer fraction."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mbwsignal.arrays import Floats
-from mbwsignal.conditioning.alignment import align_gas
+from mbwsignal.conditioning.alignment import find_lag
 from mbwsignal.conditioning.correction import Correction
 from mbwsignal.conditioning.filters import advance
 from mbwsignal.conditioning.flow import balance_flow, levels_between
@@ -17,7 +17,7 @@ from mbwsignal.settings import Settings
 from mbwsignal.washout.breaths import Breaths, detect_breaths
 from mbwsignal.washout.phases import Phases, find_phases
 
-_LEAST_STEP = {"N2": 0.3, "SF6": 0.0005}  # The smallest change of supply that is a gas switch.
+_LEAST_STEP = {"N2": 0.3, "SF6": 0.0005}  # Volume fractions.
 _HELD_S = 0.05  # For how long the last gas sample may stand in for those that a shift lacks.
 
 
@@ -48,69 +48,94 @@ def condition(
     recording: Recording, settings: Settings, post_ml: float, washout_start_s: float | None = None
 ) -> Conditioned:
     """Correct what the device has not. ``washout_start_s`` overrules the start that is found."""
-    log, signal = _Log(), settings.signal
-    least_step = _LEAST_STEP[recording.tracer_gas]
-    if recording.tracer is None:
-        least_step = G_MOL_PER_SF6 * signal.test_gas_fraction / 3
-    flow, gas, breaths = _aligned(recording, settings, post_ml, least_step, log)
-    window = recording.conventions.end_tidal_window
+    log = _Log()
+    flow, gas, breaths = _corrected_flow(recording, settings, log)
+    signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
+    if not recording.corrected:
+        # The lag is measured on tracer: temperature and CO2 would blur its fronts in molar mass.
+        delay_s = settings.input.delay_s
+        lag = find_lag(signals.tracer, breaths, signals.phases.loaded, post_ml)
+        shift_s, flags = lag.verdict(
+            may_shift=settings.signal.alignment and delay_s is None,
+            expected=log.constants["btps_inspired"] != 1
+            or bool(signals.constants.get("step_share")),
+        )
+        log.constants |= lag.constants | {"gas_shift_s": delay_s or shift_s}
+        log.flags += flags
+        if shift_s:
+            flow, gas = _shifted(flow, gas, shift_s, recording.rate_hz)
+            breaths = _breaths(flow, recording)
+            signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
+    constants, flags = log.constants | signals.constants, log.flags + signals.flags
+    return replace(signals, constants=constants, flags=flags)
+
+
+def _corrected_flow(
+    recording: Recording, settings: Settings, log: _Log
+) -> tuple[Floats, Floats, Breaths]:
+    flow, gas = recording.flow_l_s, recording.gas
+    if recording.corrected:
+        flow, breaths = _oriented(flow, gas, 0.0, "auto", recording, settings, log)
+        return flow, gas, breaths
+    if settings.input.delay_s:
+        flow, gas = _shifted(flow, gas, settings.input.delay_s, recording.rate_hz)
+    zero_l_s, inspiration = float(flow.mean()), settings.input.inspiration
+    flow, breaths = _oriented(flow, gas, zero_l_s, inspiration, recording, settings, log)
+    flow = log.take(balance_flow(flow, breaths, settings.signal))
+    return flow, gas, _breaths(flow, recording)
+
+
+def _with_tracer(
+    flow: Floats,
+    gas: Floats,
+    breaths: Breaths,
+    recording: Recording,
+    settings: Settings,
+    washout_start_s: float | None,
+) -> Conditioned:
+    log, window = _Log(), recording.end_tidal_window
     given = None if washout_start_s is None else _nearest_start(breaths, washout_start_s)
     levels = breaths.inspired_level(gas), breaths.expired_level(gas, window)
-    phases = find_phases(*levels, least_step, given)
+    phases = find_phases(*levels, _least_step(recording, settings), given)
     if recording.tracer is None:
-        if signal.step_response and not recording.corrected:
+        if settings.signal.step_response and not recording.corrected:
             gas = log.take(undo_step_response(gas, breaths, phases.loaded))
-        gas = log.take(tracer_fraction(gas, breaths, phases, window, signal))
+        gas = log.take(tracer_fraction(gas, breaths, phases, window, settings.signal))
     return Conditioned(flow, gas, breaths, phases, log.constants, log.flags)
 
 
-def _aligned(
-    recording: Recording, settings: Settings, post_ml: float, least_step: float, log: _Log
-) -> tuple[Floats, Floats, Breaths]:
-    rate_hz, least_ml = recording.rate_hz, recording.conventions.min_half_breath_ml
-    flow, gas = recording.flow_l_s, recording.gas
-    if recording.corrected:
-        flow, breaths = _oriented(flow, gas, 0.0, recording, "auto", least_step, log)
-        return flow, gas, breaths
-    delay_s = settings.input.delay_s
-    if delay_s:
-        size = _measured(flow.size, delay_s, rate_hz)
-        flow, gas = flow[:size], advance(gas, delay_s * rate_hz)[:size]
-    sign = settings.input.inspiration
-    flow, breaths = _oriented(flow, gas, float(flow.mean()), recording, sign, least_step, log)
-    flow = log.take(balance_flow(flow, breaths, settings.signal))
-    breaths = detect_breaths(flow, rate_hz, least_ml)
-    shift = settings.signal.alignment and delay_s is None
-    gas = log.take(align_gas(gas, breaths, post_ml, least_step, shift=shift))
-    shift_s = log.constants.setdefault("gas_shift_s", delay_s or 0.0)
-    if shift and shift_s > _HELD_S:
-        size = _measured(flow.size, shift_s, rate_hz)
-        flow, gas, breaths = flow[:size], gas[:size], detect_breaths(flow[:size], rate_hz, least_ml)
-    return flow, gas, breaths
+def _breaths(flow_l_s: Floats, recording: Recording) -> Breaths:
+    return detect_breaths(flow_l_s, recording.rate_hz, recording.conventions.min_half_breath_ml)
 
 
-def _measured(size: int, shift_s: float, rate_hz: float) -> int:
-    """How many samples still have a gas reading once the gas has been moved earlier."""
-    return max(size - round(max(shift_s - _HELD_S, 0) * rate_hz), 2)
+def _least_step(recording: Recording, settings: Settings) -> float:
+    """The smallest change of inspired gas that is a switch of supply."""
+    if recording.tracer is None:
+        return G_MOL_PER_SF6 * settings.signal.test_gas_fraction / 3
+    return _LEAST_STEP[recording.tracer_gas]
+
+
+def _shifted(flow: Floats, gas: Floats, shift_s: float, rate_hz: float) -> tuple[Floats, Floats]:
+    """Move the gas earlier, and end both signals where its readings run out."""
+    size = max(flow.size - round(max(shift_s - _HELD_S, 0) * rate_hz), 2)
+    return flow[:size], advance(gas, shift_s * rate_hz)[:size]
 
 
 def _oriented(
     flow: Floats,
     gas: Floats,
     zero_l_s: float,
-    recording: Recording,
     inspiration: str,
-    least_step: float,
+    recording: Recording,
+    settings: Settings,
     log: _Log,
 ) -> tuple[Floats, Breaths]:
     """Flow with inspiration positive, and its breaths about a rough zero."""
-    rate_hz, least_ml = recording.rate_hz, recording.conventions.min_half_breath_ml
     sign = -1.0 if inspiration == "negative" else 1.0
-    breaths = detect_breaths(sign * (flow - zero_l_s), rate_hz, least_ml)
-    inspirations, expirations = levels_between(breaths, gas, least_step)
+    breaths = _breaths(sign * (flow - zero_l_s), recording)
+    inspirations, expirations = levels_between(breaths, gas, _least_step(recording, settings))
     if inspirations > 2 * expirations + 1 and inspiration == "auto":
-        sign = -1.0
-        breaths = detect_breaths(zero_l_s - flow, rate_hz, least_ml)
+        sign, breaths = -1.0, _breaths(zero_l_s - flow, recording)
         log.flags += (Flag("flow_reversed", "The gas signal shows inspiration to be negative."),)
     elif inspirations > max(expirations / 2, 2):
         reason = (

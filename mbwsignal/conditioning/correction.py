@@ -6,6 +6,7 @@ from mbwsignal.arrays import Floats
 from mbwsignal.derivation import Flag
 
 MIN_BREATHS = 10  # Nothing is estimated from fewer.
+MAD_TO_SD = 1.4826  # A normal distribution's SD over its median absolute deviation.
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,12 @@
 """Flow corrections estimated from the recording: its sign, BTPS, and the sensor's offset."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mbwsignal.arrays import Bools, Floats
 from mbwsignal.conditioning.btps import btps_factor
-from mbwsignal.conditioning.correction import MIN_BREATHS, Correction
+from mbwsignal.conditioning.correction import MAD_TO_SD, MIN_BREATHS, Correction
 from mbwsignal.derivation import Flag
 from mbwsignal.settings import SignalSettings
 from mbwsignal.washout.breaths import PLATEAU_WINDOW, Breaths
@@ -12,9 +14,10 @@ from mbwsignal.washout.breaths import PLATEAU_WINDOW, Breaths
 _EXPIRED_AT_SENSOR = (33.0, 100.0)  # °C and % humidity, as LungSim assumes.
 _BETWEEN_LEVELS = (0.2, 0.8)
 _NEGLIGIBLE_SHARE = 0.004  # Of tidal volume a breath: drift that a lung can produce by itself.
-_DOUBTFUL_SHARE = 0.03  # Beyond this, what caused the imbalance matters to FRC by over 1%.
+_BALANCED_SHARE = 0.012  # Under this, flow is taken to be at BTPS already.
+_LARGE_SHARE = 0.08
+_OFFSET_SCALE = 0.025  # The size of a usual offset, in the same terms.
 _OUTLIER_SD = 4.0
-_MAD_TO_SD = 1.4826
 
 
 def levels_between(breaths: Breaths, gas: Floats, least_step: float) -> tuple[int, int]:
@@ -30,78 +33,101 @@ def levels_between(breaths: Breaths, gas: Floats, least_step: float) -> tuple[in
     return int(inspirations), int(expirations)
 
 
+@dataclass(frozen=True, eq=False)
+class _Imbalance:
+    """The flow offset that best explains the course of the end-expiratory level."""
+
+    offset_ml_s: float
+    drift_ml_s2: float
+    share: float  # Of the ventilation: the mean offset,
+    largest_share: float  # and the largest.
+    log_posterior: float
+    steady: Bools  # The breaths that put no step in the level.
+
+
 def balance_flow(flow_l_s: Floats, breaths: Breaths, settings: SignalSettings) -> Correction:
     """Make inspired and expired volumes balance, by BTPS factors and a drifting offset.
 
     ``breaths`` gives only the times of the breaths. Unconverted flow expires about 8% more than
-    it inspires; any other imbalance is put down to an offset. Balanced flow is left as it is.
+    it inspires, breath by breath; an offset adds volume second by second. The two are weighed by
+    how steady each leaves the end-expiratory level. Balanced flow is left as it is.
     """
-    constants = {"btps_inspired": 1.0, "btps_expired": 1.0}
-    constants |= {"flow_offset_ml_s": 0.0, "flow_drift_ml_s_per_min": 0.0}
     ambient = settings.ambient_c, settings.ambient_humidity_percent
-    inward = btps_factor(settings.pressure_hpa, ambient)
-    outward = btps_factor(settings.pressure_hpa, _EXPIRED_AT_SENSOR)
-    enough = len(breaths) >= MIN_BREATHS
-    excess = -_imbalance(flow_l_s, breaths)[0] if enough else 0.0
-    undone = abs(excess / np.log(inward / outward) - 1) < 0.4
-    flags = []
-    if settings.btps == "apply" or (settings.btps == "auto" and undone):
-        flow_l_s = flow_l_s * np.where(flow_l_s > 0, inward, outward)
-        constants |= {"btps_inspired": inward, "btps_expired": outward}
-        if settings.btps == "auto":
-            reason = (
-                f"Expired volume exceeds inspired by {excess:.1%}, so flow was converted to BTPS. "
-                "A flow offset looks the same: set btps under [signal] to settle it."
-            )
-            flags.append(Flag("btps_assumed", reason))
-    if not enough:
-        return Correction(flow_l_s, constants, tuple(flags))
-    share, offset_ml_s, drift_ml_s2, largest = _imbalance(flow_l_s, breaths)
-    removed = settings.flow_offset and largest > _NEGLIGIBLE_SHARE
-    if removed:
-        time_s = np.arange(flow_l_s.size) / breaths.rate_hz
-        flow_l_s = flow_l_s - (offset_ml_s + drift_ml_s2 * time_s) / 1000
-        constants |= {"flow_offset_ml_s": offset_ml_s, "flow_drift_ml_s_per_min": 60 * drift_ml_s2}
-    if abs(share) > _DOUBTFUL_SHARE:
-        reason = (
-            f"Inspired and expired volumes differ by {abs(share):.1%}"
-            f"{', which was removed as a flow offset' if removed else ''}. If a steady leak or "
-            "the BTPS conversion is the cause, FRC is off by a few per cent or more."
-        )
-        flags.append(Flag("volume_drift", reason))
+    btps = tuple(btps_factor(settings.pressure_hpa, gas) for gas in (ambient, _EXPIRED_AT_SENSOR))
+    choices = {"auto": [(1.0, 1.0), btps], "apply": [btps], "off": [(1.0, 1.0)]}[settings.btps]
+    factors, found, flags = choices[0], None, []
+    if len(breaths) >= MIN_BREATHS:
+        edges = np.append(breaths.start, breaths.end[-1])
+        halves = np.maximum(flow_l_s, 0), np.maximum(-flow_l_s, 0)
+        in_ml, out_ml = (np.add.reduceat(h, edges)[:-1] * 1000 / breaths.rate_hz for h in halves)
+        time_s = edges / breaths.rate_hz
+        fits = [_imbalance(factors[0] * in_ml, factors[1] * out_ml, time_s)]
+        if len(choices) > 1 and abs(fits[0].share) > _BALANCED_SHARE:
+            fits.append(_imbalance(btps[0] * in_ml, btps[1] * out_ml, time_s, fits[0].steady))
+        best = int(np.argmax([fit.log_posterior for fit in fits]))
+        factors, found = choices[best], fits[best]
+        flags = _doubts(fits, best)
+    if factors != (1.0, 1.0):
+        flow_l_s = flow_l_s * np.where(flow_l_s > 0, *factors)
+    offset_ml_s = drift_ml_s2 = 0.0
+    if settings.flow_offset and found is not None and found.largest_share > _NEGLIGIBLE_SHARE:
+        offset_ml_s, drift_ml_s2 = found.offset_ml_s, found.drift_ml_s2
+        sample_s = np.arange(flow_l_s.size) / breaths.rate_hz
+        flow_l_s = flow_l_s - (offset_ml_s + drift_ml_s2 * sample_s) / 1000
+    constants = {"btps_inspired": factors[0], "btps_expired": factors[1]}
+    constants |= {"flow_offset_ml_s": offset_ml_s, "flow_drift_ml_s_per_min": 60 * drift_ml_s2}
     return Correction(flow_l_s, constants, tuple(flags))
 
 
-def _imbalance(flow_l_s: Floats, breaths: Breaths) -> tuple[float, float, float, float]:
-    """Fit an offset that drifts linearly to the end-expiratory level, around any steps in it.
+def _doubts(fits: list[_Imbalance], best: int) -> list[Flag]:
+    flags, share = [], abs(fits[best].share)
+    if len(fits) > 1:
+        reason = (
+            f"Inspired and expired volumes differ by {abs(fits[0].share):.1%}. Flow was taken as "
+            f"{'not yet' if best else 'already'} at BTPS; the other reading changes FRC by about "
+            "6%. Set btps under [signal] to settle it."
+        )
+        flags.append(Flag("btps_assumed", reason))
+    if share > _LARGE_SHARE:
+        reason = (
+            f"Volume drifts by {share:.1%} of each breath, which is taken for a flow offset. If a "
+            "steady leak is the cause, FRC and LCI are wrong."
+        )
+        flags.append(Flag("volume_drift", reason))
+    return flags
 
-    Returns the mean imbalance as a share of the ventilation, the offset at time 0, its drift a
-    second, and the largest such share at any time.
-    """
-    edges = np.append(breaths.start, breaths.end[-1])
-    net_ml = np.add.reduceat(flow_l_s, edges)[:-1] * (1000 / breaths.rate_hz)
-    time_s = edges / breaths.rate_hz
+
+def _imbalance(
+    in_ml: Floats, out_ml: Floats, time_s: Floats, steady: Bools | None = None
+) -> _Imbalance:
+    """Fit an offset that drifts linearly to the end-expiratory level, around any steps in it."""
+    net_ml, usual_ml = in_ml - out_ml, float((in_ml + out_ml).mean()) / 2
     terms = np.column_stack([np.diff(time_s), np.diff(time_s**2) / 2])
-    residual = net_ml - terms[:, 0] * np.median(net_ml / terms[:, 0])
-    for _ in range(2):
-        steady = _steady(residual, breaths.usual_ml)
-        offset, drift = _fit_levels(net_ml, terms, steady)
-        residual = net_ml - terms @ [offset, drift]
-    ventilation_ml_s = (breaths.inspired_ml + breaths.expired_ml).sum() / 2 / np.ptp(time_s)
-    shares = (offset + drift * time_s[[0, -1]]) / ventilation_ml_s
-    return float(shares.mean()), float(offset), float(drift), float(np.abs(shares).max())
+    if steady is None:
+        steady = _steady(net_ml - terms[:, 0] * np.median(net_ml / terms[:, 0]), usual_ml)
+        steady = _steady(net_ml - terms @ _fit_levels(net_ml, terms, steady)[0], usual_ml)
+    (offset, drift), levels = _fit_levels(net_ml, terms, steady)
+    shares = (offset + drift * time_s[[0, -1]]) * terms[:, 0].mean() / usual_ml
+    share, largest = float(shares.mean()), float(np.abs(shares).max())
+    # The level is taken as an autoregression, and small offsets as likelier than large ones.
+    memory = np.clip(levels[1:] @ levels[:-1] / (levels @ levels + 1e-12), 0, 1)
+    surprises = (levels[1:] - memory * levels[:-1]) / usual_ml
+    log_likelihood = -surprises.size / 2 * np.log(np.mean(surprises**2) + 1e-6)
+    log_posterior = log_likelihood - abs(share) / _OFFSET_SCALE
+    return _Imbalance(float(offset), float(drift), share, largest, log_posterior, steady)
 
 
 def _steady(residual_ml: Floats, usual_ml: float) -> Bools:
-    spread_ml = _MAD_TO_SD * np.median(np.abs(residual_ml))
+    spread_ml = MAD_TO_SD * np.median(np.abs(residual_ml))
     return np.abs(residual_ml) <= max(_OUTLIER_SD * spread_ml, 0.02 * usual_ml)
 
 
-def _fit_levels(net_ml: Floats, terms: Floats, steady: Bools) -> Floats:
+def _fit_levels(net_ml: Floats, terms: Floats, steady: Bools) -> tuple[Floats, Floats]:
     """Least squares on the running sums, with a level of its own for each steady stretch."""
     running = np.cumsum(np.column_stack([terms, net_ml]), axis=0)
     stretch = np.cumsum(~steady)
     counts = np.maximum(np.bincount(stretch), 1)
     for column in running.T:
         column -= (np.bincount(stretch, column) / counts)[stretch]
-    return np.linalg.lstsq(running[:, :2], running[:, 2])[0]
+    coefficients = np.linalg.lstsq(running[:, :2], running[:, 2])[0]
+    return coefficients, running[:, 2] - running[:, :2] @ coefficients

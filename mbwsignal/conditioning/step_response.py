@@ -15,7 +15,8 @@ from mbwsignal.conditioning.filters import lead_lag
 from mbwsignal.derivation import Flag
 from mbwsignal.washout.breaths import Breaths
 
-_LAGS_S = np.geomspace(1.0, 45.0, 13)
+_LAGS_S = np.geomspace(1.5, 45.0, 12)
+_ONSET_WINDOW, _COOLING_S = (0.02, 0.08), 0.15
 _BLOCK_S = 0.05  # The low-pass is slow, so it is fitted on means over this time.
 _NEGLIGIBLE_SHARE, _PLAUSIBLE_SHARE = 0.004, 0.3
 _SIGNIFICANT_SE = 4.0
@@ -76,7 +77,10 @@ def _rest(molar_mass: Floats, breaths: Breaths) -> float:
 def _fit(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> _Fit:
     rate_hz = breaths.rate_hz
     plateau = breaths.inspired_level(molar_mass)
-    time_s = breaths.inspired_level(np.arange(molar_mass.size, dtype=np.float64)) / rate_hz
+    clock_s = np.arange(molar_mass.size) / rate_hz
+    time_s = breaths.inspired_level(clock_s)
+    # A quick inspiration has not quite cooled the sensor by its plateau.
+    warmth = np.exp((breaths.inspired_level(clock_s, _ONSET_WINDOW) - time_s) / _COOLING_S)
     block = max(round(_BLOCK_S * rate_hz), 1)
     means = (
         molar_mass[: molar_mass.size // block * block].reshape(-1, block) @ np.ones(block) / block
@@ -86,7 +90,7 @@ def _fit(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> _Fit:
     def design(lag_s: float) -> Floats:
         slow = np.interp(time_s, block_s, lead_lag(means, 0.0, lag_s, rate_hz / block, means[0]))
         unknown_start = np.exp((time_s[0] - time_s) / lag_s)
-        return np.array([slow - means[0], time_s, unknown_start, loaded, ~loaded]).T
+        return np.array([slow - means[0], time_s, unknown_start, warmth, loaded, ~loaded]).T
 
     designs = np.array([design(lag_s) for lag_s in _LAGS_S])
     used = np.ones(plateau.size, bool)
@@ -99,7 +103,9 @@ def _fit(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> _Fit:
         if not odd.any():
             break
         used[np.flatnonzero(used)[odd]] = False
-    se = np.sqrt(np.diag(inverse) * (residuals @ residuals) / max(residuals.size - 6, 1))
+    se = np.sqrt(
+        np.diag(inverse) * (residuals @ residuals) / max(residuals.size - terms.shape[1] - 1, 1)
+    )
     share, drift = (np.abs(coefficients) > _SIGNIFICANT_SE * se)[:2].tolist()
     return _Fit(lag_s, float(coefficients[0]), float(coefficients[1]), (share, drift), residuals)
 

@@ -7,7 +7,7 @@ import numpy as np
 from mbwsignal.errors import InputError
 from mbwsignal.io import series_csv
 from mbwsignal.io.sheet import Header, Sheet
-from mbwsignal.io.text import numbers, read_table
+from mbwsignal.io.text import read_table
 from mbwsignal.series import Series
 from mbwsignal.settings import InputSettings, Settings
 

@@ -9,7 +9,7 @@ from mbwsignal.io.sheet import Header, Sheet, candidate_headers, plain_typograph
 from mbwsignal.io.text import read_utf8
 from mbwsignal.recording import Recording
 from mbwsignal.series import Series
-from mbwsignal.settings import Format, InputSettings, Settings
+from mbwsignal.settings import DEFAULTS, Format, InputSettings, Settings
 
 _Recognises = Callable[[Header, InputSettings], bool]
 _Reads = Callable[[Sheet, Settings], Recording | Series]
@@ -24,7 +24,7 @@ _READERS: dict[Format, tuple[_Recognises, _Reads]] = {  # The most particular fi
 }
 
 
-def read_file(path: Path, settings: Settings = Settings()) -> Recording | Series:
+def read_file(path: Path, settings: Settings = DEFAULTS) -> Recording | Series:
     """A file's signals or, if it is a per-breath table, its series."""
     path = Path(path)
     text = plain_typography(read_utf8(path))

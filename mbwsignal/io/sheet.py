@@ -87,7 +87,7 @@ class Sheet:
     header: Header
 
     def is_title(self) -> bool:
-        """Whether the line only mentions the names: neither numbers nor units and numbers follow."""
+        """Whether the line only mentions the names: neither of the next two holds numbers."""
         below = islice(_LINE.finditer(self.text, self.header.end), 2)
         rows = [self._cells(match.start(), self.header.separator) for match in below]
         return not any(_holds_numbers(row) and len(row) >= 3 for row in rows)

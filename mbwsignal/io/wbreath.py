@@ -2,11 +2,10 @@
 
 from mbwsignal.io.delimited import flow_scale, naming, seconds
 from mbwsignal.io.sheet import Header, Sheet
-from mbwsignal.recording import Conventions, Recording
+from mbwsignal.recording import Recording
 from mbwsignal.settings import InputSettings, Settings
 
 PRE_ML, POST_ML = 4.0, 0.9  # The infant set's dead space, as LungSim assumes it.
-_CONVENTIONS = Conventions(end_tidal_window=(0.65, 0.95), slope_window=(0.70, 0.95))
 
 
 def is_wbreath(header: Header, settings: InputSettings) -> bool:
@@ -29,6 +28,5 @@ def read_wbreath(sheet: Sheet, settings: Settings) -> Recording:
             molar_mass_g_mol=columns["molar_mass"],
             pre_ml=PRE_ML,
             post_ml=POST_ML,
-            conventions=_CONVENTIONS,
             processing={"format": "wbreath"},
         )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mbwsignal.arrays import Bools, Floats
+from mbwsignal.conditioning.correction import MAD_TO_SD
 from mbwsignal.derivation import Flag
 from mbwsignal.kernel import kernel
 from mbwsignal.recording import Gaps
@@ -17,14 +18,14 @@ _LEVEL_BREATHS = 3  # On each side of a step in the end-expiratory level.
 _START_LEVEL_BREATHS = 5  # ERS/ATS consensus, 2013.
 _MIN_BREATHS_BEFORE = 3
 _STILL_SHARE = 0.15  # Of tidal volume: how far volume may wander in a pause.
-_MAD_TO_SD = 1.4826
 
 
 def breathing_flags(washout: Washout, gaps_s: Gaps, limits: QualitySettings) -> Iterator[Flag]:
     """Every finding in the flow signal, up to the washout's last breath."""
     breaths = washout.breaths[: washout.stop]
     ratio = np.maximum(breaths.inspired_ml, breaths.expired_ml) / _local_usual_ml(washout)
-    sighs = ratio > limits.sigh_ratio
+    spread = MAD_TO_SD * np.median(np.abs(np.log(ratio)))
+    sighs = ratio > max(limits.sigh_ratio, np.exp(limits.sigh_sd * spread))
     for breath in np.flatnonzero(sighs).tolist():
         if washout.k(breath) > -limits.margin_breaths:  # An earlier sigh does no harm.
             what = f"A sigh of {ratio[breath]:.1f} times the usual volume"
@@ -64,11 +65,11 @@ def _volume_steps(washout: Washout, sighs: Bools, limits: QualitySettings) -> It
     steps = medians[n:] - medians[:-n]
     steps -= np.median(steps)
     net_ml = net_ml - np.median(net_ml)
-    spread = _MAD_TO_SD * np.median(np.abs(steps))
+    spread = MAD_TO_SD * np.median(np.abs(steps))
     usual_ml = _local_usual_ml(washout)
     large = np.abs(steps) > max(limits.leak_step_fraction * usual_ml, limits.leak_step_sd * spread)
     # The last breath alone cannot show that a step lasts, so it must stand out by itself.
-    large[-1] &= abs(net_ml[-1]) > limits.leak_step_sd * _MAD_TO_SD * np.median(np.abs(net_ml))
+    large[-1] &= abs(net_ml[-1]) > limits.leak_step_sd * MAD_TO_SD * np.median(np.abs(net_ml))
     for first in np.flatnonzero(large & ~np.append(False, large[:-1])).tolist():
         near = np.sign(steps[first]) * net_ml[first : first + n]
         breath = first + int(np.argmax(near >= near.max() / 2))

@@ -1,11 +1,13 @@
 """Rules on the tracer: equilibrium before the washout, leaks in it, and how it ends."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from mbwsignal.derivation import Flag
 from mbwsignal.quality.breathing import artefact
+from mbwsignal.recording import WIDE_END_TIDAL_WINDOW
 from mbwsignal.series import END_FRACTION, END_RUN, Series
 from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.balance import Washout
@@ -117,6 +119,21 @@ def _near_threshold(series: Series, end: int, limits: QualitySettings) -> Iterat
             )
             yield Flag("near_threshold", reason, "note", k)
             return
+
+
+def window_flags(washout: Washout, series: Series) -> Iterator[Flag]:
+    """Whether the wide end-tidal window, which other software uses, would end the test elsewhere."""
+    low, high = WIDE_END_TIDAL_WINDOW
+    end_tidal = washout.breaths.expired_level(washout.tracer, WIDE_END_TIDAL_WINDOW)
+    other = replace(washout, end_tidal=end_tidal).series.through(series.n_breaths).standard()
+    end = series.end_breath()
+    if end is not None and other is not None and other.end_breath != end:
+        k = min(end, other.end_breath)
+        reason = (
+            f"Tracer at breath {k} is {series.gas[k]:.2%}, close to 2.5%. Read over {low:.0%} to "
+            f"{high:.0%} of each expiration, LCI would be {other.lci:.2f}."
+        )
+        yield Flag("near_threshold", reason, "note", k)
 
 
 def _plateau(series: Series, frc_ml: float, limits: QualitySettings) -> Iterator[Flag]:

@@ -1,0 +1,54 @@
+"""GLI 2024 reference values for LCI and FRC, by the LMS method.
+
+The coefficients are those in pyspiro 1.0.0. Its splines are thinned to twelve ages here, and
+interpolated linearly.
+"""
+
+import math
+
+import numpy as np
+
+_AGES_YEARS, _LCI_M, _LCI_S, _FRC_M = np.array(
+    [
+        (2, 0.0482, 0.3261, -0.0603),
+        (6, 0.0270, 0.1494, -0.0378),
+        (10, 0.0071, -0.0168, -0.0145),
+        (12, -0.0017, -0.0862, -0.0024),
+        (15, -0.0132, -0.1609, 0.0158),
+        (18, -0.0226, -0.1948, 0.0325),
+        (20, -0.0278, -0.1962, 0.0419),
+        (25, -0.0372, -0.1545, 0.0568),
+        (30, -0.0407, -0.0959, 0.0591),
+        (40, -0.0280, -0.0123, 0.0327),
+        (60, 0.0287, 0.1364, -0.0474),
+        (80, 0.1097, 0.1239, -0.1136),
+    ]
+).T
+_FRC_INTERCEPT = {"male": -2.468, "female": -2.512}
+
+
+def z_scores(
+    lci: float, frc_ml: float, age_years: float, sex: str, height_cm: float
+) -> dict[str, float]:
+    """``lci_z``, which needs only age, and ``frc_z``. NaN outside the ages 2 to 80."""
+    if not _AGES_YEARS[0] <= age_years <= _AGES_YEARS[-1]:
+        return {"lci_z": math.nan, "frc_z": math.nan}
+    a, b, c = (np.interp(age_years, _AGES_YEARS, spline) for spline in (_LCI_M, _LCI_S, _FRC_M))
+    intercept = _FRC_INTERCEPT.get(sex, math.nan)
+    return {
+        "lci_z": _z(
+            lci, -0.3964, 1.817 + 0.001308 * age_years + a, -2.540 - 0.0002242 * age_years + b
+        ),
+        "frc_z": _z(
+            frc_ml / 1000,
+            0.6471,
+            intercept + 0.006038 * age_years + 0.01957 * height_cm + c,
+            -1.392 - 0.001590 * height_cm,
+        ),
+    }
+
+
+def _z(value: float, skew: float, log_median: float, log_cv: float) -> float:
+    if not value > 0:
+        return math.nan
+    return ((value / math.exp(log_median)) ** skew - 1) / (skew * math.exp(log_cv))

@@ -1,0 +1,43 @@
+"""The CSV files beside a study file."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mbwsignal.batch.identity import USABLE
+from mbwsignal.batch.visits import visits_table
+from mbwsignal.io.series_csv import COLUMNS
+from mbwsignal.study import Study
+from mbwsignal.tables import write_csv
+
+_MEASURED = ("start_s", "inspired_ml", "expired_ml")
+
+
+def write_tables(study_path: Path | str) -> pd.DataFrame:
+    """Write ``results.csv``, ``breaths.csv`` and ``visits.csv``; return the first."""
+    with Study(study_path) as study:
+        results = study.results()
+        write_csv(results, study.path.with_name("results.csv"))
+        write_csv(visits_table(results), study.path.with_name("visits.csv"))
+        write_csv(_breaths_table(study, results), study.path.with_name("breaths.csv"))
+    return results
+
+
+def _breaths_table(study: Study, results: pd.DataFrame) -> pd.DataFrame:
+    """A series CSV of the usable tests, with each breath's time and volumes."""
+    usable = results[results["status"].isin(USABLE)]
+    blocks = [np.empty((0, len(COLUMNS) + len(_MEASURED)))]
+    for test_id in usable["test_id"]:
+        series = study.series(test_id)
+        assert series is not None
+        breaths = study.breaths(test_id, ("k", *_MEASURED))
+        measured = np.full((series.gas.size, len(_MEASURED)), np.nan)
+        if breaths:
+            kept = (breaths["k"] >= 0) & (breaths["k"] <= series.n_breaths)
+            measured[:] = np.column_stack([breaths[name][kept] for name in _MEASURED])
+        blocks.append(np.column_stack([*(getattr(series, name) for name in COLUMNS), measured]))
+    table = pd.DataFrame(np.vstack(blocks), columns=[*COLUMNS, *_MEASURED]).astype({"k": int})
+    for place, name in enumerate(("test_id", "subject")):
+        table.insert(place, name, np.repeat(usable[name].to_numpy(), [len(b) for b in blocks[1:]]))
+    return table

@@ -1,0 +1,1 @@
+"""Ways to draw from a model's posterior, and to tell whether they worked."""

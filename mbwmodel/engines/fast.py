@@ -1,0 +1,56 @@
+"""The fast engine: independent runs of the sampler, which must agree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbwmodel.engines import diagnostics
+from mbwmodel.models.target import Draws, Target
+from mbwsignal.arrays import Floats
+
+RUNS = 4
+_PARTICLE_FACTORS = (1, 4, 16)  # A fit that fails is tried again with more.
+_MOST_UNMOVED = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What an engine returns. Draws lie in four chains or runs, one after another."""
+
+    z: Floats
+    draws: Draws
+    diagnostics: diagnostics.Diagnostics
+    attempts: int
+
+
+def by_chain(draws: Draws) -> Floats:
+    """The draws as (quantity, chain, draw), the order that diagnostics follow."""
+    return np.stack([values.reshape(RUNS, -1) for values in draws.values()])
+
+
+def sample_fast(target: Target, seed: np.random.SeedSequence) -> Sample:
+    """Sample, spending more until the runs agree or the last attempt has failed too."""
+    rng = np.random.Generator(np.random.SFC64(seed))
+    for attempt, factor in enumerate(_PARTICLE_FACTORS):
+        effort = target.effort._replace(
+            particles=target.effort.particles * factor,
+            components=target.effort.components * (attempt + 1),
+            rounds=target.effort.rounds + attempt,
+            most_moves=target.effort.most_moves * (attempt + 1),
+        )
+        effort = effort._replace(draws=max(effort.draws, effort.particles))
+        with np.errstate(all="ignore"):  # A run that broke down shows in its diagnostics.
+            runs, unmoved = zip(*(target.sample(effort, rng) for _ in range(RUNS)), strict=True)
+            z = np.hstack([_thinned(run, target.effort.draws, rng) for run in runs])
+            draws = target.quantities(z, rng)
+        checks = diagnostics.of_runs(by_chain(draws))
+        if max(unmoved) > _MOST_UNMOVED:
+            checks = checks.with_fault("the particles did not mix")
+        if not checks.problems:
+            break
+    return Sample(z, draws, checks, attempt + 1)
+
+
+def _thinned(z: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """``n`` draws in random order: resampling leaves relatives side by side."""
+    return z.take(np.resize(rng.permutation(z.shape[1]), n), axis=1)

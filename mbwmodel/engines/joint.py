@@ -1,0 +1,60 @@
+"""Sampling a program that covers a whole cohort, and summarising it as a table."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from mbwmodel.engines import diagnostics
+from mbwmodel.engines.fast import RUNS, by_chain
+from mbwmodel.engines.runtime import Chains, Runtime, Sampling
+from mbwmodel.models.target import Draws
+from mbwmodel.posterior import quantiles
+
+_RETRY_ADAPT_DELTA = 0.97
+_RETRY_THIN = 2
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    """The reported quantities, the raw chains, and what is wrong with them, if anything."""
+
+    draws: Draws
+    chains: Chains
+    checks: diagnostics.Diagnostics
+    provenance: dict[str, str | int]
+
+    def table(self) -> pd.DataFrame:
+        """A row for each quantity, with its own diagnostics and the verdict on the whole fit."""
+        lo, median, hi = quantiles(np.stack(list(self.draws.values()))).T
+        columns = {"parameter": list(self.draws), "median": median, "lo": lo, "hi": hi}
+        checks = {
+            "rhat": self.checks.rhat,
+            "ess": self.checks.ess.round(),
+            "divergences": self.checks.divergences,
+            "converged": not self.checks.problems,
+        }
+        return pd.DataFrame(columns | checks | self.provenance)
+
+
+def sample_jointly(
+    runtime: Runtime,
+    program: str,
+    data: Mapping[str, object],
+    names: Sequence[str],
+    run: Sampling,
+    report: Callable[[Chains], Draws],
+    jobs: int | None,
+) -> JointFit:
+    """Sample four chains, and once more with stronger settings if ``report`` has not converged."""
+    run = replace(run, parallel_chains=min(RUNS, jobs or joblib.cpu_count()))
+    for settings in (run, replace(run, adapt_delta=_RETRY_ADAPT_DELTA, thin=_RETRY_THIN)):
+        chains = runtime.sample(program, data, names, settings)
+        draws = {name: values.ravel() for name, values in report(chains).items()}
+        checks = diagnostics.of_chains(by_chain(draws), chains.divergences)
+        if not checks.problems:
+            break
+    provenance: dict[str, str | int] = {"engine": runtime.name, "engine_version": runtime.version}
+    return JointFit(draws, chains, checks, provenance | {"seed": run.seed})

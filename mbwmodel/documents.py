@@ -1,0 +1,55 @@
+"""Versioned JSON files that users keep: priors and calibrations."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from mbwsignal.errors import InputError
+from mbwsignal.tables import replacing
+
+_FORMAT_VERSION = 1
+
+
+class Document(BaseModel):
+    """A checked, unchanging value that knows its file format."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    format: str
+    format_version: int = _FORMAT_VERSION
+
+    @property
+    def digest(self) -> str:
+        """Identifies the content, wherever the file lies and whatever it is called."""
+        return hashlib.sha256(self.model_dump_json(exclude={"name"}).encode()).hexdigest()[:16]
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """Read the file, in any Unicode encoding."""
+        kind = cls.model_fields["format"].default
+        remedy = f"Give an unedited {kind} file, or make it again."
+        try:
+            content = json.loads(path.read_bytes())
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path} cannot be read as JSON ({error}). {remedy}") from error
+        if not isinstance(content, dict) or content.get("format") != kind:
+            raise InputError(f'{path} does not say "format": "{kind}". {remedy}')
+        if content.get("format_version", _FORMAT_VERSION) != _FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {content['format_version']}, and this mbw reads "
+                f"{_FORMAT_VERSION}. Install a newer mbw."
+            )
+        try:
+            return cls.model_validate(content)
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = ".".join(map(str, first["loc"])) or "content"
+            raise InputError(f"{path}, {place}: {first['msg']}. {remedy}") from error
+
+    def write(self, path: Path) -> None:
+        """Write the file, whole or not at all."""
+        with replacing(path) as scratch:
+            scratch.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")

@@ -111,7 +111,8 @@ class Recording:
         time = _signal("time_s", time_s, np.size(time_s))
         signals = {n: _signal(n, v, time.size) for n, v in given.items() if v is not None}
         rate_hz, even, gaps_s = resample(time, signals)
-        return cls(rate_hz, gaps_s=gaps_s, **(even | fields))
+        fields |= even
+        return cls(rate_hz, gaps_s=gaps_s, **fields)
 
 
 def resample(time_s: Floats, signals: dict[str, Floats]) -> tuple[float, dict[str, Floats], Gaps]:

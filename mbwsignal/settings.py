@@ -46,28 +46,28 @@ class InputSettings(Section):
     """The unit of the tracer column; unset, the header's, or else percent."""
     inspiration: Literal["auto", "positive", "negative"] = "auto"
     """The sign of inspiratory flow; `auto` tells it from the gas signal."""
-    delay_s: float | None = Field(None, ge=-1, le=5)
+    delay_s: float | None = Field(default=None, ge=-1, le=5)
     """How far gas lags behind flow (s); unset, it is estimated. Not used for Spiroware files."""
 
 
 class SignalSettings(Section):
     """Dead space and sensor corrections."""
 
-    pre_ml: float | None = Field(None, ge=0, le=500)
+    pre_ml: float | None = Field(default=None, ge=0, le=500)
     """Dead space from the airway opening to the gas sensor (mL); unset, the file's or default."""
-    post_ml: float | None = Field(None, ge=0, le=500)
+    post_ml: float | None = Field(default=None, ge=0, le=500)
     """Dead space from the gas sensor to the bias flow (mL); unset, the file's or default."""
     crosstalk: Literal["current", "legacy"] = "current"
     """O2/CO2 cross-talk correction of A-files: that of Spiroware 3.3.1, or the earlier one."""
-    test_gas_fraction: float = Field(0.04, gt=0, le=1)
+    test_gas_fraction: float = Field(default=0.04, gt=0, le=1)
     """SF6 in the wash-in gas, which scales molar mass to tracer. No outcome depends on it."""
     btps: Literal["auto", "apply", "off"] = "auto"
     """Convert flow to BTPS; `auto` does where the volumes show it undone. Not for Spiroware."""
-    ambient_c: float = Field(25.0, ge=0, le=40)
+    ambient_c: float = Field(default=25.0, ge=0, le=40)
     """Temperature of the inspired gas (°C), for that conversion."""
-    ambient_humidity_percent: float = Field(3.0, ge=0, le=100)
+    ambient_humidity_percent: float = Field(default=3.0, ge=0, le=100)
     """Relative humidity of the inspired gas, for that conversion."""
-    pressure_hpa: float = Field(1013.25, ge=500, le=1100)
+    pressure_hpa: float = Field(default=1013.25, ge=500, le=1100)
     """Barometric pressure (hPa), for that conversion."""
     flow_offset: bool = True
     """Estimate and remove a flow offset and its drift. Not for Spiroware files."""
@@ -82,47 +82,47 @@ class SignalSettings(Section):
 class QualitySettings(Section):
     """Thresholds of the quality rules."""
 
-    sigh_ratio: float = Field(1.75, gt=1)
+    sigh_ratio: float = Field(default=1.75, gt=1)
     """A breath over this multiple of the median tidal volume is a sigh."""
-    sigh_sd: float = Field(3.0, ge=0)
+    sigh_sd: float = Field(default=3.0, ge=0)
     """It must also lie this many SDs above it (in logs), which spares uneven breathers."""
-    margin_breaths: int = Field(5, ge=0)
+    margin_breaths: int = Field(default=5, ge=0)
     """A sigh or leak within this many breaths before the washout rejects the test."""
-    leak_step_fraction: float = Field(0.3, gt=0)
+    leak_step_fraction: float = Field(default=0.3, gt=0)
     """A lasting step in end-expiratory volume over this share of tidal volume is a leak."""
-    leak_step_sd: float = Field(4.5, gt=0)
+    leak_step_sd: float = Field(default=4.5, gt=0)
     """Such a step must also be this many times the recording's usual step."""
-    leak_inspired_fraction: float = Field(0.02, gt=0)
+    leak_inspired_fraction: float = Field(default=0.02, gt=0)
     """Tracer inspired in the washout over this share of the starting level is a leak."""
-    leak_jump_fraction: float = Field(0.25, gt=0)
+    leak_jump_fraction: float = Field(default=0.25, gt=0)
     """A lasting jump in end-tidal tracer by this share of its expected level is a leak."""
-    apnoea_s: float = Field(10.0, gt=0)
+    apnoea_s: float = Field(default=10.0, gt=0)
     """A pause this long (s) is an apnoea at any breathing rate."""
-    apnoea_breaths: float = Field(2.0, gt=0)
+    apnoea_breaths: float = Field(default=2.0, gt=0)
     """So is a pause as long as this many median breaths."""
-    stable_breaths: int = Field(10, ge=3)
+    stable_breaths: int = Field(default=10, ge=3)
     """Breaths before the washout over which breathing is judged."""
-    stable_cv: float = Field(0.25, gt=0)
+    stable_cv: float = Field(default=0.25, gt=0)
     """Breathing is unstable if their tidal volumes' coefficient of variation exceeds this."""
-    stable_level_fraction: float = Field(0.4, gt=0)
+    stable_level_fraction: float = Field(default=0.4, gt=0)
     """Or if the washout starts this share of tidal volume away from their end-expiratory level."""
-    equilibrium_fraction: float = Field(0.02, gt=0)
+    equilibrium_fraction: float = Field(default=0.02, gt=0)
     """Wash-in is incomplete if end-tidal tracer is more than this share short of equilibrium."""
-    start_n2_fraction: float = Field(0.77, gt=0, lt=1)
+    start_n2_fraction: float = Field(default=0.77, gt=0, lt=1)
     """The least end-tidal N2 at which a nitrogen washout may start."""
-    plateau_turnovers: float = Field(3.0, gt=0)
+    plateau_turnovers: float = Field(default=3.0, gt=0)
     """The last lung turnovers of an unfinished washout, over which a plateau is sought."""
-    plateau_fall_fraction: float = Field(0.1, gt=0, lt=1)
+    plateau_fall_fraction: float = Field(default=0.1, gt=0, lt=1)
     """Tracer that falls by less than this share over them has flattened."""
-    gap_s: float = Field(0.03, gt=0)
+    gap_s: float = Field(default=0.03, gt=0)
     """Missing samples are bridged; a stretch longer than this (s) is a gap."""
-    near_threshold_fraction: float = Field(0.02, ge=0, lt=1)
+    near_threshold_fraction: float = Field(default=0.02, ge=0, lt=1)
     """The end is uncertain if moving the 1/40 threshold by this share moves the end breath."""
-    frc_mismatch_fraction: float = Field(0.15, gt=0)
+    frc_mismatch_fraction: float = Field(default=0.15, gt=0)
     """Wash-in and washout FRC that differ by more than this share are flagged."""
-    cut_min_breaths: int = Field(5, ge=1)
+    cut_min_breaths: int = Field(default=5, ge=1)
     """The clean breaths needed before an artefact, for the test to be kept as incomplete."""
-    cut_max_gas: float = Field(0.25, gt=0, le=1)
+    cut_max_gas: float = Field(default=0.25, gt=0, le=1)
     """And the share of the starting level to which tracer must have fallen by then."""
 
 
@@ -135,13 +135,13 @@ class StudySettings(Section):
     """A CSV of the tests' subjects and visits. A relative path starts at the settings file."""
     pseudonyms: bool = False
     """Replace names of files and subjects with pseudonyms in all output."""
-    frc_review_fraction: float = Field(0.10, gt=0)
+    frc_review_fraction: float = Field(default=0.10, gt=0)
     """A visit whose trials' FRCs differ by more than this share is marked for review."""
-    frc_reject_fraction: float = Field(0.25, gt=0)
+    frc_reject_fraction: float = Field(default=0.25, gt=0)
     """A trial further than this share from the visit's median FRC is left out of its mean."""
-    min_trials: int = Field(3, ge=1)
+    min_trials: int = Field(default=3, ge=1)
     """Acceptable trials that a visit needs."""
-    min_trials_preschool: int = Field(2, ge=1)
+    min_trials_preschool: int = Field(default=2, ge=1)
     """Acceptable trials that a preschool child's visit needs."""
 
     @field_validator("subject_pattern")
@@ -194,6 +194,8 @@ DEFAULTS = Settings()
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    if path.is_file() and path.stat().st_size == 0:
+        return {}
     try:
         tables = tomllib.loads(re.sub(r"\r+\n?", "\n", read_text(path)))
     except tomllib.TOMLDecodeError as error:
@@ -218,10 +220,10 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
             cause = f"it is a section, so write [{name}] on a line of its own"
         return f"{name} cannot be {problem['input']!r}: {cause}."
     leaf = name.rpartition(".")[2].lower()
-    close = [key for key in known if key.rpartition(".")[2] == leaf]
-    close = close or difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.7)
+    leaves = {key.rpartition(".")[2]: key for key in known}
+    close = difflib.get_close_matches(leaf, leaves, n=1, cutoff=0.7)
     if close:
-        section, _, key = close[0].partition(".")
+        section, _, key = leaves[close[0]].partition(".")
         place = f"{key} under [{section}]" if key else f"[{section}]"
         return f"{name} is not a setting. Did you mean {place}?"
     siblings = [key for key in known if key.rpartition(".")[0] == name.rpartition(".")[0]]

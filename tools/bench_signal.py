@@ -84,10 +84,8 @@ def main() -> None:
         for factor in (1, 4, 16):
             made = stretched(simulate_recording(*INFANT), factor)
             ours, theirs = seconds(made.write(folder / "long.txt"), 7)
-            minutes = made.columns["Time"][-1] / 60_000
-            print(
-                f"{minutes:7.1f} {1e3 * ours:10.1f} {1e3 * ours / minutes:12.2f} {ours / theirs:6.2f}"
-            )
+            minutes, ms = made.columns["Time"][-1] / 60_000, 1e3 * ours
+            print(f"{minutes:7.1f} {ms:10.1f} {ms / minutes:12.2f} {ours / theirs:6.2f}")
 
 
 if __name__ == "__main__":

@@ -14,11 +14,11 @@ from mbwsignal.conditioning.filters import advance
 from mbwsignal.derivation import Flag
 from mbwsignal.washout.breaths import PLATEAU_WINDOW, Breaths
 
-_LAGS_S = (-0.12, 0.25)  # Longer ones are side-stream delays, which the settings must give.
+_LAGS_S = (-0.12, 0.16)  # Longer ones are side-stream delays, which the settings must give.
 _NEGLIGIBLE_S = 0.003
 _TOLERANCE_S = 0.010  # ERS/ATS consensus, 2013.
 _SCATTER_LIMIT_S = 0.03
-_CONTRAST_SHARE = 0.15  # Of the step between the two gases: the least height of a front.
+_CONTRAST_SHARE = 0.12  # Of the step between the two gases: the least height of a front.
 _MIN_FRONTS, _MAX_FRONTS = 3, 24
 _SLOW_RISE_SHARE = 0.13  # Of a breath's duration: 130 ms at 60 breaths a minute.
 _VOLUME_WINS, _LAG_WINS = 0.38, 1.2
@@ -101,8 +101,9 @@ class Lag:
 def find_lag(tracer: Floats, breaths: Breaths, loaded: Bools, post_ml: float) -> Lag:
     """Estimate the lag from the breaths whose inspired and expired tracer differ most."""
     fronts = _fronts(tracer, breaths, loaded, (0.65, 0.90))
-    if fronts is None:
-        return Lag(post_ml)
+    if fronts is None:  # A washout of some length has fronts, if its breaths are the real ones.
+        washed_out = loaded.any() and np.argmax(loaded[::-1]) > 2 * _MIN_FRONTS
+        return Lag(post_ml, np.nan if washed_out else 0.0)
     if post_ml == 0:  # Nothing to measure the lag against, so only a gross one shows.
         return Lag(post_ml, np.nan if fronts.as_recorded_ml > 0.3 * breaths.usual_ml else 0.0)
     lag_s, scatter_s = _centre_and_scatter(fronts.lag_s(post_ml))

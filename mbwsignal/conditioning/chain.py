@@ -8,7 +8,7 @@ from mbwsignal.arrays import Floats
 from mbwsignal.conditioning.alignment import find_lag
 from mbwsignal.conditioning.correction import Correction
 from mbwsignal.conditioning.filters import advance
-from mbwsignal.conditioning.flow import balance_flow, levels_between
+from mbwsignal.conditioning.flow import balance_flow, is_volume, levels_between
 from mbwsignal.conditioning.molar_mass import G_MOL_PER_SF6, tracer_fraction
 from mbwsignal.conditioning.step_response import undo_step_response
 from mbwsignal.derivation import Flag
@@ -143,6 +143,9 @@ def _oriented(
             "inspiration and delay_s under [input]."
         )
         log.flags += (Flag("misaligned", reason, "reject"),)
+    if is_volume(sign * flow, breaths):
+        reason = "The flow column peaks as each half-breath ends, so it holds volume. Give flow."
+        log.flags = (Flag("not_flow", reason, "reject"), *log.flags)
     log.constants["flow_sign"] = sign
     return sign * flow, breaths
 

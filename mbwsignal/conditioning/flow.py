@@ -33,6 +33,17 @@ def levels_between(breaths: Breaths, gas: Floats, least_step: float) -> tuple[in
     return int(inspirations), int(expirations)
 
 
+def is_volume(flow: Floats, breaths: Breaths) -> bool:
+    """Whether the signal is greatest as half-breaths end, like a volume that restarts with each."""
+    if len(breaths) < MIN_BREATHS:
+        return False
+    some = breaths[:MIN_BREATHS]
+    levels = some.inspired_level, some.expired_level
+    return all(
+        level(flow, (0.8, 0.95)).sum() / level(flow, (0.3, 0.6)).sum() > 1.1 for level in levels
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class _Imbalance:
     """The flow offset that best explains the course of the end-expiratory level."""
@@ -53,7 +64,10 @@ def balance_flow(flow_l_s: Floats, breaths: Breaths, settings: SignalSettings) -
     how steady each leaves the end-expiratory level. Balanced flow is left as it is.
     """
     ambient = settings.ambient_c, settings.ambient_humidity_percent
-    btps = tuple(btps_factor(settings.pressure_hpa, gas) for gas in (ambient, _EXPIRED_AT_SENSOR))
+    btps = (
+        btps_factor(settings.pressure_hpa, ambient),
+        btps_factor(settings.pressure_hpa, _EXPIRED_AT_SENSOR),
+    )
     choices = {"auto": [(1.0, 1.0), btps], "apply": [btps], "off": [(1.0, 1.0)]}[settings.btps]
     factors, found, flags = choices[0], None, []
     if len(breaths) >= MIN_BREATHS:
@@ -129,5 +143,5 @@ def _fit_levels(net_ml: Floats, terms: Floats, steady: Bools) -> tuple[Floats, F
     counts = np.maximum(np.bincount(stretch), 1)
     for column in running.T:
         column -= (np.bincount(stretch, column) / counts)[stretch]
-    coefficients = np.linalg.lstsq(running[:, :2], running[:, 2])[0]
+    coefficients = np.linalg.lstsq(running[:, :2], running[:, 2])[0].astype(np.float64)
     return coefficients, running[:, 2] - running[:, :2] @ coefficients

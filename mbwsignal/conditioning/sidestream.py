@@ -100,10 +100,9 @@ def sf6(o2: Floats, co2: Floats, mmss_g_mol: Floats, device: Device) -> Floats:
     return (mmss_g_mol / _KAPPA_AIR - without) / per_sf6
 
 
-def holds_sf6(raw: Raw, device: Device) -> bool:
-    """Whether the molar mass shows a wash-in of SF6, whatever the file is called."""
-    rough = sf6(raw.o2[::20], raw.co2[::20], raw.mmss_g_mol[::20], device)
-    return bool(np.mean(rough > 0.75 * device.washin_sf6_percent / 100) > 0.1)
+def holds_sf6(fraction: Floats, device: Device) -> bool:
+    """Whether an SF6 signal, aligned or not, shows a wash-in, whatever its file is called."""
+    return bool(np.mean(fraction > 0.75 * device.washin_sf6_percent / 100) > 0.1)
 
 
 def flow_is_reversed(raw: Raw) -> bool:

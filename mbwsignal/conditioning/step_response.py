@@ -6,6 +6,7 @@ be constant between switches, which makes that a linear regression for each τ.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,8 @@ def undo_step_response(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> C
     settled = np.append(False, loaded[1:] == loaded[:-1])  # A switch can fall within a breath.
     if settled.sum() < MIN_BREATHS or not 2 < loaded[settled].sum() < settled.sum() - 2:
         return Correction(molar_mass, constants)
-    fit = _fit(molar_mass, breaths[settled], loaded[settled])
+    rest = float(molar_mass[breaths.start[0] : breaths.end[0]].mean())
+    fit = _fit(molar_mass, rest, breaths[settled], loaded[settled])
     doubt = _doubt(fit)
     if doubt:
         reason = f"The sensor's slow response was not corrected: {doubt}. LCI may be off."
@@ -47,7 +49,7 @@ def undo_step_response(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> C
     rate_hz, share = breaths.rate_hz, 0.0
     if fit.significant[0] and fit.share > _NEGLIGIBLE_SHARE:
         share, tau_s = fit.share, fit.lag_s / (1 - fit.share)
-        molar_mass = lead_lag(molar_mass, tau_s, fit.lag_s, rate_hz, _rest(molar_mass, breaths))
+        molar_mass = lead_lag(molar_mass, tau_s, fit.lag_s, rate_hz, rest)
         constants |= {"step_share": share, "step_tau_s": tau_s}
     drift = fit.drift_g_mol_s / (1 - share)
     if fit.significant[1] and abs(drift) * molar_mass.size / rate_hz > _NEGLIGIBLE_DRIFT_G_MOL:
@@ -69,12 +71,8 @@ def _doubt(fit: _Fit) -> str:
     return ""
 
 
-def _rest(molar_mass: Floats, breaths: Breaths) -> float:
-    """What the side chambers held at the start: the mean over the first breath."""
-    return float(molar_mass[breaths.start[0] : breaths.end[0]].mean())
-
-
-def _fit(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> _Fit:
+def _fit(molar_mass: Floats, rest: float, breaths: Breaths, loaded: Bools) -> _Fit:
+    """``rest`` is what the side chambers held at the start, if that was in air."""
     rate_hz = breaths.rate_hz
     plateau = breaths.inspired_level(molar_mass)
     clock_s = np.arange(molar_mass.size) / rate_hz
@@ -88,9 +86,9 @@ def _fit(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> _Fit:
     block_s = (np.arange(means.size) * block + (block - 1) / 2) / rate_hz
 
     def design(lag_s: float) -> Floats:
-        slow = np.interp(time_s, block_s, lead_lag(means, 0.0, lag_s, rate_hz / block, means[0]))
-        unknown_start = np.exp((time_s[0] - time_s) / lag_s)
-        return np.array([slow - means[0], time_s, unknown_start, warmth, loaded, ~loaded]).T
+        slow = np.interp(time_s, block_s, lead_lag(means, 0.0, lag_s, rate_hz / block, rest))
+        unknown_start = loaded[0] * np.exp((time_s[0] - time_s) / lag_s)
+        return np.array([slow - rest, time_s, unknown_start, warmth, loaded, ~loaded]).T
 
     designs = np.array([design(lag_s) for lag_s in _LAGS_S])
     used = np.ones(plateau.size, bool)
@@ -113,7 +111,7 @@ def _fit(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> _Fit:
 def _regress(designs: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Coefficients, residuals and the inverse normal matrix, for a stack of designs."""
     transposed = designs.transpose(0, 2, 1)
-    inverse = np.linalg.inv(transposed @ designs + 1e-10 * np.eye(designs.shape[2]))
+    inverse: Any = np.linalg.inv(transposed @ designs + 1e-10 * np.eye(designs.shape[2]))
     centred = values - values.mean()
     coefficients = inverse @ (transposed @ centred)[..., None]
     return coefficients[..., 0], centred - (designs @ coefficients)[..., 0], inverse

@@ -16,7 +16,7 @@ from mbwsignal.settings import InputSettings, Settings
 _TIME_S = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3}
 _FLOW_L_S = {"l/s": 1.0, "ml/s": 1e-3, "l/min": 1 / 60}
 _FRACTION = {"percent": 0.01, "%": 0.01, "vol%": 0.01, "fraction": 1.0, "ppm": 1e-6}
-_MOLAR_MASS_NAMES = ("mm", "mmms", "molar_mass", "molar_mass_g_mol", "molar mass")
+_MOLAR_MASS_NAMES = ("mm", "mmms", "molar_mass", "molar_mass_g_mol", "molarmass")
 _TRACER_NAMES = ("sf6", "n2", "tracer")
 _N2_ABOVE = 0.3  # Air holds 78% N2, and no test uses more than a few per cent of SF6.
 _INNOCOR_NO_SIGNAL_L_S = 99.0

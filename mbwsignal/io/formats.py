@@ -30,15 +30,15 @@ def read_file(path: Path, settings: Settings = DEFAULTS) -> Recording | Series:
     text = plain_typography(read_utf8(path))
     chosen = settings.input.format
     readers = list(_READERS.values()) if chosen == "auto" else [_READERS[chosen]]
-    found = None
-    for header in candidate_headers(text):
+    found: tuple[_Reads, Header] | None = None
+    for header in candidate_headers(text):  # A title may mention the names, so the last one counts.
+        if found is not None and header.is_data:
+            break
         read = next((read for knows, read in readers if knows(header, settings.input)), None)
-        if read is not None:
-            found = read, Sheet(path, text, header)
-            if not found[1].is_title():
-                break
+        if read is not None and (found is None or header.end > found[1].end):
+            found = read, header
     if found is not None:
-        return found[0](found[1], settings)
+        return found[0](Sheet(path, text, found[1]), settings)
     if chosen != "auto":
         raise InputError(
             f"{path} lacks the header row of the format {chosen}. Check format and the column "

@@ -75,7 +75,7 @@ def _number(text: _Bytes, i: int, comma_is_mark: bool) -> tuple[float, int, int]
             power = min(power * 10 + (text[i] - _ZERO), 9999)
             i += 1
         digits *= i > first
-        exponent += direction * power
+        exponent, mark = exponent + direction * power, 0  # No thousands separator looks so.
     if digits == 0 or exponent > 100:
         return np.nan, i, 0
     scale = _POWERS[min(abs(exponent), _POWERS.size - 1)]

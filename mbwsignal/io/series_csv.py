@@ -35,8 +35,10 @@ def read_series(path: Path, *, growing: bool = False) -> list[SeriesEntry]:
     table = read_table(path, COLUMNS, growing=growing)
     if table.empty and not growing:
         raise InputError(f"{path} has a header but no breaths. Give each breath a row.")
-    if "test_id" not in table:
-        table["test_id"] = path.stem
+    named = next(
+        (name for name in ("test_id", "test id", "testid", "test.id") if name in table), ""
+    )
+    table["test_id"] = table[named] if named else path.stem
     return [_entry(str(name), rows, path) for name, rows in table.groupby("test_id", sort=False)]
 
 

@@ -1,7 +1,8 @@
 """A file of sampled signals: title lines, a header row, and numbers below it."""
 
 import re
-from collections.abc import Iterator, Mapping
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -31,6 +32,11 @@ class Header:
     device_settings: str  # Spiroware's closing token, which has no column.
     end: int
 
+    @property
+    def is_data(self) -> bool:
+        """Whether the row holds numbers, and so is no header after all."""
+        return _holds_numbers(self.names)
+
     def find(self, *names: str, last: bool = False) -> int | None:
         """The place of the first of ``names`` that is there; of its first or ``last`` repeat."""
         for name in names:
@@ -45,8 +51,8 @@ class Header:
 
 
 def bare_name(cell: str) -> str:
-    """A column's name without its unit, in lower case."""
-    return _UNIT.sub("", cell).strip().lower()
+    """A column's name without its unit, spaces or capitals."""
+    return _UNIT.sub("", unicodedata.normalize("NFKC", cell)).replace(" ", "").casefold()
 
 
 def plain_typography(text: bytes) -> bytes:
@@ -61,6 +67,7 @@ def candidate_headers(text: bytes) -> Iterator[Header]:
     """Each of the first lines, read as a header with each separator that it holds."""
     for match in islice(_LINE.finditer(text, 0, HEAD_LINES * _MAX_LINE_BYTES), HEAD_LINES):
         line = match[0][:_MAX_LINE_BYTES].decode(errors="ignore").lstrip("# ")
+        line = unicodedata.normalize("NFKC", line)
         settings = _DEVICE_SETTINGS.search(line)
         line = _DEVICE_SETTINGS.sub("", line)
         for separator in SEPARATORS:
@@ -86,19 +93,13 @@ class Sheet:
     text: bytes
     header: Header
 
-    def is_title(self) -> bool:
-        """Whether the line only mentions the names: neither of the next two holds numbers."""
-        below = islice(_LINE.finditer(self.text, self.header.end), 2)
-        rows = [self._cells(match.start(), self.header.separator) for match in below]
-        return not any(_holds_numbers(row) and len(row) >= 3 for row in rows)
-
     def unit(self, place: int) -> str:
         """A column's unit, from its name or from a row of units below the names."""
         below = _LINE.search(self.text, self.header.end)
         cells = self._cells(below.start(), self.header.separator) if below else []
         is_units = place < len(cells) and not _holds_numbers(cells)
         unit = self.header.units[place] or (cells[place].strip("[]()") if is_units else "")
-        return unit.lower().replace(" ", "")
+        return unit.lower().replace(" ", "").strip("-")
 
     def columns(self, places: Mapping[str, int]) -> dict[str, Floats]:
         """The numbers at these places, by the caller's names. A missing value is NaN."""
@@ -124,7 +125,7 @@ class Sheet:
     def _whole_rows(self, block: Block, separator: str, wanted: list[int]) -> int:
         """The rows that precede any footer, and a last line that may have been cut."""
         rows = block.offsets.size
-        numeric = np.isfinite(block.values[:, -HEAD_LINES:]).all(axis=0)
+        numeric = np.isfinite(block.values[:, -HEAD_LINES:].sum(axis=0))
         if numeric.any() and not numeric[-1]:
             return rows - int(np.argmax(numeric[::-1]))
         if rows > 1 and block.fields[-1] < block.fields[:-1].min():
@@ -183,5 +184,5 @@ class Sheet:
         return 1 + (self.text.count(b"\n", 0, offset) or self.text.count(b"\r", 0, offset))
 
 
-def _holds_numbers(cells: list[str]) -> bool:
+def _holds_numbers(cells: Sequence[str]) -> bool:
     return sum(bool(_STARTS_WITH_NUMBER.match(cell)) for cell in cells) >= 2

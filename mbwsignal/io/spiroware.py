@@ -7,6 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from mbwsignal.arrays import Floats
 from mbwsignal.conditioning import sidestream
 from mbwsignal.conditioning.sidestream import Device
@@ -60,6 +62,7 @@ _NUMBERS = {  # Header key: the field of `Device`, and the range that makes sens
     "wisf6": ("washin_sf6_percent", 0, 100),
 }
 _CURRENT_CROSSTALK_SINCE = (3, 3, 1)
+_N2_WASHOUT_RANGE = 0.3  # N2 that varies less than this was not washed out.
 _CO2_PREMULTIPLIER = 1.075  # In a column named CO2, except for these dates:
 _CO2_RAW_DATES = ("2012-03-29", "2012-05-09")
 
@@ -79,21 +82,19 @@ def is_a_file(header: Header, settings: InputSettings) -> bool:
 def read_b_file(sheet: Sheet, settings: Settings) -> Recording:
     """Take flow and tracer as they are. The header still lists corrections, but they are done."""
     keys = _keys(sheet.header)
-    header = sheet.header
-    named_sf6 = _named_sf6(sheet.path) and (header.has("sf6") or header.has("mmss"))
-    gas = settings.input.tracer or ("SF6" if named_sf6 or not header.has("n2") else "N2")
-    names = [gas.lower()] if header.has(gas) or gas == "N2" else ["o2", "co2", "mmss"]
-    rate_hz, signals, gaps_s = _signals(sheet, settings, {name: (name,) for name in names})
-    if len(names) == 1:
-        tracer = signals[names[0]] / 100
-    else:
-        device = _device(keys, sheet.path)
-        tracer = sidestream.sf6(signals["o2"] / 100, signals["co2"] / 100, signals["mmss"], device)
+    gas: Literal["SF6", "N2"] = settings.input.tracer or ("N2" if sheet.header.has("n2") else "SF6")
+    rate_hz, flow_l_s, tracer, gaps_s = _b_signals(sheet, settings, gas, keys)
+    has_sf6 = sheet.header.has("sf6") or sheet.header.has("o2", "co2", "mmss")
+    in_doubt = gas == "N2" and (_named_sf6(sheet.path) or np.ptp(tracer) < _N2_WASHOUT_RANGE)
+    if in_doubt and has_sf6 and settings.input.tracer is None:
+        as_sf6 = _b_signals(sheet, settings, "SF6", keys)
+        if _named_sf6(sheet.path) or sidestream.holds_sf6(as_sf6[2], _device(keys, sheet.path)):
+            gas, (rate_hz, flow_l_s, tracer, gaps_s) = "SF6", as_sf6
     version = tuple(int(part) for part in re.findall(r"\d+", keys.get("version", "")))
     crosstalk = "current" if version >= _CURRENT_CROSSTALK_SINCE else "legacy"
     fields = _described(sheet.path, keys, "spiroware-b", crosstalk if version else "unknown")
     with naming(sheet.path):
-        return Recording(rate_hz, signals["flow"], tracer, None, gas, gaps_s=gaps_s, **fields)
+        return Recording(rate_hz, flow_l_s, tracer, None, gas, gaps_s=gaps_s, **fields)
 
 
 def read_a_file(sheet: Sheet, settings: Settings) -> Recording:
@@ -101,7 +102,8 @@ def read_a_file(sheet: Sheet, settings: Settings) -> Recording:
     keys = _keys(sheet.header)
     device = _device(keys, sheet.path)
     fields = _described(sheet.path, keys, "spiroware-a", settings.signal.crosstalk)
-    names = {"co2": ("co2_raw", "co2_", "co2")} | {n: (n,) for n in ("o2", "mmss", "sampleflow")}
+    names: dict[str, tuple[str, ...]] = {name: (name,) for name in ("o2", "mmss", "sampleflow")}
+    names["co2"] = ("co2_raw", "co2_", "co2")
     rate_hz, signals, gaps_s = _signals(sheet, settings, names)
     co2 = signals["co2"] / 100
     raw_anyway = _CO2_RAW_DATES[0] <= fields["processing"].get("recorded", "") < _CO2_RAW_DATES[1]
@@ -110,7 +112,9 @@ def read_a_file(sheet: Sheet, settings: Settings) -> Recording:
     raw = sidestream.Raw(
         rate_hz, signals["flow"], signals["sampleflow"], signals["o2"] / 100, co2, signals["mmss"]
     )
-    is_sf6 = _named_sf6(sheet.path) or sidestream.holds_sf6(raw, device)
+    is_sf6 = _named_sf6(sheet.path) or sidestream.holds_sf6(
+        sidestream.sf6(raw.o2, raw.co2, raw.mmss_g_mol, device), device
+    )
     gas: Literal["SF6", "N2"] = settings.input.tracer or ("SF6" if is_sf6 else "N2")
     if sidestream.flow_is_reversed(raw):
         raw = replace(raw, flow_l_s=-raw.flow_l_s)
@@ -121,6 +125,18 @@ def read_a_file(sheet: Sheet, settings: Settings) -> Recording:
             raw, device, gas, settings.signal.crosstalk, fields["conventions"].min_half_breath_ml
         )
         return Recording(rate_hz, flow_l_s, tracer, None, gas, gaps_s=gaps_s, **fields)
+
+
+def _b_signals(
+    sheet: Sheet, settings: Settings, gas: str, keys: dict[str, str]
+) -> tuple[float, Floats, Floats, Gaps]:
+    """Rate, flow, tracer and gaps. SF6 without a column of its own follows from molar mass."""
+    names = [gas.lower()] if sheet.header.has(gas) or gas == "N2" else ["o2", "co2", "mmss"]
+    rate_hz, signals, gaps_s = _signals(sheet, settings, {name: (name,) for name in names})
+    if len(names) == 1:
+        return rate_hz, signals["flow"], signals[names[0]] / 100, gaps_s
+    gases = signals["o2"] / 100, signals["co2"] / 100, signals["mmss"]
+    return rate_hz, signals["flow"], sidestream.sf6(*gases, _device(keys, sheet.path)), gaps_s
 
 
 def _signals(

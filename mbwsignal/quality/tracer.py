@@ -16,7 +16,7 @@ _NOISE_GAS = 0.01  # Of the starting level: a change that noise or CO2 cannot ex
 _FRC_RANGE_ML = (10.0, 12_000.0)
 _MIN_LCI = 3.0  # One perfectly mixed space without dead space has ln 40 = 3.7.
 _MAX_VENTILATION_L_MIN = 60.0
-_PLATEAU_MIN_BREATHS = 8
+_PLATEAU_MIN_BREATHS, _EARLY_GAS = 8, 0.2
 
 
 def supply_flags(washout: Washout, gas: str, limits: QualitySettings) -> Iterator[Flag]:
@@ -102,8 +102,8 @@ def ending_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
         under = int(np.argmax(series.gas[::-1] > END_FRACTION))
         reason = f"The washout stops after {under} of the {END_RUN} breaths needed under 1/40."
         yield Flag("end_unconfirmed", reason, "note", k - under + 1)
-    elif possible:
-        yield from _plateau(series, frc_ml, limits)
+    else:
+        yield from plateau_flags(series, limits)
 
 
 def _near_threshold(series: Series, end: int, limits: QualitySettings) -> Iterator[Flag]:
@@ -122,7 +122,7 @@ def _near_threshold(series: Series, end: int, limits: QualitySettings) -> Iterat
 
 
 def window_flags(washout: Washout, series: Series) -> Iterator[Flag]:
-    """Whether the wide end-tidal window, which other software uses, would end the test elsewhere."""
+    """Whether the wide end-tidal window of other software would end the test elsewhere."""
     low, high = WIDE_END_TIDAL_WINDOW
     end_tidal = washout.breaths.expired_level(washout.tracer, WIDE_END_TIDAL_WINDOW)
     other = replace(washout, end_tidal=end_tidal).series.through(series.n_breaths).standard()
@@ -136,7 +136,13 @@ def window_flags(washout: Washout, series: Series) -> Iterator[Flag]:
         yield Flag("near_threshold", reason, "note", k)
 
 
-def _plateau(series: Series, frc_ml: float, limits: QualitySettings) -> Iterator[Flag]:
+def plateau_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
+    """Whether an unfinished washout has stopped falling."""
+    # FRC is read early on, because the cause of a plateau goes on adding tracer.
+    k = int(np.argmax(series.gas < _EARLY_GAS)) or series.n_breaths
+    frc_ml = series.cevtg[k] / max(1 - series.gas[k], 1e-3)
+    if series.end_breath() is not None or frc_ml <= 0:
+        return
     turnover = series.cevgm / frc_ml
     first = int(np.searchsorted(turnover, turnover[-1] - limits.plateau_turnovers))
     first = min(first, series.n_breaths - _PLATEAU_MIN_BREATHS)

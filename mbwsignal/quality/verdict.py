@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from mbwsignal.derivation import Decision, Derivation, Flag, Status
-from mbwsignal.quality.tracer import ending_flags, jump_flags
+from mbwsignal.quality.tracer import ending_flags, jump_flags, plateau_flags
 from mbwsignal.series import Series
 from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.indices import series_outcomes
@@ -16,7 +16,7 @@ def judge(
     """The status, reason, flags, series and series outcomes of a washout."""
     flags = _without_repeats([*found, *jump_flags(series, limits)])
     if decision.action in ("accept", "cut"):
-        flags = [_overruled(flag) if flag.effect == "cut" else flag for flag in flags]
+        flags = [_as_note(flag) if flag.effect == "cut" else flag for flag in flags]
     flags += reviewer_flags(decision)
     cuts = [flag for flag in flags if flag.effect == "cut"]
     cut = min(cuts, key=lambda flag: flag.breath or 0, default=None)
@@ -29,8 +29,10 @@ def judge(
         return rejected([*flags, Flag("no_washout", "There is no washout breath.", "reject")])
     else:
         flags += ending_flags(kept, limits)
+    if cut is not None and all(flag.name != "plateau" for flag in flags):
+        flags += [_as_note(flag) for flag in plateau_flags(series, limits)]
     if decision.action == "accept":
-        flags = [_overruled(flag) for flag in flags]
+        flags = [_as_note(flag) for flag in flags]
     if any(flag.effect == "reject" for flag in flags):
         return rejected(flags)
     reason = ""
@@ -68,7 +70,7 @@ def _too_few(kept: Series, limits: QualitySettings) -> bool:
     return kept.n_breaths < limits.cut_min_breaths or kept.gas[-1] > limits.cut_max_gas
 
 
-def _overruled(flag: Flag) -> Flag:
+def _as_note(flag: Flag) -> Flag:
     return replace(flag, effect="note")
 
 

@@ -10,6 +10,7 @@ from mbwsignal.kernel import kernel
 
 PLATEAU_WINDOW = (0.60, 0.90)  # Of inspired volume: fresh gas, clear of both reversals.
 _MIN_SHARE = 0.15  # Of the usual half-breath: less is a hesitation within a breath.
+_USUAL_QUANTILE = 0.3  # Of all volume moved: what swings under the usual one account for.
 _MIN_HALF_BREATH_ML = 1.0
 _EDGE_S = 0.04  # The stretch at an end of the recording from which flow is extrapolated.
 _EDGE_MISSING_SHARE = 0.005  # Of a half-breath: what may lie beyond that end.
@@ -110,13 +111,13 @@ def detect_breaths(
 
 
 def _least_half_breath_ml(flow_l_s: Floats, volume_ml: Floats) -> float:
-    """A share of the volume-weighted median swing, which ignores both noise and sighs."""
+    """A share of the usual swing. Weighting by volume ignores both noise and sighs."""
     inward = flow_l_s > 0
     swings = np.sort(np.abs(np.diff(volume_ml[np.flatnonzero(inward[1:] != inward[:-1])])))
     if swings.size == 0:
         return _MIN_HALF_BREATH_ML
     running = np.cumsum(swings)
-    usual = swings[np.searchsorted(running, running[-1] / 2)]
+    usual = swings[np.searchsorted(running, _USUAL_QUANTILE * running[-1])]
     return max(_MIN_SHARE * float(usual), _MIN_HALF_BREATH_ML)
 
 

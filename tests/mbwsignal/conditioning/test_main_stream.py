@@ -1,0 +1,113 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from mbwsignal.simulate import Breathing, Lung, MainStream, Unit, Waking, lognormal_units
+from tests.mbwsignal.washouts import cropped, derived, findings, infant
+
+FAST = Lung(250, 16, lognormal_units(0.3)), Breathing(65, 60, tidal_cv=0.05)
+
+
+def error(found, truth):
+    return found.outcomes["frc_ml"] / truth.frc_ml - 1
+
+
+def test_a_corrected_export_is_left_as_it_is():
+    recording = infant()[0]
+    found = derived(recording)
+    assert np.array_equal(found.signals["flow_l_s"], recording.flow_l_s)
+    untouched = {"gas_shift_s": 0, "step_share": 0, "btps_inspired": 1, "expired_gain": 1}
+    assert {name: found.processing[name] for name in untouched} == untouched
+
+
+@pytest.mark.parametrize(
+    ("faults", "estimates", "switch"),
+    [
+        ({"gas_delay_s": 0.04}, {"gas_shift_s": 0.04}, {"alignment": False}),
+        ({"gas_delay_s": -0.02}, {"gas_shift_s": -0.02}, {"alignment": False}),
+        ({"slow_share": 0.08}, {"step_share": 0.08, "step_tau_s": 6}, {"step_response": False}),
+        ({"flow_offset_l_s": 0.001}, {"flow_offset_ml_s": 1.0}, {"flow_offset": False}),
+        ({"flow_drift_l_s_min": 5e-4}, {"flow_drift_ml_s_per_min": 0.5}, {"flow_offset": False}),
+        ({"btps": False}, {"btps_inspired": 1.1078}, {"btps": "off"}),
+        ({"temperature_swing_k": 6}, {"expired_gain": 298 / 304}, {"breath_pattern": False}),
+        ({"water_dilutes": True}, {"expired_gain": 0.95}, {"breath_pattern": False}),
+    ],
+)
+def test_each_sensor_fault_is_estimated_and_removed(faults, estimates, switch):
+    recording, truth = infant(**faults)
+    found = derived(recording)
+    for name, value in estimates.items():
+        neutral = 1 if name in ("btps_inspired", "expired_gain") else 0
+        assert found.processing[name] - neutral == pytest.approx(value - neutral, rel=0.15)
+    assert abs(error(found, truth)) < 0.015
+    left = derived(recording, signal=switch).processing
+    assert all(left.get(name, 0) in (0, 1) for name in estimates)
+
+
+def test_all_faults_at_once_are_removed():
+    recording, truth = infant(**vars(MainStream.uncorrected()))
+    assert abs(error(derived(recording, signal={"btps": "apply"}), truth)) < 0.02
+    assert "btps_assumed" in findings(derived(recording))
+
+
+def test_sensor_drift_is_removed():
+    recording, truth = infant()
+    minutes = np.arange(recording.gas.size) / 200 / 60
+    found = derived(replace(recording, molar_mass_g_mol=recording.gas + 0.05 * minutes))
+    assert found.processing["molar_mass_drift_g_mol_per_min"] == pytest.approx(0.05, rel=0.05)
+    assert found.outcomes["lci"] == pytest.approx(truth.lci, rel=0.01)
+
+
+def test_a_slow_tail_is_not_mistaken_for_the_baseline():
+    slow = Lung(130, 8, (Unit(0.7), Unit(0.3, 0.25))), Breathing(36, 42, tidal_cv=0.03)
+    recording, truth = infant(Waking(22), who=slow)
+    found = derived(recording)
+    assert found.status == "incomplete"
+    assert found.series.gas == pytest.approx(truth.series.gas[:23], abs=0.003)
+    assert found.series.cevtg[-1] == pytest.approx(truth.series.cevtg[22], rel=0.01)
+
+
+@pytest.mark.parametrize(("slow_share", "wander_g_mol"), [(-0.05, 0), (0.06, 0.08)])
+def test_an_untrustworthy_step_response_is_flagged_and_not_applied(slow_share, wander_g_mol):
+    recording = infant(slow_share=slow_share)[0]
+    wander = wander_g_mol * np.sin(np.arange(recording.gas.size) / 1000)
+    found = derived(replace(recording, molar_mass_g_mol=recording.gas + wander))
+    assert "step_response_uncertain" in findings(found)
+    assert found.processing["step_share"] == 0
+
+
+def test_fast_breathing_with_a_shifted_gas_signal_keeps_its_frc():
+    recording, truth = infant(who=FAST, gas_delay_s=0.05)
+    assert abs(error(derived(recording), truth)) < 0.02
+
+
+def test_a_slow_analyser_is_flagged():
+    recording = infant(who=FAST)[0]
+    kept = np.exp(-np.log(9) / 0.15 / 200)  # A rise time of 150 ms.
+    slow = 29 + lfilter([1 - kept], [1, -kept], recording.gas - 29)
+    assert "slow_analyser" in findings(derived(replace(recording, molar_mass_g_mol=slow)))
+
+
+def test_a_wrong_dead_space_is_flagged():
+    assert findings(derived(infant(post_ml=3.5)[0])) & {"dead_space_mismatch", "gas_lag"}
+
+
+def test_a_delay_beyond_the_search_is_rejected():
+    found = derived(infant(gas_delay_s=0.35)[0])
+    assert found.status == "rejected"
+    assert "misaligned" in findings(found)
+
+
+def test_a_recording_without_air_breaths_is_flagged():
+    found = derived(cropped(infant()[0], 20 * 200, None))
+    assert "no_air_baseline" in findings(found)
+    assert "frc_washin_ml" not in found.outcomes
+
+
+def test_a_helium_test_is_not_read_as_sf6():
+    recording = infant()[0]
+    found = derived(replace(recording, molar_mass_g_mol=28.96 - (recording.gas - 28.96) * 0.4))
+    assert found.status == "rejected"
+    assert "unexpected_gas" in findings(found)

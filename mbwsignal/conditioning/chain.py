@@ -52,22 +52,32 @@ def condition(
     flow, gas, breaths = _corrected_flow(recording, settings, log)
     signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
     if not recording.corrected:
-        # The lag is measured on tracer: temperature and CO2 would blur its fronts in molar mass.
-        delay_s = settings.input.delay_s
-        lag = find_lag(signals.tracer, breaths, signals.phases.loaded, post_ml)
-        shift_s, flags = lag.verdict(
-            may_shift=settings.signal.alignment and delay_s is None,
-            expected=log.constants["btps_inspired"] != 1
-            or bool(signals.constants.get("step_share")),
-        )
-        log.constants |= lag.constants | {"gas_shift_s": delay_s or shift_s}
-        log.flags += flags
+        shift_s = _gas_shift_s(signals, settings, post_ml, log)
         if shift_s:
             flow, gas = _shifted(flow, gas, shift_s, recording.rate_hz)
             breaths = _breaths(flow, recording)
             signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
     constants, flags = log.constants | signals.constants, log.flags + signals.flags
     return replace(signals, constants=constants, flags=flags)
+
+
+def _gas_shift_s(signals: Conditioned, settings: Settings, post_ml: float, log: _Log) -> float:
+    """The lag to remove. It is measured on tracer: warmth and CO2 blur the fronts of molar mass."""
+    delay_s = settings.input.delay_s
+    lag = find_lag(signals.tracer, signals.breaths, signals.phases.loaded, post_ml)
+    shift_s, flags = lag.verdict(
+        may_shift=settings.signal.alignment and delay_s is None,
+        expected=log.constants["btps_inspired"] != 1 or bool(signals.constants.get("step_share")),
+    )
+    log.constants |= lag.constants | {"gas_shift_s": delay_s or shift_s}
+    log.flags += flags
+    if delay_s is None and {"flow_reversed", "gas_lag"} <= {flag.name for flag in log.flags}:
+        reason = (
+            "Flow of the opposite sign cannot be told from gas that is half a breath late. Set "
+            "inspiration or delay_s under [input]."
+        )
+        log.flags += (Flag("misaligned", reason, "reject"),)
+    return shift_s
 
 
 def _corrected_flow(

@@ -18,6 +18,7 @@ _BALANCED_SHARE = 0.012  # Under this, flow is taken to be at BTPS already.
 _LARGE_SHARE = 0.08
 _OFFSET_SCALE = 0.025  # The size of a usual offset, in the same terms.
 _OUTLIER_SD = 4.0
+_LEAK_SHARE, _LEAK_BREATHS = 0.1, 4
 
 
 def levels_between(breaths: Breaths, gas: Floats, least_step: float) -> tuple[int, int]:
@@ -118,8 +119,10 @@ def _imbalance(
     net_ml, usual_ml = in_ml - out_ml, float((in_ml + out_ml).mean()) / 2
     terms = np.column_stack([np.diff(time_s), np.diff(time_s**2) / 2])
     if steady is None:
-        steady = _steady(net_ml - terms[:, 0] * np.median(net_ml / terms[:, 0]), usual_ml)
-        steady = _steady(net_ml - terms @ _fit_levels(net_ml, terms, steady)[0], usual_ml)
+        tight = np.arange(net_ml.size) < _leak_onset(net_ml / usual_ml)
+        residual_ml = net_ml - terms[:, 0] * np.median((net_ml / terms[:, 0])[tight])
+        first_fit = _fit_levels(net_ml, terms, _steady(residual_ml, tight, usual_ml))[0]
+        steady = _steady(net_ml - terms @ first_fit, tight, usual_ml)
     (offset, drift), levels = _fit_levels(net_ml, terms, steady)
     shares = (offset + drift * time_s[[0, -1]]) * terms[:, 0].mean() / usual_ml
     share, largest = float(shares.mean()), float(np.abs(shares).max())
@@ -131,9 +134,22 @@ def _imbalance(
     return _Imbalance(float(offset), float(drift), share, largest, log_posterior, steady)
 
 
-def _steady(residual_ml: Floats, usual_ml: float) -> Bools:
-    spread_ml = MAD_TO_SD * np.median(np.abs(residual_ml))
-    return np.abs(residual_ml) <= max(_OUTLIER_SD * spread_ml, 0.02 * usual_ml)
+def _leak_onset(shares: Floats) -> int:
+    """The breath from which the imbalance stays at another level, or the number of breaths.
+
+    No sensor drifts so abruptly, so the offset is learnt from the breaths before it.
+    """
+    clipped = np.clip(shares - np.median(shares), -3 * _LEAK_SHARE, 3 * _LEAK_SHARE)
+    onset = 1 + int(np.argmax(np.abs(np.cumsum(clipped - clipped.mean()))))
+    if onset < MIN_BREATHS or shares.size - onset < _LEAK_BREATHS:
+        return shares.size
+    changed = abs(np.median(shares[onset:]) - np.median(shares[:onset])) > _LEAK_SHARE
+    return onset if changed else shares.size
+
+
+def _steady(residual_ml: Floats, tight: Bools, usual_ml: float) -> Bools:
+    spread_ml = MAD_TO_SD * np.median(np.abs(residual_ml[tight]))
+    return tight & (np.abs(residual_ml) <= max(_OUTLIER_SD * spread_ml, 0.02 * usual_ml))
 
 
 def _fit_levels(net_ml: Floats, terms: Floats, steady: Bools) -> tuple[Floats, Floats]:

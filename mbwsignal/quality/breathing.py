@@ -15,6 +15,7 @@ from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.balance import Washout
 
 _LEVEL_BREATHS = 3  # On each side of a step in the end-expiratory level.
+_BASELINE_BREATHS = 20
 _START_LEVEL_BREATHS = 5  # ERS/ATS consensus, 2013.
 _MIN_BREATHS_BEFORE = 3
 _STILL_SHARE = 0.15  # Of tidal volume: how far volume may wander in a pause.
@@ -63,13 +64,17 @@ def _volume_steps(washout: Washout, sighs: Bools, limits: QualitySettings) -> It
     levels = np.append(levels, np.full(n - 1, levels[-1]))
     medians = np.sort(sliding_window_view(levels, n), axis=1)[:, n // 2]
     steps = medians[n:] - medians[:-n]
-    steps -= np.median(steps)
-    net_ml = net_ml - np.median(net_ml)
-    spread = MAD_TO_SD * np.median(np.abs(steps))
+    # What is usual is learnt before the washout if possible, since a leak may last all through it.
+    known = slice(washout.first if washout.first >= _BASELINE_BREATHS else None)
+    steps -= np.median(steps[known])
+    net_ml = net_ml - np.median(net_ml[known])
+    spread = MAD_TO_SD * np.median(np.abs(steps[known]))
     usual_ml = _local_usual_ml(washout)
     large = np.abs(steps) > max(limits.leak_step_fraction * usual_ml, limits.leak_step_sd * spread)
     # The last breath alone cannot show that a step lasts, so it must stand out by itself.
-    large[-1] &= abs(net_ml[-1]) > limits.leak_step_sd * MAD_TO_SD * np.median(np.abs(net_ml))
+    large[-1] &= abs(net_ml[-1]) > limits.leak_step_sd * MAD_TO_SD * np.median(
+        np.abs(net_ml[known])
+    )
     for first in np.flatnonzero(large & ~np.append(False, large[:-1])).tolist():
         near = np.sign(steps[first]) * net_ml[first : first + n]
         breath = first + int(np.argmax(near >= near.max() / 2))

@@ -132,3 +132,9 @@ def test_an_end_breath_at_the_threshold_is_noted_with_the_other_lci():
     found = derive_series(series(gas))
     assert (found.outcomes["end_breath"], flag(found, "near_threshold").breath) == (21, 20)
     assert "LCI would be 6.00" in flag(found, "near_threshold").reason
+
+
+def test_a_leak_that_lasts_is_not_taken_for_a_flow_offset():
+    found = derived(infant(Leak(2, 0.17, breaths=None))[0])
+    assert flag(found, "leak").breath == 2
+    assert abs(found.processing["flow_offset_ml_s"]) < 0.2

@@ -1,0 +1,39 @@
+"""A stored fit as the bands and predictive draws of the paper's Figure 3."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mbwmodel.fit import TARGETS
+from mbwmodel.models.observations import Observations
+from mbwmodel.posterior import quantiles
+from mbwmodel.report.encoding import floats
+from mbwsignal.series import Series
+from mbwsignal.study import StoredFit
+
+_BAND_DRAWS = 500
+_PREDICTIVE_DRAWS = 10
+_FURTHEST_BREATH = 500  # θ has no cap, and a washout that barely began can put it anywhere.
+
+
+def fitted_curves(series: Series, fit: StoredFit) -> dict[str, Any]:
+    """The 2.5%, 50% and 97.5% curves by breath, as far as θ, and some series drawn from the fit."""
+    target = TARGETS[str(fit.attributes["model"])](Observations.of(series), None)
+    names, fitted = list(fit.summary["name"]), target.observations.series
+    last = fitted.n_breaths
+    if fitted.end_breath() is None:
+        theta = fit.summary["median"][names.index("theta")]
+        last = max(last, math.ceil(np.fmin(theta, _FURTHEST_BREATH)))
+
+    def spaced(n: int) -> dict[str, Any]:
+        return dict(zip(names, fit.draws[np.arange(n) * len(fit.draws) // n].T, strict=True))
+
+    curves = vars(target.curves(spaced(_BAND_DRAWS), last, None))
+    drawn = vars(target.curves(spaced(_PREDICTIVE_DRAWS), last, np.random.default_rng(1)))
+    for each in (curves, drawn):
+        each |= {f"{name}_step": np.diff(each[name], prepend=np.nan) for name in ("cevgm", "cevtg")}
+    return {
+        "bands": {name: floats(quantiles(rows.T.copy()).T) for name, rows in curves.items()},
+        "predictive": {name: floats(rows) for name, rows in drawn.items()},
+    }

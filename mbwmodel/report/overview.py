@@ -1,0 +1,65 @@
+"""The rows that the page opens with: one for each test, and one for each visit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import pandas as pd
+
+from mbwmodel.report.encoding import records
+from mbwsignal.batch.visits import visits_table
+from mbwsignal.series import END_FRACTION
+from mbwsignal.study import Study
+from mbwsignal.study.layout import group_name, read_columns
+
+_TEST_COLUMNS = (
+    *("test_id", "subject", "visit", "status", "flags", "reason", "n_breaths", "end_breath"),
+    *("lci", "frc_ml", "cev_ml", "frc_outlier", "tracer", "crosstalk", "pre_ml", "post_ml"),
+    *(
+        outcome + end
+        for outcome in ("lci_model", "frc_model_ml", "cev_model_ml", "theta")
+        for end in ("", "_lo", "_hi")
+    ),
+    *("model", "prior", "engine", "converged", "duration_s", "review", "review_last_breath"),
+    *("review_washout_start_s", "review_pre_ml", "review_post_ml", "review_note"),
+)
+_VISIT_COLUMNS = (
+    *("subject", "visit", "n_tests", "n_acceptable", "n_model", "repeatable", "flags"),
+    *(
+        outcome + statistic
+        for outcome in ("lci", "frc_ml", "lci_model", "frc_model_ml")
+        for statistic in ("_mean", "_cv_percent")
+    ),
+)
+_USUAL_CAUSE = {"incomplete": "stopped_early", "rejected": "other", "error": "unreadable"}
+
+
+def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
+    """The tables of tests and visits. ``keys`` say where each test's own data is."""
+    results = study.results()
+    rescued = (results["status"] == "incomplete") & results["converged"].fillna(False)
+    tests = results.reindex(columns=_TEST_COLUMNS).assign(
+        key=results["test_id"].map(keys),
+        outcome=results["status"].mask(rescued, "rescued"),
+        cause=_causes(study, results),
+    )
+    return {
+        "tests": records(tests),
+        "visits": records(visits_table(results).reindex(columns=_VISIT_COLUMNS)),
+        "end_fraction": END_FRACTION,
+    }
+
+
+def _causes(study: Study, results: pd.DataFrame) -> list[str]:
+    """The flag that decided each status, which is the one whose words open the test's reason."""
+    with h5py.File(study.path, "r", locking=False) as file:
+        tests = file["tests"]
+
+        def cause(test_id: str, status: str, reason: str) -> str:
+            if status == "ok":
+                return ""
+            flags = read_columns(tests[group_name(test_id)].get("flags"), ("name", "reason"))
+            named = zip(*flags.values(), strict=True)
+            return next((n for n, words in named if reason.startswith(words)), _USUAL_CAUSE[status])
+
+        return list(map(cause, results["test_id"], results["status"], results["reason"]))

@@ -1,0 +1,57 @@
+// Which view the address asks for, the keys that work everywhere, and printing.
+
+const VIEWS = { overview: () => drawTable(), subjects: drawSubjects, cohort: () => {}, test: showTest };
+let view = null;
+
+/** Coming back from a test, the reader finds its row again. */
+function returnTo(test) {
+  const link = [...byId(`${view}-view`).querySelectorAll("td a")].find((a) => a.textContent === test?.test_id);
+  link?.scrollIntoView({ block: "center" });
+  return link;
+}
+
+async function route(event) {
+  const address = location.hash.slice(1);
+  const test = testsById.get(new URLSearchParams(address).get("test"));
+  const left = shownTest;
+  view = test ? "test" : ["subjects", "cohort"].includes(address) ? address : "overview";
+  for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== view;
+  for (const link of document.querySelectorAll(".masthead a")) link.ariaCurrent = link.hash === `#${view}` ? "page" : null;
+  if (!test) {
+    shownTest = null;
+    clearPlots();
+  }
+  await VIEWS[view](test);
+  if (!event || (left && test && document.activeElement.closest(".stepper button:enabled"))) return;
+  window.scrollTo(0, 0);
+  ((!test && returnTo(left)) || byId(`${view}-view`).querySelector("h1")).focus({ preventScroll: true });
+}
+
+function pressKey(event) {
+  const typing = event.target.matches("textarea, select, input:not([type=radio], [type=checkbox])");
+  if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
+  const actions = {
+    test: { n: () => stepTest(1), p: () => stepTest(-1), escape: () => (location.hash = "overview") },
+    overview: { "/": () => filters.elements.words.focus() },
+    subjects: { "/": () => subjectFilters.elements.words.focus() },
+  };
+  const action = actions[view]?.[event.key.toLowerCase()];
+  if (!action) return;
+  event.preventDefault();
+  action();
+}
+
+function prepare(forPrint) {
+  if (view === "overview") drawTable(forPrint ? Infinity : rowLimit);
+  sizePlots(forPrint);
+}
+
+for (const form of document.forms) form.addEventListener("submit", (event) => event.preventDefault());
+window.addEventListener("hashchange", route);
+window.addEventListener("keydown", pressKey);
+window.addEventListener("beforeprint", () => prepare(true));
+window.addEventListener("afterprint", () => prepare(false));
+setUpTable();
+setUpOverview();
+showUnsaved();
+route();

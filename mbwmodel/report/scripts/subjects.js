@@ -1,0 +1,104 @@
+// Each visit's trials together, on scales that all visits share.
+
+const COMPARED = ["lci", "frc_ml"];
+const subjectFilters = byId("subject-filters");
+const visitKey = (row) => JSON.stringify([row.subject, row.visit ?? ""]);
+const trialsByVisit = grouped(tests, visitKey);
+
+/** A log axis over every trustworthy point estimate. Intervals that leave it end in an arrow. */
+function sharedScale(name) {
+  const values = tests
+    .filter((test) => test.subject)
+    .flatMap((test) => [test[name], test.converged ? test[QUANTITIES[name].model] : null])
+    .filter((value) => value > 0);
+  const low = values.reduce((a, b) => Math.min(a, b), Infinity) / 1.12;
+  const high = values.reduce((a, b) => Math.max(a, b), 0) * 1.12;
+  const place = (value) => (100 * Math.log(value / low)) / Math.log(high / low);
+  const ticks = values.length ? [0.1, 0.37, 0.63, 0.9].map((at) => +(low * (high / low) ** at).toPrecision(2)) : [];
+  return { place, ticks: [...new Set(ticks)] };
+}
+
+function placed(name, from, to, ...children) {
+  const clamped = (percent) => Math.min(Math.max(percent, 0), 100);
+  const element = el(name, {}, children);
+  element.style.left = `${clamped(from)}%`;
+  if (to !== null) element.style.width = `${clamped(to) - clamped(from)}%`;
+  element.classList.toggle("from-beyond", from < 0);
+  element.classList.toggle("to-beyond", to > 100);
+  return element;
+}
+
+function strip(test, name, { place, ticks }) {
+  const [median, lo, hi] = ["", "_lo", "_hi"].map((end) => place(test[QUANTITIES[name].model + end]));
+  const doubt = test.cautions.length ? ".doubtful" : "";
+  return el(
+    "td.strip",
+    { ariaHidden: "true" },
+    ticks.map((tick) => placed("i.rule", place(tick), null)),
+    test.converged && [placed(`i.interval${doubt}`, lo, hi), placed(`i.mark.model${doubt}`, median, null)],
+    present(test[name]) && placed("i.mark.standard", place(test[name]), null),
+  );
+}
+
+function trialRow(test, scales) {
+  return el(
+    "tr",
+    {},
+    el("td", {}, testLink(test)),
+    el("td", {}, outcomeBadge(test.outcome), cautionBadges(test.frc_outlier ? ["frc_outlier"] : [])),
+    COMPARED.map((name) => [
+      el("td.number", {}, standardValue(test, name)),
+      el("td.number", {}, modelValue(test, name), name === "lci" && cautionBadges(test.cautions)),
+      strip(test, name, scales[name]),
+    ]),
+  );
+}
+
+function visitRows(visit, scales) {
+  const trials = trialsByVisit.get(visitKey(visit));
+  const doubtful = trials.some((test) => test.converged && !test.frc_outlier && test.cautions.length);
+  const mean = (column, decimals, doubt) => {
+    const [value, cv] = [visit[`${column}_mean`], visit[`${column}_cv_percent`]];
+    const title = doubt ? "Includes a result with a warning" : "";
+    const parts = [el("b", {}, fixed(value, decimals)), present(cv) && el("small", {}, ` CV ${fixed(cv, 1)}%`)];
+    return el("td.number", {}, el(doubt ? "span.estimate.doubtful" : "span.estimate", { title }, parts));
+  };
+  const problems = visit.flags.split(";").filter(Boolean);
+  const summary = el(
+    "tr.visit",
+    {},
+    el("th", { scope: "rowgroup" }, visit.subject, visit.visit && el("small", {}, ` visit ${visit.visit}`)),
+    el("td", {}, visit.repeatable && "Repeatable", cautionBadges(problems)),
+    COMPARED.map((name) => {
+      const { decimals, model } = QUANTITIES[name];
+      return [mean(name, decimals, false), mean(model, decimals, doubtful), el("td")];
+    }),
+  );
+  return el("tbody", {}, summary, trials.map((test) => trialRow(test, scales)));
+}
+
+function drawSubjects() {
+  const { words, doubtful } = subjectFilters.elements;
+  const scales = Object.fromEntries(COMPARED.map((name) => [name, sharedScale(name)]));
+  const axis = ({ place, ticks }) => el("td.strip", {}, ticks.map((t) => placed("span", place(t), null, plain(t))));
+  const heading = (label, name = "th") => el(name, { scope: "col" }, label);
+  const group = (name) => el("th", { colSpan: 3, scope: "colgroup" }, QUANTITIES[name].label);
+  const head = el(
+    "thead",
+    {},
+    el("tr.groups", {}, el("td", { colSpan: 2 }), COMPARED.map(group)),
+    el("tr", {}, heading("Subject and trial"), heading("Status"), COMPARED.map((name) => [
+      heading("Standard", "th.number"),
+      heading("Model", "th.number"),
+      axis(scales[name]),
+    ])),
+  );
+  const wanted = visits
+    .filter((visit) => matches(words.value, [visit.subject, visit.visit]) && !(doubtful.checked && visit.repeatable))
+    .sort((a, b) => naturalOrder(a.subject, b.subject));
+  fill(byId("visits"), visits.length > 0 && head, wanted.map((visit) => visitRows(visit, scales)));
+  byId("no-subjects").hidden = visits.length > 0;
+  subjectFilters.hidden = !visits.length;
+}
+
+subjectFilters.addEventListener("input", drawSubjects);

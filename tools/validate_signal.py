@@ -34,6 +34,7 @@ from mbwsignal.simulate.lung import Apparatus
 from mbwsignal.simulate.populations import draw_subject
 from mbwsignal.simulate.sensors import Sensor
 
+OUTCOMES = ("frc_ml", "lci")
 BTPS_DECLARED = Settings.load(None, {"signal": {"btps": "apply"}})
 # True of a test however clean it is, so not a false alarm. Counted on its own.
 INFORMATIVE = "near_threshold"
@@ -158,9 +159,6 @@ def detection(people: list[Person], truths: list[Truth], sensor: Sensor, kinds: 
             f"  {kind}: {found / len(people):.1%} of {len(people)} found, "
             f"{placed / len(people):.1%} within a breath of the place, {unmarked} with no flag"
         )
-
-
-OUTCOMES = ("frc_ml", "lci")
 
 
 def main() -> None:

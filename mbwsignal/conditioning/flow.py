@@ -15,7 +15,7 @@ _EXPIRED_AT_SENSOR = (33.0, 100.0)  # °C and % humidity, as LungSim assumes.
 _BETWEEN_LEVELS = (0.2, 0.8)
 _NEGLIGIBLE_SHARE = 0.004  # Of tidal volume a breath: drift that a lung can produce by itself.
 _BALANCED_SHARE = 0.012  # Under this, flow is taken to be at BTPS already.
-_LARGE_SHARE = 0.08
+_LARGE_SHARE, _IMPOSSIBLE_SHARE = 0.08, 1.0
 _OFFSET_SCALE = 0.025  # The size of a usual offset, in the same terms.
 _OUTLIER_SD = 4.0
 _LEAK_SHARE, _LEAK_BREATHS = 0.1, 4
@@ -103,7 +103,10 @@ def _doubts(fits: list[_Imbalance], best: int) -> list[Flag]:
             "6%. Set btps under [signal] to settle it."
         )
         flags.append(Flag("btps_assumed", reason))
-    if share > _LARGE_SHARE:
+    if share > _IMPOSSIBLE_SHARE:
+        reason = "The flow column is far from zero at rest. Check that it holds flow, not volume."
+        flags.append(Flag("not_flow", reason, "reject"))
+    elif share > _LARGE_SHARE:
         reason = (
             f"Volume drifts by {share:.1%} of each breath, which is taken for a flow offset. If a "
             "steady leak is the cause, FRC and LCI are wrong."

@@ -35,7 +35,6 @@ def describe_test(study: Study, row: Row, fit_row: Row) -> dict[str, Any]:
         "provenance": known({name: row.get(name) for name in _PROVENANCE}),
         "settings": study.settings(test_id),
         "diagnostics": known({name: fit_row.get(name) for name in _FIT_COLUMNS}),
-        "fit_reason": fit_row.get("reason", ""),
     }
     if derivation.series is not None and (fit := study.fit(test_id)):
         detail["fit"] = {"summary": _summary(fit), **fitted_curves(derivation.series, fit)}

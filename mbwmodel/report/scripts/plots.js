@@ -17,7 +17,7 @@ const plotAxis = (title, more) => ({
 });
 
 function plot(element, traces, layout, config = {}) {
-  if (!window.Plotly) document.head.append(el("script", { text: byId("plotly-source").textContent }));
+  if (!window.Plotly) document.head.append(el("script", {}, byId("plotly-source").textContent));
   const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: INK.text };
   const hoverlabel = { bgcolor: "white", bordercolor: INK.quiet, font };
   Plotly.newPlot(element, traces, { font, hoverlabel, showlegend: false, ...layout }, { ...PLOT_CONFIG, ...config });

@@ -26,13 +26,18 @@ function decisionLabel(test) {
   return note ? "note" : isPending(test) ? "withdrawn" : "";
 }
 
+function fillReview({ decision, ...typed }) {
+  for (const radio of reviewForm.elements.decision) radio.checked = radio.value === decision;
+  for (const [name, value] of Object.entries(typed)) reviewForm.elements[name].value = value;
+}
+
 /** Fill the form for a test. Without its `detail`, the number of breaths is not known. */
 function showReview(test, detail) {
   underReview = test;
   const fields = reviewForm.elements;
   const decision = decisionOf(test);
   const start = detail?.washout.find((breath) => breath.k === 1)?.start_s;
-  for (const name of REVIEW_FIELDS) fields[name].value = decision[name];
+  fillReview(decision);
   fields.last_breath.max = detail ? Math.max(detail.washout.length - 1, test.review_last_breath, 1) : "";
   fields.washout_start_s.max = test.duration_s ?? "";
   fields.washout_start_s.placeholder = Number.isFinite(start) ? start.toFixed(2) : "";
@@ -112,8 +117,7 @@ function saveReview() {
 reviewForm.addEventListener("input", readReview);
 byId("save").addEventListener("click", saveReview);
 byId("undo").addEventListener("click", () => {
-  const stored = storedDecision(underReview);
-  for (const name of REVIEW_FIELDS) reviewForm.elements[name].value = stored[name];
+  fillReview(storedDecision(underReview));
   reviewForm.dispatchEvent(new Event("input"));
   reviewForm.querySelector("input:checked").focus();
 });

@@ -14,8 +14,18 @@ function sharedScale(name) {
   const low = values.reduce((a, b) => Math.min(a, b), Infinity) / 1.12;
   const high = values.reduce((a, b) => Math.max(a, b), 0) * 1.12;
   const place = (value) => (100 * Math.log(value / low)) / Math.log(high / low);
-  const ticks = values.length ? [0.1, 0.37, 0.63, 0.9].map((at) => +(low * (high / low) ** at).toPrecision(2)) : [];
-  return { place, ticks: [...new Set(ticks)] };
+  return { place, ticks: values.length ? roundTicks(low, place) : [] };
+}
+
+/** Round numbers along an axis, the roundest first, wherever there is room for their labels. */
+function roundTicks(low, place) {
+  const decades = [0, 1, 2, 3].map((n) => 10 ** (Math.floor(Math.log10(low)) + n));
+  const ticks = [];
+  for (const tick of [1, 5, 2, 3, 7, 4, 6, 8, 9, 1.5, 2.5, 1.2].flatMap((m) => decades.map((d) => m * d))) {
+    const at = place(tick);
+    if (at > 3 && at < 97 && ticks.every((other) => Math.abs(place(other) - at) > 19)) ticks.push(tick);
+  }
+  return ticks;
 }
 
 function placed(name, from, to, ...children) {

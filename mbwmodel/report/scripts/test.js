@@ -39,10 +39,9 @@ function flagItem(flag, detail) {
   const place = [present(flag.breath) && `breath ${plain(flag.breath)}`, present(flag.time_s) && `${fixed(flag.time_s, 1)} s`];
   const where = place.filter(Boolean).join(", ");
   const onclick = () => {
-    showTime(flag.time_s, (FLAG_VIEW_BREATHS * test_s) / detail.breaths.length);
+    showTime(flag.time_s, (FLAG_VIEW_BREATHS * shownTest.duration_s) / detail.breaths.length);
     signalPlot.focus();
   };
-  const test_s = shownTest.duration_s;
   return el(
     "li",
     {},
@@ -74,10 +73,10 @@ function facts(test, detail) {
   const settings = Object.entries(detail.settings).flatMap(([section, values]) =>
     Object.entries(values).map(([name, value]) => [`${section}.${name}`, value ?? "unset"]),
   );
-  const verdict = detail.fit ? { converged: test.converged ? "yes" : "NO" } : {};
+  const verdict = detail.fit ? { converged: test.converged ? "yes" : "NO", rhat: fixed(detail.diagnostics.rhat, 3) } : {};
   return [
     detail.fit && factSheet(["Posterior ", cautionBadges(test.cautions)], true, posteriorTable(test, detail.fit.summary)),
-    factList("Fit and diagnostics", { ...verdict, ...detail.diagnostics }, true),
+    factList("Fit and diagnostics", { ...detail.diagnostics, ...verdict }, true),
     test.n_breaths > 0 && factList("Standard outcomes", detail.outcomes),
     factList("Processing constants", detail.processing),
     factList("Settings", Object.fromEntries(settings)),

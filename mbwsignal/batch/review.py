@@ -2,17 +2,16 @@
 
 import difflib
 import math
-import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mbwsignal.batch.sources import folded
+from mbwsignal.batch.sources import folded, read_typed
 from mbwsignal.derivation import Decision
 from mbwsignal.errors import InputError
-from mbwsignal.io.text import MISSING, numbers, read_table
+from mbwsignal.io.text import MISSING, numbers
 from mbwsignal.study import Row
 
 _NUMBERS = ("last_breath", "washout_start_s", "pre_ml", "post_ml")
@@ -69,10 +68,7 @@ def _decision(action: Any, given: Mapping[str, float], note: str) -> Decision:
 
 
 def _table(path: Path) -> pd.DataFrame:
-    table = read_table(path, ["test_id"])
-    table = table.rename(columns=lambda name: re.sub(r"\W+", "_", name).strip("_"))
-    if table.columns.has_duplicates:
-        raise InputError(f"{path} has two columns with nearly one name. Rename or delete one.")
+    table = read_typed(path, ("test_id", "test id"))
     absent = [name for name in _COLUMNS if name not in table]
     for name in (name for name in table if name not in _COLUMNS):
         if close := difflib.get_close_matches(name, absent, n=1, cutoff=0.65):

@@ -8,10 +8,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
 from mbwsignal.batch.notices import warn
 from mbwsignal.errors import InputError
 from mbwsignal.io.series_csv import SeriesEntry, read_series
-from mbwsignal.io.text import MAX_BYTES
+from mbwsignal.io.text import MAX_BYTES, read_table
 from mbwsignal.study import STUDY_NAME, series_digest
 
 MANIFEST_NAME = "manifest.csv"
@@ -81,6 +83,26 @@ def printable(text: str) -> str:
 def folded(name: str) -> str:
     """A name as Windows and macOS compare it: whatever its case and its accents' encoding."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def read_typed(path: Path, key_names: Sequence[str]) -> pd.DataFrame:
+    """A table that someone typed, with column names such as "Age (years)" made ``age_years``.
+
+    Its key column may have any of ``key_names``, and is given the first.
+    """
+    errors = []
+    for key in key_names:
+        try:
+            table = read_table(path, [key]).rename(columns={key: key_names[0]})
+        except InputError as error:
+            errors.append(error)
+            continue
+        table = table.rename(columns=lambda name: re.sub(r"\W+", "_", name).strip("_") or name)
+        if table.columns.has_duplicates:
+            raise InputError(f"{path} has two columns with nearly one name. Rename or delete one.")
+        return table
+    # The spelling whose header was found fails in its own way; the others only miss their column.
+    raise next((e for e in errors if "has no column named" not in str(e)), errors[0])
 
 
 def find_files(inputs: Sequence[Path], out: Path, others: Collection[Path]) -> Found:

@@ -1,6 +1,7 @@
 """Whose test it is: from a manifest, a pattern on its name, or the name that Spiroware gave it."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
@@ -8,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded, printable
+from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded, printable, read_typed
 from mbwsignal.errors import InputError
-from mbwsignal.io.text import MISSING, numbers, read_table
+from mbwsignal.io.text import MISSING, numbers
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 
@@ -67,7 +68,8 @@ def _matched(pattern: str, source: Source) -> Row:
 
 
 def _read_manifest(path: Path, sources: Mapping[str, Source]) -> dict[str, Row]:
-    table = _manifest_table(path)
+    table = read_typed(path, ("file", "test_id", "file name", "filename", "test id"))
+    table = table.rename(columns={old: new for old, new in _ALIASES.items() if new not in table})
     index = _by_every_name(sources)
     entries: dict[str, Row] = {}
     unused = []
@@ -92,20 +94,6 @@ def _read_manifest(path: Path, sources: Mapping[str, Source]) -> dict[str, Row]:
     return entries
 
 
-def _manifest_table(path: Path) -> pd.DataFrame:
-    try:
-        table = read_table(path, ["file"])
-    except InputError as error:
-        try:
-            table = read_table(path, ["test_id"]).rename(columns={"test_id": "file"})
-        except InputError:
-            raise error from None
-    table = table.rename(columns=lambda name: re.sub(r"\W+", "_", name).strip("_"))
-    if table.columns.has_duplicates:
-        raise InputError(f"{path} has two columns with nearly one name. Rename or delete one.")
-    return table.rename(columns={old: new for old, new in _ALIASES.items() if new not in table})
-
-
 def _people(table: pd.DataFrame, path: Path) -> list[Row]:
     """Each row's filled cells, checked."""
     people: dict[int, Row] = {line: {} for line in table.index}
@@ -122,8 +110,8 @@ def _checked(column: str, value: str | float, where: str) -> str | float:
         if str(value).lower() not in _SEXES:
             raise InputError(f"{where}: sex is {value!r}. Write female or male (or F or M).")
         return _SEXES[str(value).lower()]
-    if column not in _RANGES:
-        return value
+    if column not in _RANGES:  # An invisible difference must not split a subject in two.
+        return unicodedata.normalize("NFC", " ".join(str(value).split()))
     low, high, unit = _RANGES[column]
     if not low <= float(value) <= high:
         raise InputError(f"{where}: {column} is {value:g}. Give it in {unit}, {low} to {high}.")

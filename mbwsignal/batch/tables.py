@@ -1,5 +1,8 @@
 """The CSV files beside a study file."""
 
+import hashlib
+import json
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +12,8 @@ from mbwsignal.batch.identity import USABLE
 from mbwsignal.batch.visits import visits_table
 from mbwsignal.io.series_csv import COLUMNS
 from mbwsignal.study import Study
-from mbwsignal.tables import write_csv
+from mbwsignal.study.layout import MBW_VERSION
+from mbwsignal.tables import replacing, write_csv
 
 _MEASURED = ("start_s", "inspired_ml", "expired_ml")
 
@@ -20,8 +24,26 @@ def write_tables(study_path: Path | str) -> pd.DataFrame:
         results = study.results()
         write_csv(results, study.path.with_name("results.csv"))
         write_csv(visits_table(results), study.path.with_name("visits.csv"))
-        write_csv(_breaths_table(study, results), study.path.with_name("breaths.csv"))
+        _write_breaths(study, results, study.path.with_name("breaths.csv"))
     return results
+
+
+def _write_breaths(study: Study, results: pd.DataFrame, path: Path) -> None:
+    """It is most of an unchanged rerun's time, so a receipt tells when the file can stay."""
+    keys = ("test_id", "subject", "status", "series_sha256", "fingerprint")
+    tests = [[row.get(key) for key in keys] for row in study.rows("results").values()]
+    receipt = path.with_name(f".{path.name}.receipt")
+
+    def digest() -> bytes:
+        made_from = json.dumps([MBW_VERSION, tests]).encode()
+        return hashlib.sha256(made_from + path.read_bytes()).digest()
+
+    with suppress(OSError):
+        if receipt.read_bytes() == digest():
+            return
+    write_csv(_breaths_table(study, results), path)
+    with replacing(receipt) as scratch:
+        scratch.write_bytes(digest())
 
 
 def _breaths_table(study: Study, results: pd.DataFrame) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def test_a_decision_that_is_outdated_or_cannot_be_applied_is_told(derive, review
 
 
 def test_a_review_reads_as_a_spreadsheet_saves_it(review):
-    header = "My review\n\nTest_ID;Decision;Last breath;pre_ml;Note;who\n"
+    header = "My review\n\nTest ID;Decision;Last breath;pre_ml;Note;who\n"
     path = review("zoë;Cut ;12,0;4,5;'=late;me\n7;REJECTED\n;;;;\n", header, "utf-16")
     assert read_review(path, ["Zoë", "007"], {}) == {
         "Zoë": Decision("cut", 12, pre_ml=4.5, note="=late"),

@@ -81,6 +81,16 @@ def test_only_changed_files_and_settings_are_redone(derive, folder, out):
     assert wider.frc_ml["S001_T1"] == pytest.approx(first.frc_ml["S001_T1"] - 2, abs=0.05)
 
 
+def test_an_edited_or_outdated_breaths_table_is_written_again(derive, out):
+    derive()
+    content = (out / "breaths.csv").read_bytes()
+    (out / "breaths.csv").write_bytes(content[:500])
+    derive()
+    assert (out / "breaths.csv").read_bytes() == content
+    derive(Settings(study={"subject_pattern": r"(?P<subject>S\d+)"}))
+    assert read_series(out / "breaths.csv")[0].subject == "S001"
+
+
 def test_ids_differ_in_more_than_case_and_never_change(derive, folder):
     (folder / "b").mkdir()
     (folder / "S001_T1.txt").rename(folder / "b" / "trial.txt")

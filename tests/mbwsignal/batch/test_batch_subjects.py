@@ -59,6 +59,12 @@ def test_a_manifest_that_could_mislead_is_refused(derive, folder, out, rows, mes
     assert not (out / "study.h5").exists()
 
 
+def test_a_no_break_space_does_not_split_a_subject(derive, folder):
+    rows = "S001_T1,A 1\nS001_T2,A\xa01\nS002_T1,B\nS002_T2,B\n"
+    write(folder / "manifest.csv", f"File name,Subject ID\n{rows}")
+    assert list(derive().subject) == ["A 1", "A 1", "B", "B"]
+
+
 def test_z_scores_are_zero_at_the_median_and_1_645_at_the_upper_limit():
     lci, spread = math.exp(1.817 + 0.01308 + 0.0071), math.exp(-2.540 - 0.002242 - 0.0168)
     frc_ml = 1000 * math.exp(-2.512 + 0.06038 + 0.01957 * 140 - 0.0145)

@@ -1,13 +1,14 @@
-"""The ``calibration.json`` of `mbw shorten`: what a model's extrapolations get wrong in a cohort."""
+"""The ``calibration.json`` of `mbw shorten`: what a model's extrapolations get wrong."""
 
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from mbwmodel.documents import Document
 from mbwmodel.models.target import Draws
 from mbwmodel.priors import Prior
+from mbwsignal.arrays import Floats
 from mbwsignal.errors import InputError
 from mbwsignal.series import END_RUN, Series
 
@@ -34,14 +35,21 @@ class Calibration(Document):
     prior: str
     prior_digest: str
     shallowest: float  # A test that stopped above this level is beyond what was checked.
-    corrections: dict[Literal["lci_model", "frc_model_ml"], tuple[Correction, ...]]
+    corrections: dict[str, tuple[Correction, ...]]
+
+    @field_validator("corrections")
+    @classmethod
+    def _covers_both(cls, corrections: dict[str, object]) -> dict[str, object]:
+        if corrections.keys() != CALIBRATED.keys() or not all(corrections.values()):
+            raise ValueError(f"it needs entries for {' and '.join(CALIBRATED)}")
+        return corrections
 
     def check(self, model: str, prior: Prior | None) -> None:
         """Refuse a model or prior other than the one whose errors were measured."""
         if (self.model, self.prior_digest) != (model, prior.digest if prior else ""):
             raise InputError(
-                f"The calibration is for --model {self.model} with the prior {self.prior} that "
-                "was written beside it. Fit with those, or run `mbw shorten` again."
+                f"The calibration is for --model {self.model} with the prior {self.prior}, "
+                "as they were when it was made. Fit with those, or run `mbw shorten` again."
             )
 
     def apply(self, draws: Draws, series: Series) -> Draws | None:
@@ -49,15 +57,20 @@ class Calibration(Document):
         reached = depth(series)
         if reached > self.shallowest:
             return None
-        corrected = dict(draws)
-        for name, corrections in self.corrections.items():
-            levels, biases, widenings = np.transpose(
-                sorted((np.log(c.depth), c.bias, c.widening) for c in corrections)
-            )
-            bias, widening = (np.interp(np.log(reached), levels, v) for v in (biases, widenings))
-            median = np.median(draws[name])
-            corrected[name] = median * np.exp(-bias) * (draws[name] / median) ** widening
-        return corrected
+        return draws | {
+            name: self.corrected(name, draws[name], np.median(draws[name]), reached)
+            for name in self.corrections
+        }
+
+    def corrected(
+        self, name: str, values: Floats, median: Floats | float, reached: Floats | float
+    ) -> Floats:
+        """Correct points of a posterior with this median, interpolating in log depth."""
+        levels, biases, widenings = np.transpose(
+            sorted((np.log(c.depth), c.bias, c.widening) for c in self.corrections[name])
+        )
+        bias, widening = (np.interp(np.log(reached), levels, v) for v in (biases, widenings))
+        return median * np.exp(-bias) * (values / median) ** widening
 
 
 def depth(series: Series) -> float:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 from mbwmodel.calibration import Calibration
+from mbwmodel.choices import Engine, Model, family_of
 from mbwmodel.engines.fast import Sample, sample_fast
 from mbwmodel.engines.nuts import sample_stan
 from mbwmodel.engines.runtime import Runtime, choose_runtime
@@ -18,10 +18,11 @@ from mbwmodel.models.variants import Ar1Target, CumulativeTarget
 from mbwmodel.models.volume import VolumeTarget
 from mbwmodel.posterior import Posterior
 from mbwmodel.priors import Prior, load_prior
-from mbwmodel.settings import Engine, FitSettings, Model, Settings
+from mbwmodel.settings import FitSettings, Settings
 from mbwsignal.errors import InputError
 from mbwsignal.series import Series
 from mbwsignal.study import Row, series_digest
+from mbwsignal.study.layout import MBW_VERSION
 
 TARGETS: dict[str, Callable[[Observations, Prior | None], Target]] = {
     "paper": PaperTarget,
@@ -29,7 +30,6 @@ TARGETS: dict[str, Callable[[Observations, Prior | None], Target]] = {
     "cumulative": CumulativeTarget,
     "volume": VolumeTarget,
 }
-_MBW_VERSION = version("mbw")
 
 
 def fit_series(
@@ -69,7 +69,9 @@ class Method:
     calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
-        family = "volume" if self.model == "volume" else "paper"
+        if self.model not in TARGETS:
+            raise InputError(f"There is no model {self.model}. Choose from {', '.join(TARGETS)}.")
+        family = family_of(self.model)
         if self.prior and self.prior.model != family:
             raise InputError(
                 f"The prior {self.prior.name} is for the {self.prior.model} model, not for "
@@ -94,7 +96,7 @@ class Method:
             "prior_digest": self.prior.digest if self.prior else "",
             "calibration_digest": self.calibration.digest if self.calibration else "",
             "engine": self.runtime.name if self.runtime else "fast",
-            "engine_version": self.runtime.version if self.runtime else _MBW_VERSION,
+            "engine_version": self.runtime.version if self.runtime else MBW_VERSION,
             "seed": self.seed,
         }
 

@@ -13,7 +13,7 @@ from mbwmodel.cohort.members import is_study
 from mbwmodel.engines.runtime import ToolchainError
 from mbwmodel.fit import Method
 from mbwmodel.report import write_report
-from mbwmodel.settings import Settings
+from mbwmodel.settings import DEFAULTS, Settings
 from mbwsignal.batch import derive_study, write_tables
 from mbwsignal.errors import InputError
 from mbwsignal.parallel import Progress, each
@@ -26,7 +26,7 @@ from mbwsignal.tables import replacing
 def run_study(
     inputs: Sequence[Path | str],
     out: Path | str,
-    settings: Settings = Settings(),
+    settings: Settings = DEFAULTS,
     *,
     review: Path | None = None,
     jobs: int | None = None,
@@ -46,7 +46,7 @@ def run_study(
 def fit_study(
     source: Path | str,
     out: Path | str,
-    settings: Settings = Settings(),
+    settings: Settings = DEFAULTS,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from mbwmodel.choices import Family
 from mbwmodel.documents import Document
 from mbwsignal.arrays import Floats
 from mbwsignal.errors import InputError
@@ -37,7 +38,7 @@ class Prior(Document):
 
     format: Literal["mbw prior"] = "mbw prior"
     name: str
-    model: Literal["paper", "volume"] = "paper"
+    model: Family = "paper"
     parameters: tuple[str, ...] = BETA
     mean: tuple[float, ...]
     sd: tuple[float, ...]
@@ -46,9 +47,7 @@ class Prior(Document):
     converged: bool = True
 
     @classmethod
-    def from_moments(
-        cls, name: str, model: Literal["paper", "volume"], mean: Floats, covariance: Floats
-    ) -> Self:
+    def from_moments(cls, name: str, model: Family, mean: Floats, covariance: Floats) -> Self:
         """The prior with this mean and covariance."""
         sd = np.sqrt(np.diag(covariance))
         correlation = (covariance + covariance.T) / 2 / np.outer(sd, sd)
@@ -120,4 +119,4 @@ def load_prior(prior: "str | Path | Prior") -> Prior | None:
         raise InputError(
             f"There is no prior {prior}. Give diffuse, paper, or a prior.json from `mbw prior`."
         )
-    return Prior.read(Path(prior))
+    return Prior.read(Path(prior)).model_copy(update={"name": Path(prior).name})

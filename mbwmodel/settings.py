@@ -1,15 +1,14 @@
 """The ``[fit]`` section of the settings file."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Self
 
 from pydantic import Field
 
 import mbwsignal.settings
+from mbwmodel.choices import Engine, Model
 from mbwsignal.settings import Section
-
-Model = Literal["paper", "volume", "ar1", "cumulative"]
-Engine = Literal["stan", "cmdstan", "stanli", "fast"]
 
 
 class FitSettings(Section):
@@ -23,7 +22,7 @@ class FitSettings(Section):
     """A `calibration.json` from `mbw shorten`, to correct the results of incomplete tests."""
     engine: Engine = "stan"
     """`stan` takes CmdStan if it is installed, and stanli otherwise."""
-    seed: int = Field(1, ge=0, lt=2**31)
+    seed: int = Field(default=1, ge=0, lt=2**31)
     """With the series, it fixes every random number."""
 
 
@@ -32,3 +31,20 @@ class Settings(mbwsignal.settings.Settings):
 
     fit: FitSettings = FitSettings()
     """Which posterior to compute for each test, and how."""
+
+    @classmethod
+    def load(
+        cls, path: Path | None, overrides: Mapping[str, Mapping[str, Any]] | None = None
+    ) -> Self:
+        """As for deriving. Paths written in the file start at the file's folder."""
+        settings, given = super().load(path, overrides), (overrides or {}).get("fit", {})
+        located = {
+            name: Path(path).parent / Path(value).expanduser()
+            for name in ("prior", "calibration")
+            if path is not None and given.get(name) is None
+            if (value := getattr(settings.fit, name)) not in (None, "diffuse", "paper")
+        }
+        return settings.model_copy(update={"fit": settings.fit.model_copy(update=located)})
+
+
+DEFAULTS = Settings()

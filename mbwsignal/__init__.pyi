@@ -1,5 +1,15 @@
+from .batch import StudyWarning as StudyWarning
+from .batch import derive_study as derive_study
 from .derivation import Decision as Decision
 from .derivation import Derivation as Derivation
 from .derivation import Flag as Flag
+from .derive import derive_file as derive_file
+from .derive import derive_recording as derive_recording
+from .derive import derive_series as derive_series
 from .errors import InputError as InputError
+from .recording import Recording as Recording
 from .series import Series as Series
+from .settings import Settings as Settings
+from .simulate import simulate_series as simulate_series
+from .simulate import simulate_study as simulate_study
+from .study import Study as Study

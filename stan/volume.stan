@@ -1,12 +1,16 @@
 // Washout as a function of expired volume. Outcomes are simulated from it after sampling.
 functions {
-  // End-tidal tracer after `volume` mL. Specific ventilation is gamma distributed, with mean
-  // `rate` and squared CV `spread`, but for a slow part; tracer tends to a background.
-  vector log_volume_curve(vector volume, real rate, real spread, real slow_share,
-                          real slow_ratio, real background) {
+  // End-tidal tracer in a lung whose specific ventilation is gamma distributed with squared CV
+  // `spread`, but for a slow part. x is expired volume in units of that which takes the curve to
+  // 1/10. There the slow part gives `slow_share` of the tracer; its rate is `slow_ratio` times
+  // the mean rate up to that point.
+  vector log_volume_curve(vector x, real spread, real slow_share, real slow_ratio,
+                          real background) {
+    real weight = slow_share * pow(0.1, 1 - slow_ratio);
+    real reach = expm1(-spread * log(0.1 * (1 - slow_share) / (1 - weight)));
     return log(background + (1 - background)
-               * ((1 - slow_share) * exp(-log1p(rate * spread * volume) / spread)
-                  + slow_share * exp(-rate * slow_ratio * volume)));
+               * ((1 - weight) * exp(-log1p(reach * x) / spread)
+                  + weight * exp(log(0.1) * slow_ratio * x)));
   }
 }
 data {
@@ -24,7 +28,7 @@ parameters {
   vector[8] z;
 }
 transformed parameters {
-  real rate = exp(z[1]);  // per mL
+  real tenth_ml = exp(z[1]);
   real sigma = exp(z[2]);
   real efficiency = exp(z[3]);
   real spread = exp(z[4]);
@@ -36,7 +40,6 @@ transformed parameters {
 model {
   target += -0.5 * dot_self(prior_whitener * (z - prior_mean));
   balance ~ normal(log(efficiency), balance_se);
-  log_gas ~ student_t(4, log(start_level)
-                      + log_volume_curve(volume, rate, spread, slow_share, slow_ratio, background),
-                      sigma);
+  log_gas ~ student_t(4, log(start_level) + log_volume_curve(volume / tenth_ml, spread, slow_share,
+                                                             slow_ratio, background), sigma);
 }

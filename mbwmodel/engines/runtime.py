@@ -6,6 +6,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Protocol
 
+from mbwmodel.choices import StanEngine
 from mbwsignal.arrays import Floats
 from mbwsignal.errors import InputError
 
@@ -57,7 +58,7 @@ class Runtime(Protocol):
 
 
 @cache
-def choose_runtime(engine: str) -> tuple[Runtime, str]:
+def choose_runtime(engine: StanEngine) -> tuple[Runtime, str]:
     """The runtime for ``stan``, ``cmdstan`` or ``stanli``, and why it is that one."""
     from mbwmodel.engines.cmdstan import CmdStan
     from mbwmodel.engines.embedded import Stanli

@@ -11,13 +11,13 @@ from mbwsignal.arrays import Floats
 from mbwsignal.errors import InputError
 
 NAMES = (
-    *("washout_rate", "sigma_gas", "efficiency", "spread"),
+    *("tenth_ml", "sigma_gas", "efficiency", "spread"),
     *("slow_share", "slow_ratio", "background", "start_level"),
 )
 # Size and noise have one wide prior for all; a population prior is on the shape that follows.
 SHAPE = slice(2, None)
-DIFFUSE_MEAN = np.array([-6.5, -3.5, -0.3, -1.8, -2.8, -1.0, 0.05, 0.0])
-DIFFUSE_SD = np.array([3.0, 1.0, 0.3, 1.2, 1.3, 0.9, 0.15, 0.05])
+DIFFUSE_MEAN = np.array([8.0, -3.5, -0.3, -1.8, -1.0, -0.4, 0.05, 0.0])
+DIFFUSE_SD = np.array([3.0, 1.0, 0.3, 1.0, 1.4, 0.8, 0.15, 0.05])
 _LEAST_BALANCE_SE = 0.002
 
 
@@ -37,14 +37,15 @@ class VolumeTarget:
         log_gas = observations.gas.y[washout]
         balance, balance_se = self._balance()
         self.seen = volume_kernels.Observed(volume, log_gas, balance, balance_se, mean, whitener)
-        early = slice(max(4, np.count_nonzero(log_gas > -1)))
-        rate = max(-log_gas[early] @ volume[early], 1e-9) / (volume[early] @ volume[early])
+        near = np.argsort(np.abs(log_gas - np.log(0.1)))[:4]
+        tenth_ml = np.log(0.1) * volume[near].sum() / min(log_gas[near].sum(), -1e-3)
+        unsure = 0.04 + 0.1 * abs(log_gas[near[0]] - np.log(0.1))
         centre, scale = mean.copy(), 0.8 * sd
-        centre[:3], scale[:3] = (np.log(1.15 * rate), -3.6, balance), (0.1, 0.4, balance_se)
+        centre[:3], scale[:3] = (np.log(tenth_ml), -3.6, balance), (unsure, 0.4, balance_se)
         self.reference = Reference(centre, scale)
 
     def _balance(self) -> tuple[float, float]:
-        """Tracer expired over what end-tidal gas would have carried: its log, and the error of that."""
+        """The log of tracer expired over what end-tidal gas would carry, and its error."""
         series = self.observations.series
         carried, expired = series.gas[1:] * np.diff(series.cevgm), np.diff(series.cevtg)
         if min(carried.sum(), expired.sum()) <= 0:
@@ -79,8 +80,9 @@ class VolumeTarget:
         beyond = np.arange(1, max(n_breaths - measured.size + 2, 1)) * np.diff(measured).mean()
         volume = np.append(measured, measured[-1] + beyond)[: n_breaths + 1]
         cevgm, gas = np.tile(volume[:, None], p.shape[1]), np.ones((volume.size, p.shape[1]))
+        terms = volume_kernels.terms(p)
         for k in range(1, volume.size):
-            volume_kernels.curve(cevgm[k], p, gas[k])
+            volume_kernels.curve(cevgm[k], terms, gas[k])
         if rng:
             gas[1:] *= np.exp(p[1] * rng.standard_t(volume_kernels.DEGREES, gas[1:].shape))
         steps = p[2] * gas * np.diff(volume, prepend=volume[0])[:, None]

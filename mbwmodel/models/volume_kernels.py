@@ -12,6 +12,7 @@ from mbwsignal.kernel import kernel
 from mbwsignal.series import END_FRACTION, END_RUN
 
 DEGREES = 4  # Of the Student t errors: a sigh or an odd breath barely moves the curve.
+_LOG_TENTH = np.log(0.1)
 _MOST_BACKGROUND = 0.02  # Under 1/40, so that every washout ends.
 _MOST_BREATHS = 500  # A draw that has not ended by then is read there, at an LCI far over 50.
 
@@ -43,29 +44,44 @@ def parameters(z: Floats) -> Floats:
 
 
 @kernel(uses=[vectormath], fastmath=SUMS)
-def curve(volume: Floats, p: Floats, out: Floats) -> None:
-    """GAS for each column of parameters ``p``, each after its own expired volume."""
-    rate, spread, share, ratio, background, start = p[0], p[3], p[4], p[5], p[6], p[7]
+def terms(p: Floats) -> Floats:
+    """What `curve` needs of parameters ``p``: each part's height and rate, and the background."""
+    out = np.empty((6, p.shape[1]))
+    tenth_ml, spread, share, ratio, background, start = p[0], p[3], p[4], p[5], p[6], p[7]
+    for i in range(p.shape[1]):
+        out[3, i] = share[i] * exp(_LOG_TENTH * (1 - ratio[i]))
+    for i in range(p.shape[1]):
+        out[1, i] = exp(-spread[i] * (_LOG_TENTH + log((1 - share[i]) / (1 - out[3, i])))) - 1
+    for i in range(p.shape[1]):
+        height = start[i] * (1 - background[i])
+        out[0, i], out[3, i] = height * (1 - out[3, i]), height * out[3, i]
+        out[1, i], out[2, i] = out[1, i] / tenth_ml[i], -1 / spread[i]
+        out[4, i], out[5, i] = _LOG_TENTH * ratio[i] / tenth_ml[i], start[i] * background[i]
+    return out
+
+
+@kernel(uses=[vectormath], fastmath=SUMS)
+def curve(volume: Floats, t: Floats, out: Floats) -> None:
+    """GAS for each column of `terms` ``t``, each after its own expired volume."""
+    main, reach, power, slow, rate, floor = t[0], t[1], t[2], t[3], t[4], t[5]
     for i in range(out.size):
-        out[i] = exp(-log(1 + rate[i] * spread[i] * volume[i]) / spread[i])
+        out[i] = main[i] * exp(power[i] * log(1 + reach[i] * volume[i]))
     for i in range(out.size):
-        out[i] += share[i] * (exp(-rate[i] * ratio[i] * volume[i]) - out[i])
-    for i in range(out.size):
-        out[i] = start[i] * (background[i] + (1 - background[i]) * out[i])
+        out[i] += slow[i] * exp(rate[i] * volume[i]) + floor[i]
 
 
 @kernel(uses=[vectormath, smc], fastmath=SUMS)
 def log_density(z: Floats, seen: Observed, out: Floats) -> None:
     """The log posterior, up to a constant."""
     p, n = parameters(z), out.size
-    work, volume, sigma = np.empty(n), np.empty(n), p[1]
+    work, volume, sigma, t = np.empty(n), np.empty(n), p[1], terms(p)
     for i in range(n):
         out[i] = (
             -seen.volume.size * z[1, i] - 0.5 * ((z[2, i] - seen.balance) / seen.balance_se) ** 2
         )
     for k in range(seen.volume.size):
         volume.fill(seen.volume[k])
-        curve(volume, p, work)
+        curve(volume, t, work)
         level = seen.log_gas[k]
         for i in range(n):
             out[i] -= (
@@ -91,7 +107,7 @@ def finish(
     A breath that was measured lies between its reading and the curve, since its residual is
     part sensor and part lung. Later breaths have the sizes of earlier ones, in random order.
     """
-    n, measured = p.shape[1], gas.size - 1
+    n, measured, t = p.shape[1], gas.size - 1, terms(p)
     real, level, out = rng.random(n), np.empty(n), np.empty((3, n))
     volume, tracer, size, run = np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
     for k in range(1, max(_MOST_BREATHS, measured + END_RUN)):
@@ -101,7 +117,7 @@ def finish(
             like = k if k <= measured else 1 + int(rng.random() * measured)
             size[i] = cevgm[like] - cevgm[like - 1]
             volume[i] = cevgm[k] if k <= measured else volume[i] + size[i]
-        curve(volume, p, level)
+        curve(volume, t, level)
         unfinished = 0
         for i in range(n):
             if run[i] == END_RUN:

@@ -124,9 +124,9 @@ def draw(mixture: Mixture, rng: np.random.Generator, out: Floats) -> None:
     half, components = n // 2, mixture.weight.size
     normal, uniform = rng.standard_normal((axes, half)), rng.random((_DEGREES // 2 + 2, half))
     stretch, chosen = uniform[2], np.zeros((2, half), np.uint32)
-    for row in range(3, uniform.shape[0]):  # -2 log of the product is chi-squared.
+    for j in range(3, uniform.shape[0]):  # -2 log of the product is chi-squared.
         for i in range(half):
-            stretch[i] *= uniform[row, i]
+            stretch[i] *= uniform[j, i]
     for i in range(half):
         stretch[i] = np.sqrt(_DEGREES / (-2 * log(stretch[i] + 1e-300)))
     edges = np.cumsum(mixture.weight)

@@ -59,7 +59,7 @@ def add_normal_prior(x: Floats, mean: Floats, whitener: Floats, out: Floats) -> 
 
 @kernel()
 def _draw_reference(reference: Reference, rng: np.random.Generator, z: Floats) -> None:
-    uniform = rng.random(z.shape)
+    uniform = rng.random((z.shape[0], z.shape[1]))
     for a in range(z.shape[0]):
         for i in range(z.shape[1]):
             u = uniform[a, i]

@@ -70,7 +70,7 @@ def run_job(job: Job) -> Part:
 @cache
 def _used(settings: Settings) -> dict[str, Any]:
     """The settings that a test's own result depends on."""
-    return settings.model_dump(mode="json", exclude={"study"})
+    return settings.model_dump(mode="json", include={"input", "signal", "quality"})
 
 
 def _derive(job: Job, decision: Decision) -> Derivation:

@@ -77,6 +77,10 @@ class Study:
         """Every breath of the recording: all columns, or those of ``names`` that exist."""
         return read_columns(self._test(test_id).get("breaths"), names)
 
+    def flags(self, test_id: str) -> tuple[Flag, ...]:
+        """What the quality rules found."""
+        return _flags(self._test(test_id).get("flags"))
+
     def derivation(self, test_id: str) -> Derivation:
         """Everything that was derived for a test, its signals included."""
         test = self._test(test_id)
@@ -84,7 +88,7 @@ class Study:
         return Derivation(
             status=test.attrs["status"],
             reason=test.attrs["reason"],
-            flags=_flags(test.get("flags")),
+            flags=self.flags(test_id),
             series=self.series(test_id),
             outcomes=json.loads(test.attrs["outcomes"]),
             breaths=self.breaths(test_id),

@@ -1,0 +1,105 @@
+"""`mbw check`: the paper's checks on its model."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mbwmodel.cohort.members import Member, by_trial, read_members, require
+from mbwmodel.cohort.residuals import SERIES, log_residuals, partial_autocorrelation
+from mbwmodel.figures.checks import (
+    draw_alternatives,
+    draw_autocorrelation,
+    draw_fit,
+    draw_replicates,
+)
+from mbwmodel.fit import Method
+from mbwmodel.priors import Prior, load_prior
+from mbwsignal.parallel import Progress, each
+from mbwsignal.tables import write_csv
+
+_SAMPLE = 100  # Tests, drawn at random as in the paper.
+_LAGS = 5
+_FEWEST_TESTS = 3
+_SHOWN_SUBJECTS = 6
+
+
+def check_model(
+    source: Path | str,
+    out: Path | str,
+    *,
+    prior: str | Path | Prior = "diffuse",
+    seed: int = 1,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Write Figures 3, 7 and 8, ``checks.csv`` by test, and ``autocorrelation.csv``, returned.
+
+    Up to 100 complete tests are fitted with independent, autoregressive and cumulative errors,
+    by the fast engine under the diffuse prior. ``prior`` is that of Figure 3.
+    """
+    out, members = Path(out), [member for member in read_members(source) if member.complete]
+    require(source, "Checking the model", "complete tests", len(members), _FEWEST_TESTS)
+    shown_prior = Method(prior=load_prior(prior), seed=seed)
+    drawn = [members[i] for i in np.random.default_rng(seed).permutation(len(members))[:_SAMPLE]]
+    trials = by_trial(members)
+    shown = {member.occasion for member in trials[0][:_SHOWN_SUBJECTS]}
+    replicates = [member for member in members if member.occasion in shown]
+    tests = list(dict.fromkeys([*drawn, *replicates]))
+    rows = each(
+        lambda m: _checks(m, seed), tests, "Checking", jobs=jobs, threads=True, progress=progress
+    )
+    table = pd.DataFrame(rows).sort_values("test_id", ignore_index=True)
+    sample = table[table["test_id"].isin([member.test_id for member in drawn])]
+    summary = _autocorrelation(sample)
+    write_csv(table, out / "checks.csv")
+    write_csv(summary, out / "autocorrelation.csv")
+    typical_id = sample.sort_values("lci")["test_id"].iloc[len(sample) // 2]
+    typical = next(member.series.cut() for member in members if member.test_id == typical_id)
+    draw_fit(typical, shown_prior.fit(typical), out / "figure3")
+    fits = [Method(model, seed=seed).fit(typical) for model in ("paper", "cumulative")]
+    draw_alternatives(typical, fits, out / "figure7")
+    draw_replicates(table[table["occasion"].isin(shown)], out / "figure8")
+    draw_autocorrelation(sample, _LAGS, out / "autocorrelation")
+    return summary
+
+
+def _checks(member: Member, seed: int) -> dict[str, object]:
+    series, standard = member.series.cut(), member.series.standard()
+    assert standard is not None
+    row: dict[str, object] = {"test_id": member.test_id, "occasion": member.occasion}
+    row |= {"n_breaths": series.n_breaths, "lci": standard.lci, "frc_ml": standard.frc_ml}
+    fits = {model: Method(model, seed=seed).fit(series) for model in ("paper", "ar1", "cumulative")}
+    for model, posterior in fits.items():
+        row[f"{model}_converged"] = posterior.converged
+        for name, label in (("lci_model", f"{model}_lci"), ("frc_model_ml", f"{model}_frc_ml")):
+            row |= dict(
+                zip((f"{label}_lo", label, f"{label}_hi"), posterior.interval(name), strict=True)
+            )
+    for name, residuals in log_residuals(series, fits["paper"]).items():
+        lo, row[f"rho_{name}"], hi = fits["ar1"].interval(f"rho_{name}")
+        row[f"rho_{name}_nonzero"] = lo > 0 or hi < 0
+        lagged = enumerate(partial_autocorrelation(residuals, _LAGS), start=1)
+        row |= {f"pacf_{name}_{lag}": value for lag, value in lagged}
+    return row
+
+
+def _autocorrelation(table: pd.DataFrame) -> pd.DataFrame:
+    """For independent errors, about 5% of tests would lie outside the band, or exclude ρ = 0."""
+    band = 1.96 / np.sqrt(table["n_breaths"])
+    converged = table["paper_converged"] & table["ar1_converged"]
+    change = 100 * (table["ar1_lci"] / table["paper_lci"] - 1)[converged]
+    rows = [
+        {
+            "series": name,
+            "n_tests": len(table),
+            "lag1_median": table[f"pacf_{name}_1"].median(),
+            "lag1_outside_percent": 100 * (table[f"pacf_{name}_1"].abs() > band).mean(),
+            "rho_median": table.loc[converged, f"rho_{name}"].median(),
+            "rho_nonzero_percent": 100 * table.loc[converged, f"rho_{name}_nonzero"].mean(),
+            "lci_change_median_percent": change.abs().median(),
+            "unconverged_percent": 100 * (~converged).mean(),
+        }
+        for name in SERIES
+    ]
+    return pd.DataFrame(rows)

@@ -1,0 +1,97 @@
+"""`mbw paper`: every table and figure of Mahar et al., from one's own study."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mbwmodel.analyses.agree import assess_agreement
+from mbwmodel.analyses.check import check_model
+from mbwmodel.analyses.prior import PRIOR_NAME, learn_prior
+from mbwmodel.analyses.shorten import shorten_study
+from mbwmodel.choices import StanEngine
+from mbwmodel.cohort.members import Member, is_study, read_members, require
+from mbwmodel.figures.washouts import draw_series, draw_signals
+from mbwmodel.priors import Prior
+from mbwsignal.errors import InputError
+from mbwsignal.parallel import Progress
+from mbwsignal.study import Study
+
+_HOLDOUT = 0.5
+_SHOWN_TESTS = 3
+
+
+def reproduce_paper(
+    source: Path | str,
+    out: Path | str,
+    *,
+    engine: StanEngine = "stan",
+    seed: int = 1,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Write Tables 1 to 4 and Figures 1 to 8, and return how each step went.
+
+    Half the subjects make the informative prior, and it is used on the other half. A step with
+    too little data says how much it needs, and the others go on.
+    """
+    source, out, members = Path(source), Path(out), read_members(source)
+    require(source, "The paper", "usable tests", len(members), _SHOWN_TESTS)
+    prior: Prior | str = "diffuse"
+
+    def figure1() -> str:
+        _draw_first_signals(source, members, out / "figure1")
+        return ""
+
+    def figure2() -> str:
+        chosen = np.random.default_rng(seed).choice(len(members), _SHOWN_TESTS, replace=False)
+        draw_series([members[i].series.cut() for i in chosen], out / "figure2")
+        return ""
+
+    def table1() -> str:
+        nonlocal prior
+        table = learn_prior(source, out, holdout=_HOLDOUT, engine=engine, seed=seed, jobs=jobs)
+        prior = Prior.read(out / PRIOR_NAME)
+        return "" if table["converged"].all() else "The fit did not converge."
+
+    def agreement() -> str:
+        table = assess_agreement(
+            source, out, prior=prior, engine=engine, seed=seed, jobs=jobs, progress=progress
+        )
+        return "" if table["converged"].all() else "Some fits did not converge."
+
+    def shortening() -> str:
+        priors = ["diffuse", prior]
+        shorten_study(
+            source, out, models=["paper"], priors=priors, seed=seed, jobs=jobs, progress=progress
+        )
+        return ""
+
+    def checks() -> str:
+        check_model(source, out, prior=prior, seed=seed, jobs=jobs, progress=progress)
+        return ""
+
+    steps = {
+        "Figure 1": figure1,
+        "Figure 2": figure2,
+        "Table 1": table1,
+        "Tables 2 and 3, Figure 4": agreement,
+        "Table 4, Figures 5 and 6": shortening,
+        "Figures 3, 7 and 8": checks,
+    }
+    rows = []
+    for name, step in steps.items():
+        try:
+            rows.append((name, True, step()))
+        except InputError as error:
+            rows.append((name, False, str(error)))
+    return pd.DataFrame(rows, columns=["step", "written", "note"])
+
+
+def _draw_first_signals(source: Path, members: list[Member], stem: Path) -> None:
+    if is_study(source):
+        with Study(source) as study:
+            for member in sorted(members, key=lambda m: not m.complete):
+                if (derivation := study.derivation(member.test_id)).signals:
+                    return draw_signals(derivation, stem)
+    raise InputError(f"{source} holds no signals. Give a study derived from recordings.")

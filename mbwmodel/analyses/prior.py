@@ -1,0 +1,103 @@
+"""`mbw prior`: an informative prior from a cohort, and one result for each subject."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mbwmodel.choices import Family, StanEngine
+from mbwmodel.cohort import volume_prior
+from mbwmodel.cohort.members import Member, by_trial, read_members, require
+from mbwmodel.cohort.three_level import fit_three_level
+from mbwmodel.cohort.two_level import fit_two_level, moments
+from mbwmodel.engines.runtime import choose_runtime
+from mbwmodel.models.observations import Observations
+from mbwmodel.priors import Prior, signature
+from mbwsignal.errors import InputError
+from mbwsignal.tables import write_csv
+
+PRIOR_NAME = "prior.json"
+_FEWEST_SUBJECTS = 12  # Twice the dimensions of the covariance matrix.
+_FEWEST_REPEATED = 8
+
+
+def learn_prior(
+    source: Path | str,
+    out: Path | str,
+    *,
+    model: Family = "paper",
+    holdout: float = 1.0,
+    engine: StanEngine = "stan",
+    seed: int = 1,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Write ``prior.json``, its table and ``split.csv``; return the table.
+
+    The paper's model takes each subject's first test, and the volume model all complete tests.
+    ``holdout`` is the share of subjects, drawn at random, that make the prior. The paper uses
+    0.5, and keeps the rest for validation.
+    """
+    if not 0 < holdout <= 1:
+        raise InputError(f"holdout is {holdout}. Give a share above 0 and up to 1.")
+    out, members = Path(out), read_members(source)
+    if model == "paper":
+        members = list({m.subject: m for m in reversed(members)}.values())[::-1]
+    else:
+        members = [member for member in members if member.complete]
+    subjects = np.random.default_rng(seed).permutation(sorted({m.subject for m in members}))
+    chosen = set(subjects[: round(holdout * len(subjects))])
+    used = [member for member in members if member.subject in chosen]
+    if model == "paper":
+        require(source, "A prior", "subjects with a usable test", len(used), _FEWEST_SUBJECTS)
+        prior, table = _paper_prior(used, engine, seed, jobs)
+    else:
+        require(source, "A prior", "complete tests", len(used), volume_prior.FEWEST_TESTS)
+        require(source, "A prior", "subjects", len(chosen), volume_prior.FEWEST_SUBJECTS)
+        prior = volume_prior.learn_volume_prior(used, PRIOR_NAME, seed, jobs)
+        columns = {"parameter": prior.parameters, "mean": prior.mean, "sd": prior.sd}
+        table = pd.DataFrame(columns).assign(converged=prior.converged)
+    prior.write(out / PRIOR_NAME)
+    table["n_tests"] = len(prior.tests)
+    write_csv(table, out / ("table1.csv" if model == "paper" else "prior.csv"))
+    split = [
+        (m.test_id, m.subject, "holdout" if prior.was_learnt_from(m.series) else "validation")
+        for m in members
+    ]
+    write_csv(pd.DataFrame(split, columns=["test_id", "subject", "role"]), out / "split.csv")
+    return table
+
+
+def _paper_prior(
+    members: list[Member], engine: StanEngine, seed: int, jobs: int | None
+) -> tuple[Prior, pd.DataFrame]:
+    tests = [Observations.of(member.series) for member in members]
+    fit = fit_two_level(tests, choose_runtime(engine)[0], seed, jobs)
+    provenance = {
+        "tests": tuple(signature(member.series) for member in members),
+        "converged": not fit.checks.problems,
+    }
+    prior = Prior.from_moments(PRIOR_NAME, "paper", *moments(fit))
+    return prior.model_copy(update=provenance), fit.table()
+
+
+def fit_subjects(
+    source: Path | str,
+    out: Path | str,
+    *,
+    engine: StanEngine = "stan",
+    seed: int = 1,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Fit the three-level model. Write ``subjects.csv``, which is returned, and its components.
+
+    Every usable trial counts, incomplete ones too. Each visit of a subject gets its own row.
+    """
+    members = read_members(source)
+    trials = by_trial(members)
+    repeated = len(trials[1]) if len(trials) > 1 else 0
+    what = "subjects with two or more usable tests in a visit"
+    require(source, "The three-level model", what, repeated, _FEWEST_REPEATED)
+    subjects, components = fit_three_level(members, choose_runtime(engine)[0], seed, jobs)
+    write_csv(subjects, Path(out) / "subjects.csv")
+    write_csv(components, Path(out) / "subject_components.csv")
+    return subjects

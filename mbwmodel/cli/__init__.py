@@ -1,0 +1,43 @@
+"""The `mbw` command. Each command imports its work only when run, so that help answers at once."""
+
+import sys
+import warnings
+
+import typer
+
+from mbwmodel.cli import cohort, study, tools
+from mbwmodel.cli.terminal import say, show_warning
+from mbwsignal.errors import InputError, TooLittleDataError
+
+app = typer.Typer(
+    help="Multiple-breath washout: from raw recordings to LCI and FRC with credible intervals. "
+    "Research software, not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    *(study.demo, study.run, study.derive, study.fit, study.report, study.export),
+    *(cohort.prior, cohort.agree, cohort.shorten, cohort.check, cohort.paper),
+    *(tools.advise, tools.simulate, tools.doctor),
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """Exit with 0 if the job ran, 1 if nothing usable came of it, and 2 for a wrong call."""
+    for stream in (sys.stdout, sys.stderr):  # A Windows code page may lack a name's letters.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            app(prog_name="mbw")
+        except InputError as error:
+            say(f"Error: {error}", "red", error=True)
+            sys.exit(1 if isinstance(error, TooLittleDataError) else 2)
+        except OSError as error:
+            say(f"Error: {error}. Check the path, its permissions and the free space.", "red", True)
+            sys.exit(1)

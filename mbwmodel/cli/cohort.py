@@ -1,0 +1,158 @@
+"""Commands that analyse a whole cohort."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import BadParameter, Exit, Option
+
+import mbwmodel
+from mbwmodel import choices
+from mbwmodel.cli import options as o
+from mbwmodel.cli.terminal import progress_bars, say, show_fit, show_table
+
+_ESTIMATE = ("parameter", "median", "lo", "hi", "rhat", "ess")
+_SHORTENED = {
+    "model": "model",
+    "prior": "prior",
+    "calibrated": "calibrated",
+    "threshold": "cut at 1/",
+    "breaths_saved_percent": "saved %",
+    "absolute_error_median": "error %",
+    "standard_error_median": "bias %",
+    "coverage_percent": "covered %",
+}
+
+
+def prior(
+    source: o.Source,
+    out: o.Out,
+    model: Annotated[choices.Family, Option(help="The model that the prior is for.")] = "paper",
+    holdout: Annotated[
+        float, Option(help="The share of subjects to use; the paper's is 0.5.")
+    ] = 1.0,
+    three_level: Annotated[
+        bool,
+        Option("--three-level", help="Instead, fit each subject's LCI and FRC from all trials."),
+    ] = False,
+    engine: o.StanEngine = "stan",
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+) -> None:
+    """Learn an informative prior from a cohort (Table 1)."""
+    if three_level and (model, holdout) != ("paper", 1):
+        raise BadParameter("--three-level fits the paper's model to every subject.")
+    say("Fitting the whole cohort at once. This can take minutes.")
+    if three_level:
+        table = mbwmodel.fit_subjects(source, out, engine=engine, seed=seed, jobs=jobs)
+        show_fit(table.head(20), list(table)[:-1], out / "subjects.csv")
+        return
+    table = mbwmodel.learn_prior(
+        source, out, model=model, holdout=holdout, engine=engine, seed=seed, jobs=jobs
+    )
+    show_fit(table, _ESTIMATE if model == "paper" else list(table)[:3], out)
+    say(f'To use it: --model {model} --prior "{out / "prior.json"}"')
+
+
+def agree(
+    source: o.Source,
+    out: o.Out,
+    columns: Annotated[
+        str, Option(help="For a plain table: its columns of item, method, replicate and value.")
+    ] = "item,meth,repl,y",
+    prior: Annotated[str, Option(help="An informative prior to add to Figure 4.")] = "diffuse",
+    engine: o.StanEngine = "stan",
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+) -> None:
+    """Agreement between methods, with replicates (Tables 2 and 3)."""
+    how: dict[str, Any] = {"prior": prior, "engine": engine, "seed": seed, "jobs": jobs}
+    with progress_bars() as progress:
+        table = mbwmodel.assess_agreement(
+            source, out, columns=columns.split(","), progress=progress, **how
+        )
+    show_fit(table, ("outcome", "model", *_ESTIMATE), out / "agreement.csv")
+    say(f"Differences are {table['methods'][0]}.")
+
+
+def shorten(
+    source: o.Source,
+    out: o.Out,
+    model: Annotated[
+        list[str] | None, Option(help="A model to try; repeat for more.  [default: paper, volume]")
+    ] = None,
+    prior: Annotated[
+        list[str] | None, Option(help="diffuse, paper, or a prior.json; repeat for more.")
+    ] = None,
+    error: Annotated[float, Option(help="The error in LCI that you accept, in percent.")] = 5,
+    share: Annotated[float, Option(help="The share of tests that must be within it.")] = 0.5,
+    engine: Annotated[choices.Engine, Option(help="What fits each cut.")] = "fast",
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """How early tests can stop, and a calibration for those that do."""
+    how: dict[str, Any] = {"engine": engine, "seed": seed, "jobs": jobs, "scheduler": scheduler}
+    how |= {"models": model} if model else {}
+    with progress_bars() as progress:
+        found = mbwmodel.shorten_study(
+            source,
+            out,
+            priors=prior or (),
+            error_percent=error,
+            share=share,
+            progress=progress,
+            **how,
+        )
+    rows = found.summary.query("outcome == 'lci' and threshold < 40").round(1)
+    show_table(rows[list(_SHORTENED)].rename(columns=_SHORTENED))
+    say("Median error, bias and coverage are against the complete test's standard LCI.")
+    say(f"Results are in {out}")
+    asked = f"{share:.0%} of tests within {error:g}% of their LCI"
+    if (best := found.recommendation) is None:
+        say(f"No threshold keeps {asked}. Run tests to the end.", "yellow")
+        return
+    say(
+        f"Stopping at 1/{best.threshold} keeps {asked} (within {best.error_percent:.1f}%), and "
+        f"saves {best.breaths_saved_percent:.0f}% of breaths. Fit such tests with:"
+    )
+    named = (p for p in prior or () if Path(p).name == best.prior)
+    where = next(named, best.prior if best.prior in ("diffuse", "paper") else out / best.prior)
+    say(f'  --model {best.model} --prior "{where}" --calibration "{out / "calibration.json"}"')
+
+
+def check(
+    source: o.Source,
+    out: o.Out,
+    prior: Annotated[str, Option(help="The prior of Figure 3.")] = "diffuse",
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+) -> None:
+    """Check the paper's model on a cohort (Figures 3, 7, 8)."""
+    with progress_bars() as progress:
+        table = mbwmodel.check_model(
+            source, out, prior=prior, seed=seed, jobs=jobs, progress=progress
+        )
+    show_table(table.round(2).set_index("series").T.reset_index(names=""))
+    say(f"Results are in {out}")
+
+
+def paper(
+    source: o.Source,
+    out: o.Out,
+    engine: o.StanEngine = "stan",
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+) -> None:
+    """Write the paper's Tables 1 to 4 and Figures 1 to 8 for a study."""
+    say("Running every cohort analysis. This can take minutes.")
+    with progress_bars() as progress:
+        steps = mbwmodel.reproduce_paper(
+            source, out, engine=engine, seed=seed, jobs=jobs, progress=progress
+        )
+    for step, written, note in steps.itertuples(index=False):
+        say(
+            f"{step}: {'written' if written else 'NOT written'}. {note}", "yellow" if note else None
+        )
+    say(f"Results are in {out}")
+    if not steps["written"].any():
+        raise Exit(1)

@@ -1,0 +1,58 @@
+"""Arguments and options, each described once. One left at None yields to the settings file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from mbwmodel import choices
+
+if TYPE_CHECKING:
+    from mbwmodel.settings import Settings
+
+Inputs = Annotated[list[Path], Argument(help="Recordings, or folders of them.")]
+Source = Annotated[Path, Argument(exists=True, help="A study file, its folder, or a series CSV.")]
+StudyFile = Annotated[Path, Argument(exists=True, help="A study file, or its folder.")]
+Out = Annotated[Path, Option("--out", "-o", file_okay=False, help="The folder for results.")]
+
+SettingsFile = Annotated[
+    Path | None, Option("--settings", exists=True, help="A TOML file. Options override it.")
+]
+PreMl = Annotated[float | None, Option(help="Dead space from airway opening to sensor (mL).")]
+PostMl = Annotated[float | None, Option(help="Dead space from sensor to bias flow (mL).")]
+Crosstalk = Annotated[
+    Literal["current", "legacy"] | None, Option(help="O2/CO2 cross-talk correction of A-files.")
+]
+SubjectPattern = Annotated[
+    str | None, Option(help="A regular expression on file names, with groups subject and visit.")
+]
+Manifest = Annotated[Path | None, Option(exists=True, help="A CSV of each file's subject.")]
+Pseudonyms = Annotated[bool | None, Option(help="Replace names of files and subjects in output.")]
+Review = Annotated[Path | None, Option(exists=True, help="A review.csv of decisions to apply.")]
+
+Model = Annotated[choices.Model | None, Option(help="The model.  [default: paper]")]
+Prior = Annotated[str | None, Option(help="diffuse, paper, or a prior.json.  [default: diffuse]")]
+Calibration = Annotated[
+    Path | None, Option(exists=True, help="A calibration from `mbw shorten`, for incomplete tests.")
+]
+Engine = Annotated[
+    choices.Engine | None,
+    Option(help="stan takes CmdStan if installed, else stanli.  [default: stan]"),
+]
+StanEngine = Annotated[
+    choices.StanEngine, Option(help="stan takes CmdStan if installed, else stanli.")
+]
+FitSeed = Annotated[int | None, Option("--seed", help="Fixes every random number.  [default: 1]")]
+Seed = Annotated[int, Option(min=0, max=2**31 - 1, help="Fixes every random number.")]
+Jobs = Annotated[int | None, Option(min=1, help="Cores to use.  [default: all]")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to send work to.")]
+
+
+def settings_from(path: Path | None, given: dict[str, Any]) -> "Settings":
+    """The settings file, overridden by each of a command's arguments that names a setting."""
+    from mbwmodel.settings import DEFAULTS, Settings
+
+    overrides = {
+        section: {name: given.get(name) for name, _ in table} for section, table in DEFAULTS
+    }
+    return Settings.load(path, overrides)

@@ -1,0 +1,118 @@
+"""Commands that make a study, or write it out."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import mbwmodel
+import mbwsignal
+from mbwmodel.cli import options as o
+from mbwmodel.cli.terminal import progress_bars, say, show_results
+
+
+def demo(out: o.Out = Path("mbw-demo"), engine: o.Engine = None, jobs: o.Jobs = None) -> None:
+    """Simulate a small study, run it, and say where the report is."""
+    say("Simulating twelve infant recordings. A first run also compiles, which takes a while.")
+    mbwsignal.simulate_study(
+        out / "recordings", 4, 3, artefact_share=1 / 3, artefacts=("waking", "sigh", "leak")
+    )
+    run([out / "recordings"], out, engine=engine, jobs=jobs)
+
+
+def run(
+    inputs: o.Inputs,
+    out: o.Out,
+    settings: o.SettingsFile = None,
+    pre_ml: o.PreMl = None,
+    post_ml: o.PostMl = None,
+    crosstalk: o.Crosstalk = None,
+    subject_pattern: o.SubjectPattern = None,
+    manifest: o.Manifest = None,
+    pseudonyms: o.Pseudonyms = None,
+    review: o.Review = None,
+    model: o.Model = None,
+    prior: o.Prior = None,
+    calibration: o.Calibration = None,
+    engine: o.Engine = None,
+    seed: o.FitSeed = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """The main job: derive, fit and report a folder of recordings."""
+    chosen = o.settings_from(settings, locals())
+    with progress_bars() as progress:
+        results = mbwmodel.run_study(
+            inputs, out, chosen, review=review, jobs=jobs, scheduler=scheduler, progress=progress
+        )
+    try:
+        show_results(results, out, fitted=True)
+    finally:
+        say(f"Report: {(out / 'report.html').resolve()}")
+
+
+def derive(
+    inputs: o.Inputs,
+    out: o.Out,
+    settings: o.SettingsFile = None,
+    pre_ml: o.PreMl = None,
+    post_ml: o.PostMl = None,
+    crosstalk: o.Crosstalk = None,
+    subject_pattern: o.SubjectPattern = None,
+    manifest: o.Manifest = None,
+    pseudonyms: o.Pseudonyms = None,
+    review: o.Review = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Derive series, flags and standard outcomes, with no model."""
+    chosen = o.settings_from(settings, locals())
+    with progress_bars() as progress:
+        results = mbwsignal.derive_study(
+            inputs, out, chosen, review=review, jobs=jobs, scheduler=scheduler, progress=progress
+        )
+    show_results(results, out, fitted=False)
+
+
+def fit(
+    source: o.Source,
+    out: o.Out,
+    settings: o.SettingsFile = None,
+    model: o.Model = None,
+    prior: o.Prior = None,
+    calibration: o.Calibration = None,
+    engine: o.Engine = None,
+    seed: o.FitSeed = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Fit a model to each test of a study or a series CSV."""
+    chosen = o.settings_from(settings, locals())
+    with progress_bars() as progress:
+        results = mbwmodel.fit_study(
+            source, out, chosen, jobs=jobs, scheduler=scheduler, progress=progress
+        )
+    show_results(results, out, fitted=True)
+
+
+def report(
+    source: o.StudyFile,
+    out: Annotated[
+        Path | None, Option("--out", "-o", help="The folder for it.  [default: the study's]")
+    ] = None,
+) -> None:
+    """Write report.html, with any cohort analyses beside the study."""
+    say(f"Report: {mbwmodel.write_report(source, out).resolve()}")
+
+
+def export(
+    source: o.StudyFile,
+    out: o.Out,
+    prior: Annotated[str, Option(help="Gives mu and Sigma: paper, or a prior.json.")] = "paper",
+) -> None:
+    """Write tidy CSV, draws, and Stan JSON for the paper's programs."""
+    files = mbwmodel.export_study(source, out, prior=prior)
+    counts = (files[["stan", "draws"]] != "").sum()
+    say(
+        f"Wrote Stan data for {counts['stan']} tests and draws for {counts['draws']} to {out}"
+    )

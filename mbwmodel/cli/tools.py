@@ -1,0 +1,86 @@
+"""Commands beside a study: live advice, simulation, and the state of the installation."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import mbwmodel
+import mbwsignal
+from mbwmodel.cli import options as o
+from mbwmodel.cli.terminal import say
+
+
+def advise(
+    file: Annotated[Path, Argument(help="A recording, or a series CSV of one test.")],
+    precision: Annotated[float, Option(help="Stop once LCI is known to this many percent.")] = 10,
+    follow: Annotated[bool, Option("--follow", help="Advise again as the file grows.")] = False,
+    patience: Annotated[float, Option(min=0.1, help="Seconds to wait for it to grow.")] = 30,
+    settings: o.SettingsFile = None,
+    pre_ml: o.PreMl = None,
+    post_ml: o.PostMl = None,
+    model: o.Model = None,
+    prior: o.Prior = None,
+    calibration: o.Calibration = None,
+    seed: o.FitSeed = None,
+) -> None:
+    """During a test: the LCI so far, and whether it may stop."""
+    chosen, advice = o.settings_from(settings, locals()), None
+    for advice in mbwmodel.advise_file(file, precision, chosen, follow_s=follow * patience):
+        verdict = "CAN STOP" if advice.can_stop else "REPEAT" if advice.finished else "GO ON"
+        estimate = (
+            f"LCI {advice.lci:.2f} ({advice.lci_lo:.2f}-{advice.lci_hi:.2f}), "
+            f"{advice.breaths_left:.0f} breaths left. "
+        )
+        line = f"Breath {advice.n_breaths}: {estimate * (advice.lci > 0)}{verdict}. {advice.reason}"
+        say(line, "green" if advice.can_stop else None)
+    if advice is None or not advice.lci > 0:
+        raise Exit(1)
+
+
+def simulate(
+    out: o.Out,
+    subjects: Annotated[int, Option(min=1, help="How many subjects.")] = 10,
+    trials: Annotated[int, Option(min=1, help="Tests for each.")] = 3,
+    paper_shape: Annotated[
+        bool, Option("--paper-shape", help="Instead, the paper's 432 infants and 1,197 tests.")
+    ] = False,
+    population: Annotated[
+        str, Option(help="infant, uneven-infant, healthy, diseased, mixed, or one kind of disease.")
+    ] = "infant",
+    file_format: Annotated[
+        str | None,
+        Option("--format", help="wbreath, wbreath-uncorrected, spiroware-a, -a-sf6, -b."),
+    ] = None,
+    artefact: Annotated[
+        list[str] | None, Option(help="A kind, such as sigh, leak or waking; repeat for more.")
+    ] = None,
+    artefact_share: Annotated[float | None, Option(help="The share of tests with one.")] = None,
+    seed: o.Seed = 0,
+) -> None:
+    """Write recordings with known truth, from a physiological lung."""
+    from mbwsignal.simulate import PAPER_TRIALS
+
+    counts = PAPER_TRIALS if paper_shape else [trials] * subjects
+    truth = mbwsignal.simulate_study(
+        out,
+        len(counts),
+        counts,
+        population,
+        file_format,
+        artefact_share=artefact_share,
+        artefacts=artefact or (),
+        seed=seed,
+    )
+    say(f"Wrote {len(truth)} simulated recordings, truth.csv and manifest.csv to {out}")
+
+
+def doctor() -> None:
+    """Say which Stan runtime will be used, and why, and try it."""
+    from mbwmodel.doctor import examine
+
+    findings = examine()
+    for name, finding, sound in findings:
+        say(f"{name}: {finding}", None if sound else "red")
+    if not all(sound for *_, sound in findings):
+        raise Exit(1)

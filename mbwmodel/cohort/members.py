@@ -1,0 +1,99 @@
+"""The tests that a cohort analysis works on."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+
+from mbwmodel.models.observations import Observations
+from mbwsignal.derive import derive_series
+from mbwsignal.errors import InputError, TooLittleDataError
+from mbwsignal.io.series_csv import read_series
+from mbwsignal.series import Series
+from mbwsignal.study import Row, Study
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A test that the model can fit. One with no subject counts as a subject of its own."""
+
+    test_id: str
+    subject: str
+    visit: str
+    series: Series
+
+    @property
+    def complete(self) -> bool:
+        """Whether the washout reached 1/40."""
+        return self.series.end_breath() is not None
+
+    @property
+    def occasion(self) -> str:
+        """Names the subject's visit. Trials are replicates only within one."""
+        return f"{self.subject} / {self.visit}" if self.visit else self.subject
+
+
+def is_study(source: Path) -> bool:
+    """Whether ``source`` is, or is meant to be, a study file rather than a table."""
+    return source.is_dir() or source.suffix.lower() == ".h5" or h5py.is_hdf5(source)
+
+
+def read_members(source: Path | str) -> list[Member]:
+    """The usable tests of a study file or series CSV, each subject's first test first.
+
+    Rejected tests, duplicates, and tests too short for the model are left out.
+    """
+    source = Path(source)
+    members = _of_study(source) if is_study(source) else _of_table(source)
+    return [member for member in members if _fittable(member.series)]
+
+
+def by_trial(members: Sequence[Member]) -> list[list[Member]]:
+    """Everyone's first test, then second tests, and so on; those with the most tests first."""
+    occasions: dict[str, list[Member]] = {}
+    for member in members:
+        occasions.setdefault(member.occasion, []).append(member)
+    ranked = sorted(occasions.values(), key=len, reverse=True)
+    return [[tests[j] for tests in ranked if j < len(tests)] for j in range(len(ranked[0]))]
+
+
+def require(source: Path | str, analysis: str, what: str, found: int, needed: int) -> None:
+    """Refuse too little data, saying how much would do."""
+    if found < needed:
+        raise TooLittleDataError(
+            f"{source}: {analysis} needs at least {needed} {what}; there are {found}."
+        )
+
+
+def _of_study(source: Path) -> list[Member]:
+    with Study(source) as study:
+        rows = sorted(study.rows("results").values(), key=_recording_order)
+        return [
+            Member(test_id, str(row.get("subject") or test_id), str(row.get("visit", "")), series)
+            for row in rows
+            if (series := study.series(test_id := str(row["test_id"]))) is not None
+        ]
+
+
+def _recording_order(row: Row) -> list[str]:
+    """By visit and then by name, with numbers in order of size."""
+    names = (str(row.get(column, "")) for column in ("visit", "test_id"))
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
+
+
+def _of_table(source: Path) -> list[Member]:
+    return [
+        Member(entry.test_id, entry.subject or entry.test_id, "", series)
+        for entry in read_series(source)
+        if entry.series is not None and (series := derive_series(entry.series).series) is not None
+    ]
+
+
+def _fittable(series: Series) -> bool:
+    try:
+        Observations.of(series)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""Shortened tests: how well they do, correcting them, and when one may stop."""

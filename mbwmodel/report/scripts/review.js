@@ -72,7 +72,8 @@ function refreshReview() {
 
 function showUnsaved() {
   const count = unsavedCount();
-  byId("unsaved").textContent = count ? counted(count, "unsaved change") : "No unsaved changes";
+  const obstacle = unfinished.size ? `; correct ${unfinished.size} before saving` : "";
+  byId("unsaved").textContent = (count ? counted(count, "unsaved change") : "No unsaved changes") + obstacle;
   byId("unsaved").parentElement.classList.toggle("due", count > 0);
 }
 
@@ -103,7 +104,6 @@ function saveReview() {
   const [faulty] = unfinished;
   if (faulty) {
     location.hash = testAddress(faulty);
-    byId("unsaved").textContent = `Not saved: correct the review of ${faulty.test_id}`;
     if (faulty === underReview && !byId("test-view").hidden) reviewForm.reportValidity();
     return;
   }

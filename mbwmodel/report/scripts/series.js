@@ -12,7 +12,7 @@ const SERIES_PANELS = [
 const BREATH_KINDS = {
   used: { label: "Measured", sign: "●", marker: { symbol: "circle", size: 5, color: INK.text } },
   after: { label: "After the end", sign: "○", marker: { symbol: "circle-open", size: 5, color: INK.quiet } },
-  unused: { label: "Not used", sign: "✕", marker: { symbol: "x-thin-open", size: 6, color: INK.red } },
+  unused: { label: "Not used", sign: "✕", marker: { symbol: "x-thin-open", size: 6, color: INK.quiet } },
 };
 
 function breathKind(test, detail, breath) {
@@ -31,8 +31,10 @@ function fitTraces(test, { fit, diagnostics }, name, scaled) {
   const [lo, median, hi] = fit.bands[name];
   const last = diagnostics.n_breaths_fitted;
   const hover = { hoverinfo: "all", hovertemplate: "Fit at breath %{x}: %{y:.4~g}<extra></extra>" };
+  const draws = fit.predictive[name].map((draw) => [...draw, NaN]); // One broken line draws faster than ten.
+  const x = draws.flatMap((draw) => [...draw.keys()]);
   return [
-    ...fit.predictive[name].map((draw) => line(draw, { color: "#8995a166", width: 0.7 }, { name: "predictive" })),
+    line(draws.flat(), { color: "#8995a180", width: 0.7 }, { name: "predictive", x }),
     line(lo, { width: 0 }, { name: "lo" }),
     line(hi, { width: 0 }, { name: "hi", fill: "tonexty", fillcolor: `${colour}38` }),
     line(median.slice(0, last + 1), { color: colour, width: 1.8 }, { name: "fit" }),
@@ -82,7 +84,7 @@ function drawSeriesPanel(element, test, detail, kinds, { name, title, factor = 1
     ...{ shapes, annotations, margin: { l: 42, r: 8, t: 26, b: 34 }, hovermode: "closest" },
     title: { text: `<b>${title}</b>`, font: { size: 12 }, x: 0.02, xanchor: "left" },
     xaxis: plotAxis("Breath", { range: [-0.03 * last, 1.03 * last] }),
-    yaxis: plotAxis("", { type: log ? "log" : "linear", range, ...ticks }),
+    yaxis: plotAxis("", { type: log ? "log" : "linear", range, exponentformat: "none", automargin: true, ...ticks }),
   });
 }
 
@@ -100,10 +102,11 @@ function seriesLegend(test, detail, kinds) {
   const doubt = test.cautions.length ? ".doubtful" : "";
   return [
     [...kinds.keys()].map((kind) => entry(`i.${kind}`, BREATH_KINDS[kind].sign, BREATH_KINDS[kind].label)),
+    detail.flags.some((flag) => flag.breath > 0) && entry("i.flag", "", "Flag"),
     detail.fit && [
       el("li", {}, el(`i.band${doubt}`), "Fit and 95% band", cautionBadges(test.cautions)),
       entry("i.draws", "", "Predictive draws"),
-      entry("i", "◇", "θ"),
+      entry("i", "◇", "θ, where the fit reaches 1/40"),
     ],
   ];
 }

@@ -24,7 +24,7 @@ function breathTraces(test, { breaths }) {
     `${Number.isFinite(b.k) ? `Breath ${b.k}` : "Breath"}${unused(b) ? " (not used)" : ""}, from ${fixed(b.start_s, 2)} s` +
     `<br>in ${fixed(b.inspired_ml, 1)} mL, out ${fixed(b.expired_ml, 1)} mL<br>end-tidal ${fixed(100 * b.end_tidal, 3)}%`;
   const shared = { mode: "markers", customdata: breaths.map((b) => b.k), text: breaths.map(describe), hoverinfo: "text" };
-  const ticks = { symbol: "line-ns-open", size: 9, color: INK.blue, line: { width: 1.2 } };
+  const ticks = { symbol: "triangle-up", size: 6, color: INK.blue };
   const dots = { symbol: breaths.map((b) => (unused(b) ? "x" : "circle")), size: 6, color: INK.text, opacity: 1 };
   return [
     { ...shared, x: breaths.map((b) => b.start_s), y: breaths.map(() => 0), marker: ticks },
@@ -53,7 +53,7 @@ function eventMarks(test, { flags, washout }) {
   if (end) events.push({ x: end.end_s, text: "1/40", why: `Breath ${end.k} ends the test.`, colour: INK.text });
   events.sort((a, b) => a.x - b.x);
   const label = ({ x, text, why, colour }, i) => ({
-    ...{ x, y: 0.935, yref: "paper", yshift: -17 * (i % 3), yanchor: "middle", showarrow: false },
+    ...{ x, y: 0.935, yref: "paper", yshift: -17 * (i % 3), xanchor: "center", yanchor: "middle", showarrow: false },
     ...{ text: plotText(text), hovertext: plotText(why), font: { color: colour }, bgcolor: "white", bordercolor: colour },
   });
   return { shapes: events.map(({ x, colour }) => upright(x, colour, "dash", { y1: 0.935 })), labels: events.map(label) };
@@ -80,7 +80,8 @@ function scalesFor([from, to]) {
   const breath_s = (washout.at(-1)?.end_s - washout[0]?.start_s) / washout.length;
   const every = [1, 2, 5, 10, 20].find((n) => (n * breath_s * signalPlot.clientWidth) / (to - from) > 26) ?? 50;
   const numbered = washout.filter((b) => b.k > 0 && b.k % every === 0);
-  return { ranges, tickvals: numbered.map((b) => (b.start_s + b.end_s) / 2), ticktext: numbered.map((b) => String(b.k)) };
+  const tickvals = numbered.map((b) => (b.start_s + b.end_s) / 2);
+  return { ranges, tickvals, ticktext: numbered.map((b) => String(b.k)) };
 }
 
 function signalLayout(annotations) {
@@ -113,7 +114,7 @@ function drawSignals(test, detail) {
   timeline = { test, panels, signals, washout, whole, shapes: [...phaseShapes(test, detail), ...marks.shapes] };
   const lines = panels.map(({ y, colour }, i) => ({
     ...{ y, x0: signals.first_s, dx: signals.step_s, yaxis: `y${i ? i + 1 : ""}`, mode: "lines" },
-    ...{ line: { color: colour, width: 1 }, hovertemplate: "%{y:.4~g} at %{x:.2f} s<extra></extra>" },
+    ...{ line: { color: colour, width: 1, simplify: false }, hovertemplate: "%{y:.4~g} at %{x:.2f} s<extra></extra>" },
   }));
   const numbering = { x: [], y: [], xaxis: "x2" }; // An axis is drawn only if a trace uses it.
   plot(signalPlot, [...lines, ...breathTraces(test, detail), numbering], signalLayout(marks.labels));

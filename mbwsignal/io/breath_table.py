@@ -33,11 +33,11 @@ def read_breath_table(sheet: Sheet, _: Settings) -> Series:
             f"series CSV with the columns {', '.join(series_csv.COLUMNS)}."
         )
     columns = [_BREATH, gas_column, _FRC, _CEV]
-    if len(table) > 1 and not sheet.text.endswith((b"\n", b"\r")):
-        before, last = (
-            table[columns[1:]].map(lambda cell: len(cell.lstrip("-0123456789"))).to_numpy()[-2:]
-        )
-        if (last < before).any():  # Fewer decimals than the row above: the file was cut there.
+    if not sheet.text.endswith((b"\n", b"\r")):
+        decimals = table[columns[1:]].map(lambda cell: len(cell.lstrip("-0123456789"))).to_numpy()
+        if len(table) == 1:
+            raise InputError(f"{path} stops within its first row. Export it again.")
+        if (decimals[-1] < decimals[-2]).any():  # Fewer than in the row above: it was cut there.
             table = table.iloc[:-1]
     k, percent, frc_l, cev_l = (series_csv.filled(table, name, path) for name in columns)
     order = series_csv.breath_order(k, 1, str(path))

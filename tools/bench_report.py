@@ -21,7 +21,7 @@ _AFTER_PAINT = "new Promise(done => requestAnimationFrame(() => setTimeout(done)
 # What a reader does in turn, and what shows that it is done.
 _STEPS = {
     "first test drawn": ("document.querySelector('#tests a').click()", "#series .main-svg"),
-    "next test drawn": ("next.click()", "#place:text-matches('^2 of')"),
+    "next test drawn": ("next.click()", "#test-view:has(#previous:enabled) #series .main-svg"),
     "subjects drawn": ("location.hash = 'subjects'", "#subjects-view h1:focus"),
 }
 

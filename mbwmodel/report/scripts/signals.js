@@ -132,6 +132,7 @@ function rescale() {
 
 /** Show `width_s` seconds about a time, kept within the recording. */
 function showTime(centre_s, width_s) {
+  if (!signalPlot.data) return;
   const duration_s = timeline.whole[1];
   const width = Math.min(Math.max(width_s, SHORTEST_VIEW_S), duration_s);
   const from = Math.min(Math.max(centre_s - width / 2, 0), duration_s - width);
@@ -139,6 +140,7 @@ function showTime(centre_s, width_s) {
 }
 
 function zoom(action) {
+  if (!signalPlot.data) return;
   const { whole, washout } = timeline;
   const spans = { all: whole, washout: [washout[0]?.start_s, washout.at(-1)?.end_s + 1] };
   const [from, to] = spans[action] ?? signalPlot.layout.xaxis.range;

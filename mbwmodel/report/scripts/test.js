@@ -3,6 +3,7 @@
 const EFFECTS = { note: "noted", cut: "cuts the washout", reject: "rejects the test" };
 const FLAG_VIEW_BREATHS = 12;
 let shownTest = null;
+let shownDetail = null;
 
 function resultCard(test, name) {
   const line = (label, value) => el("p", {}, el("span.quiet", {}, label), value);
@@ -115,12 +116,22 @@ async function showTest(test) {
   fill(byId("test-notices"), testNotices(test), !detail && missingTraces());
   fill(byId("test-results"), test.n_breaths > 0 && Object.keys(QUANTITIES).map((name) => resultCard(test, name)));
   fill(byId("flags"), detail?.flags.map((flag) => flagItem(flag, detail)));
+  fill(byId("series-legend"));
   fill(byId("facts"), detail && facts(test, detail));
   byId("flags-card").hidden = !detail?.flags.length;
   byId("signals-card").hidden = !detail?.signals;
   byId("series-card").hidden = !detail?.washout.length;
-  if (detail?.signals) drawSignals(test, detail);
-  if (detail?.washout.length) drawSeries(test, detail);
+  shownDetail = detail;
+  if (detail) drawPlots(test, detail);
+}
+
+/** The text is painted first, and a reader who steps on does not wait for the plots. */
+async function drawPlots(test, detail) {
+  for (const draw of [detail.signals && drawSignals, detail.washout.length && drawSeries].filter(Boolean)) {
+    await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+    if (shownTest !== test || shownDetail !== detail) return;
+    draw(test, detail);
+  }
 }
 
 byId("previous").addEventListener("click", () => stepTest(-1));

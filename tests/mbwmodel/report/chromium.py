@@ -6,6 +6,11 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
+_ARGUMENTS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup",  # A second of CPU for each window.
+]
 EXECUTABLE = next(filter(None, map(shutil.which, _NAMES)), None)
 
 
@@ -15,7 +20,6 @@ def chromium():
     if EXECUTABLE is None:
         raise SystemExit("Neither Chromium nor Chrome is on the path. Install one of them.")
     with sync_playwright() as playwright:
-        arguments = ["--disable-background-networking", "--disable-component-update"]
-        browser = playwright.chromium.launch(executable_path=EXECUTABLE, args=arguments)
+        browser = playwright.chromium.launch(executable_path=EXECUTABLE, args=_ARGUMENTS)
         yield browser
         browser.close()

@@ -1,6 +1,7 @@
 from urllib.parse import quote
 
 import pytest
+from playwright.sync_api import expect
 
 from mbwmodel.pipeline import run_study
 from mbwsignal import simulate as sim
@@ -41,6 +42,7 @@ def study(recordings, tmp_path_factory):
 def browser():
     if EXECUTABLE is None:
         pytest.skip("Chromium is not on the path")
+    expect.set_options(timeout=30_000)  # Plotly takes seconds to start on a busy machine.
     with chromium() as browser:
         yield browser
 

@@ -108,6 +108,7 @@ def test_the_keyboard_alone_finds_zooms_steps_and_reviews(study, open_report):
     keys.type("open")
     expect(page.locator("#unsaved")).to_have_text("1 unsaved change")
     tab_to("#signals")
+    expect(page.locator("#signals")).to_contain_text("Washout")
     duration_s = time_range(page)[1]
     keys.press("+")
     keys.press("ArrowRight")
@@ -144,19 +145,19 @@ def test_a_study_of_only_rejected_and_unreadable_tests_is_shown(recordings, tmp_
     flat = "".join(f"{i / 200}\t0\t29\n" for i in range(2000))
     (tmp_path / "flat.txt").write_text(f"time\tflow\tmm\n{flat}", encoding="utf-8")
     settings = Settings.load(None, {"input": {"molar_mass_column": "mm"}})
-    derive_study([tmp_path / "flat.txt"], tmp_path / "flat", settings)
-    derive_study([recordings / "B_1.txt", recordings / "empty.txt"], tmp_path / "out")
+    inputs = [recordings / "B_1.txt", recordings / "empty.txt", tmp_path / "flat.txt"]
+    derive_study(inputs, tmp_path / "out", settings)
     page = open_report(write_report(tmp_path / "out").parent)
     expect(page.locator("#method")).to_have_text("No model has been fitted.")
     names(page).first.click()
     expect(page.locator("#test-notices")).to_contain_text("is empty")
     page.keyboard.press("n")
     expect(page.locator("#series-legend")).to_have_text("✕Not usedFlag")
+    page.keyboard.press("n")
+    expect(page.locator("#flags")).to_contain_text("no breaths")
+    expect(page.locator("#signals")).to_contain_text("Flow (L/s)")
     page.get_by_role("link", name="Subjects").click()
     expect(page.locator("#no-subjects")).to_be_visible()
-    page = open_report(write_report(tmp_path / "flat").parent, "flat")
-    expect(page.locator("#signals")).to_contain_text("Flow (L/s)")
-    expect(page.locator("#flags")).to_contain_text("no breaths")
 
 
 def test_a_large_study_loads_traces_from_beside_it_or_says_why_not(tmp_path, open_report, problems):
@@ -187,6 +188,7 @@ def test_cohort_results_are_shown_and_every_view_fits_paper_and_phone(study, tmp
         assert page.evaluate("document.documentElement.scrollWidth") == 400
     expect(page.locator(".exhibit td")).to_have_text(["<b>lci", "0.123"])
     assert page.locator(".exhibit img").evaluate("image => image.naturalWidth") == 1200
+    expect(page.locator("#series .js-plotly-plot")).to_have_count(6)
     page.evaluate(
         "addEventListener('beforeprint', () => window.printed = signals.querySelector('svg')"
         ".getAttribute('width'))"

@@ -22,7 +22,7 @@ _AFTER_PAINT = "new Promise(done => requestAnimationFrame(() => setTimeout(done)
 _STEPS = {
     "first test drawn": ("document.querySelector('#tests a').click()", "#series .main-svg"),
     "next test drawn": ("next.click()", "#test-view:has(#previous:enabled) #series .main-svg"),
-    "subjects drawn": ("location.hash = 'subjects'", "#subjects-view h1:focus"),
+    "subjects drawn": ("location.hash = 'subjects'", "#visits .visit"),
 }
 
 
@@ -34,21 +34,24 @@ def simulated_study(scratch: Path) -> Path:
 
 
 def time_writing(study: Path, out: Path) -> Path:
+    runs = {"one process": ("one", 1), "all cores": ("all", None), "unchanged rerun": ("all", None)}
     seconds = []
-    for label in ("first write", "unchanged rerun"):
+    for label, (name, jobs) in runs.items():
         cpu, wall = time.process_time(), time.perf_counter()
-        report = write_report(study, out)
-        seconds.append(time.process_time() - cpu)
-        print(f"{label}: {seconds[-1]:.1f} s CPU, {time.perf_counter() - wall:.1f} s wall")
-    print(f"rerun over first write: {seconds[1] / seconds[0]:.2f}")
-    beside = sum(path.stat().st_size for path in out.glob("*/*"))
+        report = write_report(study, out / name, jobs=jobs)
+        seconds.append(time.perf_counter() - wall)
+        print(
+            f"{label}: {seconds[-1]:.1f} s ({seconds[-1] / seconds[0]:.2f} of the first), "
+            f"{time.process_time() - cpu:.1f} s CPU in this process"
+        )
+    beside = sum(path.stat().st_size for path in report.parent.glob("*/*"))
     print(f"page: {report.stat().st_size / 1e6:.1f} MB, traces beside it: {beside / 1e6:.0f} MB")
     return report
 
 
 def measure_memory(study: Path, out: Path) -> None:
     tracemalloc.start()
-    write_report(study, out)
+    write_report(study, out, jobs=1)
     print(f"peak allocation while writing: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
     tracemalloc.stop()
 

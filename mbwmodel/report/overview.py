@@ -3,14 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import h5py
-import pandas as pd
-
 from mbwmodel.report.encoding import records
 from mbwsignal.batch.visits import visits_table
 from mbwsignal.series import END_FRACTION
 from mbwsignal.study import Study
-from mbwsignal.study.layout import group_name, read_columns
 
 _TEST_COLUMNS = (
     *("test_id", "subject", "visit", "status", "flags", "reason", "n_breaths", "end_breath"),
@@ -41,7 +37,7 @@ def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     tests = results.reindex(columns=_TEST_COLUMNS).assign(
         key=results["test_id"].map(keys),
         outcome=results["status"].mask(rescued, "rescued"),
-        cause=_causes(study, results),
+        cause=[_cause(study, *row) for row in results[["test_id", "status", "reason"]].to_numpy()],
     )
     return {
         "tests": records(tests),
@@ -50,16 +46,9 @@ def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def _causes(study: Study, results: pd.DataFrame) -> list[str]:
-    """The flag that decided each status, which is the one whose words open the test's reason."""
-    with h5py.File(study.path, "r", locking=False) as file:
-        tests = file["tests"]
-
-        def cause(test_id: str, status: str, reason: str) -> str:
-            if status == "ok":
-                return ""
-            flags = read_columns(tests[group_name(test_id)].get("flags"), ("name", "reason"))
-            named = zip(*flags.values(), strict=True)
-            return next((n for n, words in named if reason.startswith(words)), _USUAL_CAUSE[status])
-
-        return list(map(cause, results["test_id"], results["status"], results["reason"]))
+def _cause(study: Study, test_id: str, status: str, reason: str) -> str:
+    """The flag that decided the status, which is the one whose words open the test's reason."""
+    if status == "ok":
+        return ""
+    deciding = (flag.name for flag in study.flags(test_id) if reason.startswith(flag.reason))
+    return next(deciding, _USUAL_CAUSE[status])

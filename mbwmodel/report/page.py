@@ -10,8 +10,17 @@ from markupsafe import Markup
 from mbwmodel.report.analyses import find_exhibits
 from mbwmodel.report.encoding import script_json
 from mbwmodel.report.overview import describe_study
-from mbwmodel.report.traces import FOLDER, MOST_INLINE, Traces, remove_stale
+from mbwmodel.report.traces import (
+    FOLDER,
+    MOST_INLINE,
+    Entry,
+    details,
+    list_entries,
+    remove_stale,
+    write_missing,
+)
 from mbwsignal.errors import InputError
+from mbwsignal.parallel import Progress
 from mbwsignal.study import Study
 from mbwsignal.study.layout import MBW_VERSION
 from mbwsignal.tables import replacing
@@ -24,28 +33,37 @@ _SCRIPTS = (
 )
 
 
-def write_report(source: Path | str, out: Path | str | None = None) -> Path:
+def write_report(
+    source: Path | str,
+    out: Path | str | None = None,
+    *,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Path:
     """Write ``report.html`` for a study file or its folder, there or in ``out``; return its path.
 
-    With more than 60 tests, their traces go into the folder ``report-traces`` beside the page,
-    where only those that have changed are written again.
+    With more than 60 tests, their traces go into the folder ``report-traces`` beside the page.
+    Only those that have changed are written again, by ``jobs`` processes if there are hundreds.
     """
     with Study(Path(source).expanduser()) as study:
         folder = study.path.parent if out is None else Path(out).expanduser()
-        try:
-            return _write(study, folder)
-        except OSError as error:
-            raise InputError(
-                f"The report of {study.path} cannot be written to {folder} ({error}). "
-                "Use another output folder."
-            ) from error
+        entries = list_entries(study)
+        beside = list(entries.values()) if len(entries) > MOST_INLINE else []
+        page = _render(study, entries, inline=not beside)
+    try:
+        write_missing(study.path, beside, folder / FOLDER, jobs, progress)
+        with replacing(folder / "report.html") as scratch:
+            scratch.write_bytes(page.encode("utf-8", errors="replace"))
+        remove_stale(folder / FOLDER, beside)
+    except OSError as error:
+        raise InputError(
+            f"The report of {study.path} cannot be written to {folder} ({error}). "
+            "Use another output folder."
+        ) from error
+    return folder / "report.html"
 
 
-def _write(study: Study, folder: Path) -> Path:
-    traces = Traces(study)
-    beside = len(traces.keys) > MOST_INLINE
-    if beside:
-        traces.write(folder / FOLDER)
+def _render(study: Study, entries: dict[str, Entry], inline: bool) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mbwmodel.report"),
         autoescape=True,
@@ -53,22 +71,18 @@ def _write(study: Study, folder: Path) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template("report.html").render(
+    keys = {test_id: entry.key for test_id, entry in entries.items()}
+    return environment.get_template("report.html").render(
         name=study.path.resolve().parent.name,
         version=MBW_VERSION,
         today=date.today(),
-        study=script_json(describe_study(study, traces.keys) | {"folder": FOLDER}),
-        details={} if beside else traces.inline(),
+        study=script_json(describe_study(study, keys) | {"folder": FOLDER}),
+        details=dict(details(study, entries.values())) if inline else {},
         exhibits=find_exhibits(study.path),
         styles=_joined("styles", _STYLES, "css"),
         scripts=_joined("scripts", _SCRIPTS, "js"),
         plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
     )
-    path = folder / "report.html"
-    with replacing(path) as scratch:
-        scratch.write_bytes(page.encode("utf-8", errors="replace"))
-    remove_stale(folder / FOLDER, traces.keys.values() if beside else ())
-    return path
 
 
 def _joined(folder: str, names: tuple[str, ...], suffix: str) -> Markup:

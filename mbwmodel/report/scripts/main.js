@@ -1,6 +1,6 @@
 // Which view the address asks for, the keys that work everywhere, and printing.
 
-const VIEWS = { overview: () => drawTable(), subjects: drawSubjects, cohort: () => {}, test: showTest };
+const VIEWS = { overview: () => drawTable(), subjects: () => drawSubjects(), cohort: () => {}, test: showTest };
 let view = null;
 
 /** Coming back from a test, the reader finds its row again. */
@@ -43,6 +43,7 @@ function pressKey(event) {
 
 function prepare(forPrint) {
   if (view === "overview") drawTable(forPrint ? Infinity : rowLimit);
+  if (view === "subjects") drawSubjects(forPrint ? Infinity : visitLimit);
   sizePlots(forPrint);
 }
 

@@ -1,6 +1,8 @@
 // Each visit's trials together, on scales that all visits share.
 
 const COMPARED = ["lci", "frc_ml"];
+const PAGE_VISITS = 40;
+let visitLimit = PAGE_VISITS;
 const subjectFilters = byId("subject-filters");
 const visitKey = (row) => JSON.stringify([row.subject, row.visit ?? ""]);
 const trialsByVisit = grouped(tests, visitKey);
@@ -87,7 +89,7 @@ function visitRows(visit, scales) {
   return el("tbody", {}, summary, trials.map((test) => trialRow(test, scales)));
 }
 
-function drawSubjects() {
+function drawSubjects(limit = visitLimit) {
   const { words, doubtful } = subjectFilters.elements;
   const scales = Object.fromEntries(COMPARED.map((name) => [name, sharedScale(name)]));
   const axis = ({ place, ticks }) => el("td.strip", {}, ticks.map((t) => placed("span", place(t), null, plain(t))));
@@ -106,9 +108,15 @@ function drawSubjects() {
   const wanted = visits
     .filter((visit) => matches(words.value, [visit.subject, visit.visit]) && !(doubtful.checked && visit.repeatable))
     .sort((a, b) => naturalOrder(a.subject, b.subject));
-  fill(byId("visits"), visits.length > 0 && head, wanted.map((visit) => visitRows(visit, scales)));
+  fill(byId("visits"), visits.length > 0 && head, wanted.slice(0, limit).map((visit) => visitRows(visit, scales)));
+  byId("more-visits").hidden = wanted.length <= limit;
+  byId("more-visits").firstElementChild.textContent = `Show the other ${counted(wanted.length - limit, "visit")}`;
   byId("no-subjects").hidden = visits.length > 0;
   subjectFilters.hidden = !visits.length;
 }
 
-subjectFilters.addEventListener("input", drawSubjects);
+subjectFilters.addEventListener("input", () => drawSubjects((visitLimit = PAGE_VISITS)));
+byId("more-visits").firstElementChild.addEventListener("click", () => {
+  drawSubjects((visitLimit = Infinity));
+  byId("visits").tBodies[PAGE_VISITS].querySelector("a").focus();
+});

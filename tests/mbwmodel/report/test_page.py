@@ -103,6 +103,18 @@ def test_a_large_study_redoes_only_changed_tests_and_leaves_nothing_stale(tmp_pa
     assert [path.name for path in folder.iterdir()] == ["mine.txt"]
 
 
+def test_workers_write_the_same_traces_as_one_process(study, tmp_path, monkeypatch):
+    monkeypatch.setattr("mbwmodel.report.page.MOST_INLINE", 0)
+    monkeypatch.setattr(traces, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(traces, "_BATCH_TESTS", 3)
+    written, told = [], []
+    for jobs in (1, 2):
+        write_report(study, tmp_path / str(jobs), jobs=jobs, progress=lambda *a: told.append(a))
+        written.append({p.name: p.read_bytes() for p in (tmp_path / str(jobs)).glob("*/*.js")})
+    assert len(written[0]) == 5 and written[0] == written[1]
+    assert told[-1] == ("Reporting", 5, 5)
+
+
 def test_a_report_with_pseudonyms_names_no_file(recordings, tmp_path):
     folder = tmp_path / "Ada Lovelace"
     folder.mkdir()

@@ -26,8 +26,8 @@ def main() -> None:
         page.locator("#series .js-plotly-plot").nth(5).wait_for()
         height = page.locator("#facts").evaluate("facts => facts.getBoundingClientRect().top")
         shot = page.screenshot(clip={"x": 0, "y": 0, "width": _WIDTH, "height": height})
-    # A palette makes the file a third of the size.
-    picture = Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    # A palette keeps the file small.
+    picture = Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, kmeans=1)
     picture.save(PICTURE, optimize=True)
     print(f"{PICTURE}: {PICTURE.stat().st_size / 1000:.0f} kB")
 

@@ -16,11 +16,11 @@ const plotAxis = (title, more) => ({
   ...more,
 });
 
-function plot(element, traces, layout, config = {}) {
+function plot(element, traces, layout) {
   if (!window.Plotly) document.head.append(el("script", {}, byId("plotly-source").textContent));
   const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: INK.text };
   const hoverlabel = { bgcolor: "white", bordercolor: INK.quiet, font };
-  Plotly.newPlot(element, traces, { font, hoverlabel, showlegend: false, ...layout }, { ...PLOT_CONFIG, ...config });
+  Plotly.newPlot(element, traces, { font, hoverlabel, showlegend: false, ...layout }, PLOT_CONFIG);
   element.on("plotly_click", pickBreath);
 }
 

@@ -64,8 +64,17 @@ function draftShapes() {
   if (!isPending(timeline.test)) return [];
   const { last_breath, washout_start_s } = decisionOf(timeline.test);
   const cut = last_breath && timeline.washout.find((breath) => breath.k === +last_breath);
-  const line = (x, text) => upright(x, INK.text, "solid", { label: { text, textposition: "start", yanchor: "top", xanchor: "right" } });
+  const label = { textposition: "end", textangle: 0, xanchor: "right", yanchor: "top" };
+  const line = (x, text) => upright(x, INK.text, "solid", { y1: 0.955, label: { text, ...label } });
   return [cut && line(cut.end_s, "your cut"), washout_start_s && line(+washout_start_s, "your start")].filter(Boolean);
+}
+
+/** Phases are trimmed to the stretch in view, which keeps their names in sight. */
+function shapesFor([from, to]) {
+  const phases = timeline.phases
+    .map((phase) => ({ ...phase, x0: Math.max(phase.x0, from), x1: Math.min(phase.x1, to) }))
+    .filter(({ x0, x1 }) => x0 < x1);
+  return [...phases, ...timeline.lines, ...draftShapes()];
 }
 
 /** Each panel's range for the stretch in view, and breath numbers as dense as will fit. */
@@ -85,10 +94,10 @@ function scalesFor([from, to]) {
 }
 
 function signalLayout(annotations) {
-  const { panels, whole, shapes, washout } = timeline;
+  const { panels, whole, washout } = timeline;
   const { ranges, tickvals, ticktext } = scalesFor(whole);
   const layout = {
-    ...{ annotations, shapes: [...shapes, ...draftShapes()], margin: { l: 62, r: 8, t: 38, b: 36 }, hovermode: "closest" },
+    ...{ annotations, shapes: shapesFor(whole), margin: { l: 62, r: 8, t: 38, b: 36 }, hovermode: "closest" },
     xaxis: plotAxis("Time (s)", { range: [...whole], anchor: `y${panels.length}`, showgrid: false, ticks: "outside" }),
     xaxis2: plotAxis(washout.length ? "Washout breath" : "", {
       ...{ overlaying: "x", matches: "x", side: "top", anchor: "free", position: 1, showgrid: false },
@@ -99,7 +108,7 @@ function signalLayout(annotations) {
   let top = 0.91;
   panels.forEach(({ title, share }, i) => {
     const bottom = Math.max(top - (0.91 * share) / total, 0);
-    const axis = { domain: [bottom, top - 0.025], range: ranges[i], fixedrange: true, gridcolor: "#1c273314", nticks: 5 };
+    const axis = { domain: [bottom, top - 0.025], range: ranges[i], fixedrange: true, gridcolor: "#1c273314", nticks: share > 1 ? 7 : 5 };
     layout[`yaxis${i ? i + 1 : ""}`] = plotAxis(title, axis);
     top = bottom;
   });
@@ -111,7 +120,7 @@ function drawSignals(test, detail) {
   const panels = signalPanels(detail);
   const marks = eventMarks(test, detail);
   const whole = [0, signals.tracer.length * signals.step_s];
-  timeline = { test, panels, signals, washout, whole, shapes: [...phaseShapes(test, detail), ...marks.shapes] };
+  timeline = { test, panels, signals, washout, whole, phases: phaseShapes(test, detail), lines: marks.shapes };
   const lines = panels.map(({ y, colour }, i) => ({
     ...{ y, x0: signals.first_s, dx: signals.step_s, yaxis: `y${i ? i + 1 : ""}`, mode: "lines" },
     ...{ line: { color: colour, width: 1, simplify: false }, hovertemplate: "%{y:.4~g} at %{x:.2f} s<extra></extra>" },
@@ -125,9 +134,10 @@ function drawSignals(test, detail) {
 }
 
 function rescale() {
-  const { ranges, tickvals, ticktext } = scalesFor(signalPlot.layout.xaxis.range);
+  const span = signalPlot.layout.xaxis.range;
+  const { ranges, tickvals, ticktext } = scalesFor(span);
   const axes = Object.fromEntries(ranges.map((range, i) => [`yaxis${i ? i + 1 : ""}.range`, range]));
-  Plotly.relayout(signalPlot, { ...axes, "xaxis2.tickvals": tickvals, "xaxis2.ticktext": ticktext });
+  Plotly.relayout(signalPlot, { ...axes, shapes: shapesFor(span), "xaxis2.tickvals": tickvals, "xaxis2.ticktext": ticktext });
 }
 
 /** Show `width_s` seconds about a time, kept within the recording. */
@@ -155,6 +165,5 @@ signalPlot.addEventListener("keydown", (event) => {
   zoom(ZOOM_KEYS[event.key]);
 });
 reviewForm.addEventListener("input", ({ target }) => {
-  if (!signalPlot.data || target.name === "note") return;
-  Plotly.relayout(signalPlot, { shapes: [...timeline.shapes, ...draftShapes()] });
+  if (signalPlot.data && target.name !== "note") rescale();
 });

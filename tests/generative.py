@@ -1,5 +1,7 @@
 """Data drawn from the models themselves, written from the paper's equations and tables."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -20,11 +22,10 @@ def gas_curve(beta, k):
     return beta[0] * np.exp(-beta[1] * k) + (1 - beta[0]) * np.exp(-beta[2] * k)
 
 
-def paper_series(rng, beta, sigma=NOISE, fraction=1 / 40, n=150, noisy_start=True):
+def paper_series(rng, beta, sigma=NOISE, fraction=1 / 40, n=150):
     """One washout by equations 2 to 9, stopped by the three-breath rule."""
     k = np.arange(n + 1)
     gas = gas_curve(beta, k) * rng.lognormal(0, sigma[0], n + 1)
-    gas[0] = gas[0] if noisy_start else 1
     volume = beta[5] * rng.lognormal(0, sigma[1], n)
     tracer = np.diff(beta[3] * -np.expm1(-beta[4] * k)) * rng.lognormal(0, sigma[2], n)
     return Series(gas, np.append(0, volume.cumsum()), np.append(0, tracer.cumsum())).cut(fraction)
@@ -47,3 +48,12 @@ def series_table(tests):
         pd.DataFrame({"test_id": test_id, "subject": subject, "k": series.k, **vars(series)})
         for test_id, subject, series in tests
     )
+
+
+def reference():
+    """The reference series by id, and their posterior points by (test_id, prior, outcome)."""
+    folder = Path(__file__).parents[1] / "fixtures" / "reference"
+    tests = pd.read_csv(folder / "series.csv").groupby("test_id")
+    series = {name: Series(rows.gas, rows.cevgm, rows.cevtg) for name, rows in tests}
+    points = pd.read_csv(folder / "posteriors.csv").set_index(["test_id", "prior", "outcome"])
+    return series, points.sort_index()

@@ -14,7 +14,7 @@ from mbwmodel.models.target import Draws
 # Whether replicates are linked across methods, and whether each method has its own residual SD.
 MODELS = {"exchangeable": (False, True), "linked": (True, False), "full": (True, True)}
 _ALPHA_SD = 1e4  # The paper's, for outcomes up to about 1,000. It grows tenfold with them.
-_WARMUP, _DRAWS = 500, 2000
+_WARMUP, _DRAWS = 300, 1500
 _NORMAL_95 = 1.959964
 
 

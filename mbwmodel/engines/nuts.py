@@ -26,7 +26,7 @@ class _Attempt(NamedTuple):
 
 
 # The last attempt is for separate modes: many short chains, shared out by the modes' mass.
-_ATTEMPTS = (_Attempt(RUNS, 120, 0.85, 1), _Attempt(RUNS, 120, 0.97, 2), _Attempt(200, 40, 0.99, 2))
+_ATTEMPTS = (_Attempt(RUNS, 120, 0.85, 1), _Attempt(RUNS, 120, 0.97, 2), _Attempt(200, 30, 0.95, 2))
 
 
 def sample_stan(target: Target, runtime: Runtime, seed: np.random.SeedSequence) -> Sample:
@@ -35,12 +35,11 @@ def sample_stan(target: Target, runtime: Runtime, seed: np.random.SeedSequence) 
     if not np.isfinite(search.z).all():
         return search
     rng = np.random.default_rng(seed)
-    data, metric, sample = target.stan_data(), np.cov(search.z), search
+    data, metric = target.stan_data(), np.cov(search.z)
     for number, attempt in enumerate(_ATTEMPTS, start=1):
-        hardest = int(np.argmin(sample.diagnostics.ess))
         run = Sampling(
             seed=int(rng.integers(2**31)),
-            inits=[{"z": z} for z in _starts(search, hardest, attempt.chains // RUNS, rng)],
+            inits=[{"z": z} for z in _starts(search, attempt.chains // RUNS, rng)],
             warmup=attempt.warmup,
             draws=_DRAWS // attempt.chains,
             adapt_delta=attempt.adapt_delta,
@@ -58,9 +57,13 @@ def sample_stan(target: Target, runtime: Runtime, seed: np.random.SeedSequence) 
     return sample
 
 
-def _starts(search: Sample, quantity: int, each: int, rng: np.random.Generator) -> Floats:
-    """``each`` draws from every independent run, evenly spaced in the ranks of one quantity."""
-    order = np.argsort(by_chain(search.draws)[quantity], axis=1)
+def _starts(search: Sample, each: int, rng: np.random.Generator) -> Floats:
+    """``each`` draws from every independent run, evenly spaced along the posterior's longest axis.
+
+    That is the axis along which separate modes lie.
+    """
+    longest = np.linalg.eigh(np.cov(search.z)).eigenvectors[:, -1]
+    order = np.argsort((longest @ search.z).reshape(RUNS, -1), axis=1)
     ranks = ((np.arange(each) + rng.random((RUNS, 1))) / each * order.shape[1]).astype(int)
     chosen = np.take_along_axis(order, ranks, axis=1) + order.shape[1] * np.arange(RUNS)[:, None]
     return search.z.T[chosen.ravel()]

@@ -67,13 +67,15 @@ class PaperTarget:
         tracer_sd = np.sqrt(seen.tracer_squares / (seen.n_tracer - 2))
         decay_se = tracer_sd / np.sqrt(seen.tracer_k_squares)
         decay = max(-seen.tracer_slope, decay_se)
+        # As β4 nears 0 the FRC is free to grow, so a loose β4 has a long lower tail.
+        decay_cv = decay_se / decay
         centre, scale = np.transpose(
             [
                 (np.log(rate), 1.5 * rate_se / rate),
                 (1.0, 1.5),
                 (0.5, 1.2),
                 (seen.tracer_mean, tracer_sd / np.sqrt(seen.n_tracer)),
-                (np.log(decay), decay_se / decay),
+                (np.log(decay), min(decay_cv * (1 + 10 * decay_cv), 1.5)),
                 (seen.volume_mean, np.sqrt(seen.volume_squares) / (seen.n_volume - 1)),
             ]
         )

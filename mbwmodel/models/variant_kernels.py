@@ -9,7 +9,7 @@ import numpy as np
 
 from mbwmodel.models import paper_kernels
 from mbwmodel.sampler import mixture, noise, smc, vectormath
-from mbwmodel.sampler.vectormath import exp, log
+from mbwmodel.sampler.vectormath import SUMS, exp, log
 from mbwsignal.arrays import Floats
 from mbwsignal.kernel import kernel
 
@@ -28,44 +28,53 @@ class Observed(NamedTuple):
     tracer: Floats
 
 
-@kernel(uses=_USES)
-def _median(series: int, k: int, z: Floats, beta: Floats, i: int, seen: Observed) -> float:
+@kernel(uses=_USES, fastmath=SUMS)
+def _median(series: int, k: int, z: Floats, beta: Floats, seen: Observed, out: Floats) -> None:
+    """One series' curve at breath k, on the scale of its errors."""
     if series == 0:
-        slow, fast = exp(-beta[1, i] * k), exp(-beta[2, i] * k)
-        return log(beta[0, i] * slow + (1 - beta[0, i]) * fast)
-    if series == 1:
-        return z[5, i] if seen.ar1 else beta[5, i] * k
-    if seen.ar1:
-        return z[3, i] - beta[4, i] * (k - seen.paper.middle)
-    return beta[3, i] * (1 - exp(-beta[4, i] * k))
+        for i in range(out.size):
+            slow, fast = exp(-beta[1, i] * k), exp(-beta[2, i] * k)
+            out[i] = log(beta[0, i] * slow + (1 - beta[0, i]) * fast)
+    elif series == 1:
+        for i in range(out.size):
+            out[i] = z[5, i] if seen.ar1 else beta[5, i] * k
+    elif seen.ar1:
+        for i in range(out.size):
+            out[i] = z[3, i] - beta[4, i] * (k - seen.paper.middle)
+    else:
+        for i in range(out.size):
+            out[i] = beta[3, i] * (1 - exp(-beta[4, i] * k))
 
 
-@kernel(uses=_USES)
+@kernel(uses=_USES, fastmath=SUMS)
 def squares(z: Floats, beta: Floats, seen: Observed) -> Floats:
     """Each series' sum of squared innovations; z[6:9] is atanh ρ under ``ar1``."""
-    out = np.zeros((3, z.shape[1]))
+    n = z.shape[1]
+    out, rho, median, before = np.zeros((3, n)), np.zeros(n), np.empty(n), np.empty(n)
     for series, values in enumerate((seen.paper.log_gas, seen.volume, seen.tracer)):
-        for i in range(z.shape[1]):
-            rho, before = np.tanh(z[6 + series, i]) if seen.ar1 else 0.0, np.nan
-            for k in range(values.size):
-                if not np.isnan(values[k]):
-                    residual = values[k] - _median(series, k, z, beta, i, seen)
-                    first = np.isnan(before)
-                    out[series, i] += (
-                        (1 - rho**2) * residual**2 if first else (residual - rho * before) ** 2
-                    )
-                    before = residual
+        total, first = out[series], 1.0
+        before.fill(0.0)
+        for i in range(n if seen.ar1 else 0):
+            rho[i] = 1 - 2 / (1 + exp(2 * z[6 + series, i]))
+        for k, value in enumerate(values):
+            if not np.isnan(value):
+                _median(series, k, z, beta, seen, median)
+                for i in range(n):
+                    residual = value - median[i]
+                    total[i] += (1 - first * rho[i] ** 2) * (residual - rho[i] * before[i]) ** 2
+                    before[i] = residual
+                first = 0.0
     return out
 
 
-@kernel(uses=_USES)
+@kernel(uses=_USES, fastmath=SUMS)
 def log_density(z: Floats, seen: Observed, out: Floats) -> None:
     """The log posterior, up to a constant."""
     beta = paper_kernels.curve_parameters(z, seen.paper, out)
     noise.add_marginals(seen.paper.noise_tables, squares(z, beta, seen), out)
-    for a in range(6, z.shape[0]):  # ρ: its prior, its Jacobian, and the stationary first point.
+    for a in range(6, z.shape[0]):  # (1 − ρ²)^2.5: the prior, the Jacobian and the first point.
         for i in range(out.size):
-            out[i] += 2.5 * log(1 - np.tanh(z[a, i]) ** 2)
+            out[i] -= 5 * log(exp(z[a, i]) + exp(-z[a, i]))
 
 
 @kernel(uses=[*_USES, mixture])

@@ -39,9 +39,12 @@ class VolumeTarget:
         self.seen = volume_kernels.Observed(volume, log_gas, balance, balance_se, mean, whitener)
         near = np.argsort(np.abs(log_gas - np.log(0.1)))[:4]
         tenth_ml = np.log(0.1) * volume[near].sum() / min(log_gas[near].sum(), -1e-3)
-        unsure = 0.04 + 0.1 * abs(log_gas[near[0]] - np.log(0.1))
-        centre, scale = mean.copy(), 0.8 * sd
-        centre[:3], scale[:3] = (np.log(tenth_ml), -3.6, balance), (unsure, 0.4, balance_se)
+        unsure = 0.05 + 0.3 * abs(log_gas[near[0]] - np.log(0.1))
+        centre, scale = mean.copy(), sd.copy()
+        centre[:3], scale[:3] = (
+            (np.log(tenth_ml) + unsure / 2, -3.6, balance),
+            (unsure, 0.4, balance_se),
+        )
         self.reference = Reference(centre, scale)
 
     def _balance(self) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from mbwmodel.sampler.vectormath import SUMS, exp, log
 from mbwsignal.arrays import Floats
 from mbwsignal.kernel import kernel
 
-_DEGREES = 8  # Tails heavier than the posterior's keep a particle from sticking in them.
+_DEGREES = 4  # Tails heavier than the posterior's keep a particle from sticking in them.
 _SHRINKAGE = 4.0  # Particles' worth of a diagonal covariance that steadies a small component.
 _LEAST_WEIGHT = 0.02  # No component is starved, so that a minor mode can still grow.
 

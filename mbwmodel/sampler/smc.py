@@ -36,7 +36,10 @@ class Effort(NamedTuple):
 
 
 class Reference(NamedTuple):
-    """Independent Student t distributions with 2 degrees of freedom, covering the posterior."""
+    """Independent Student t distributions with 2 degrees of freedom, covering the posterior.
+
+    Too wide costs a step in λ; too narrow leaves the tails short of particles.
+    """
 
     centre: Floats
     scale: Floats
@@ -194,7 +197,7 @@ def run(
         share, stayed = np.empty((effort.components, z.shape[1])), 1.0
         mixture.log_density(proposal, z, share, record[_LOG_PROPOSAL])
         for move in range(effort.most_moves):
-            jump = move % 5 != 4
+            jump = move % 7 != 6
             if jump:
                 mixture.draw(proposal, rng, new_z)
             else:

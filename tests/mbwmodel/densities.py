@@ -1,0 +1,299 @@
+"""Each Stan program's log density, from the paper's equations and SciPy's distributions.
+
+A case maps Stan's unconstrained vector to the model's natural parameters. The Jacobian of that map
+is taken numerically, so the programs' own algebra for it is checked too.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, stats
+from scipy.special import expit
+
+from mbwmodel.cohort import agreement, three_level, two_level
+from mbwmodel.cohort.members import Member, by_trial
+from mbwmodel.fit import TARGETS
+from mbwmodel.models.observations import Observations
+from mbwmodel.priors import PAPER_PRIOR, Prior
+from mbwsignal import Series
+from tests.generative import agreement_table, gas_curve, reference
+
+SERIES = reference()[0]
+LOWER = np.tril_indices(6, -1)
+
+
+@dataclass
+class Case:
+    program: str
+    data: dict
+    centre: np.ndarray
+    natural: Callable
+    log_density: Callable
+
+    def points(self):
+        return self.centre + np.random.default_rng(0).normal(0, 0.1, (5, self.centre.size))
+
+    def expected(self, q):
+        steps = 1e-5 * np.eye(q.size)
+        jacobian = [(self.natural(q + h) - self.natural(q - h)) / 2e-5 for h in steps]
+        return self.log_density(self.natural(q)) + np.linalg.slogdet(jacobian)[1]
+
+
+def beta_of(z, pivot, middle):
+    r, rate = np.exp(z[0]), np.exp(z[4])
+    slow, fast = r * expit(z[1]), r * (1 + np.exp(z[2]))
+    heights = np.exp(-np.array([r, slow, fast]) * pivot)
+    frc = np.exp(z[3]) / (np.exp(-rate * middle) - np.exp(-rate * (middle + 1)))
+    weight = (heights[0] - heights[2]) / (heights[1] - heights[2])
+    return np.array([weight, slow, fast, frc, rate, np.exp(z[5])])
+
+
+def correlation_of(q):
+    """Stan's transform, by canonical partial correlations."""
+    factor = np.zeros((6, 6))
+    for i, j, partial in zip(*LOWER, np.tanh(q), strict=True):
+        factor[i, j] = partial * np.sqrt(1 - factor[i] @ factor[i])
+    factor += np.diag(np.sqrt(1 - np.sum(factor**2, axis=1)))
+    return (factor @ factor.T)[LOWER]
+
+
+def covariance_and_lkj(sd, lower):
+    matrix = np.eye(6)
+    matrix[LOWER] = matrix.T[LOWER] = lower
+    return matrix * np.outer(sd, sd), np.linalg.slogdet(matrix)[1]
+
+
+def half_cauchy(x):
+    return stats.halfcauchy(scale=2.5).logpdf(x).sum()
+
+
+def diffuse(beta):
+    return (
+        stats.beta(2, 2).logpdf(beta[0])
+        + stats.halfnorm(scale=[1, 1, 1000, 1, 100]).logpdf(beta[1:]).sum()
+    )
+
+
+def residuals(series, beta):
+    """On the log scales, leaving out what has no logarithm."""
+    k = series.k
+    fitted = (
+        gas_curve(beta, k),
+        np.diff(beta[5] * k),
+        np.diff(beta[3] * (1 - np.exp(-beta[4] * k))),
+    )
+    observed = (series.gas, np.diff(series.cevgm), np.diff(series.cevtg))
+    return [np.log(o[o > 0] / f[o > 0]) for o, f in zip(observed, fitted, strict=True)]
+
+
+def likelihood(series, beta, sigma):
+    return sum(
+        stats.norm(0, s).logpdf(r).sum()
+        for r, s in zip(residuals(series, beta), sigma, strict=True)
+    )
+
+
+def with_holes():
+    series = SERIES["t1_to_40"]
+    gas, steps = series.gas.copy(), np.diff(series.cevtg)
+    gas[22], steps[19] = -0.001, -0.1
+    return Series(gas, series.cevgm, np.append(0, steps.cumsum()))
+
+
+def individual(model, prior):
+    series = with_holes()
+    data = TARGETS[model](Observations.of(series), prior).stan_data()
+
+    def natural(q):
+        return np.concatenate(
+            [beta_of(q, data["pivot"], data["middle"]), np.exp(q[6:9]), np.tanh(q[9:])]
+        )
+
+    def log_density(x):
+        beta, sigma, rho = x[:6], x[6:9], x[9:]
+        total = half_cauchy(sigma)
+        total += (
+            stats.multivariate_normal(prior.mean, prior.covariance).logpdf(beta)
+            if prior
+            else diffuse(beta)
+        )
+        if model == "paper":
+            return total + likelihood(series, beta, sigma)
+        if model == "ar1":
+            for r, s, p in zip(residuals(series, beta), sigma, rho, strict=True):
+                lags = np.abs(np.subtract.outer(range(r.size), range(r.size)))
+                total += stats.multivariate_normal(cov=s**2 / (1 - p**2) * p**lags).logpdf(r)
+            return total + stats.beta(2, 2).logpdf((1 + rho) / 2).sum()
+        k = series.k[1:]
+        total += stats.norm(0, sigma[0]).logpdf(residuals(series, beta)[0]).sum()
+        total += stats.norm(beta[5] * k, sigma[1]).logpdf(series.cevgm[1:]).sum()
+        return (
+            total
+            + stats.norm(beta[3] * (1 - np.exp(-beta[4] * k)), sigma[2])
+            .logpdf(series.cevtg[1:])
+            .sum()
+        )
+
+    centre = [-1.8, 1, 0, 1, -2, 3.6, -2, -1, -1, *([0.3] * 3 * (model == "ar1"))]
+    return Case(model, data, np.array(centre), natural, log_density)
+
+
+def volume():
+    series, rng = with_holes(), np.random.default_rng(1)
+    root = rng.normal(0, 0.4, (6, 9))
+    prior = Prior.from_moments("p", "volume", rng.normal(0, 0.3, 6), root @ root.T)
+    data = TARGETS["volume"](Observations.of(series), prior).stan_data()
+    seen = (series.gas > 0) & (series.k > 0)
+    balance = np.log(series.cevtg[-1] / np.sum(series.gas[1:] * np.diff(series.cevgm)))
+
+    def log_density(z):
+        tenth, sigma, _, spread = np.exp(z[:4])
+        slow_rate, background = expit(z[5]) * np.log(10) / tenth, 0.02 * np.tanh(z[6])
+        weight = expit(z[4]) * 0.1 / np.exp(-slow_rate * tenth)
+
+        def lung(volume, rate):  # The gamma distribution's Laplace transform, and the slow part.
+            return (1 - weight) * (1 + rate * spread * volume) ** (-1 / spread) + weight * np.exp(
+                -slow_rate * volume
+            )
+
+        rate = optimize.brentq(lambda r: lung(tenth, r) - 0.1, 1e-6, 1, xtol=1e-16)
+        curve = np.exp(z[7]) * (background + (1 - background) * lung(series.cevgm[seen], rate))
+        return (
+            stats.t(4, np.log(curve), sigma).logpdf(np.log(series.gas[seen])).sum()
+            + stats.norm(z[2], data["balance_se"]).logpdf(balance)
+            + stats.norm([8, -3.5], [3, 1]).logpdf(z[:2]).sum()
+            + stats.multivariate_normal(prior.mean, prior.covariance).logpdf(z[2:])
+        )
+
+    return Case(
+        "volume", data, np.array([6.3, -2, -0.3, -1, 0, 0, 0.1, 0]), lambda q: q, log_density
+    )
+
+
+def hierarchy():
+    tests = [with_holes(), SERIES["t2_to_10"], SERIES["t3_to_40"]]
+    data, _ = two_level.prepare([Observations.of(series) for series in tests], 1, 1)
+
+    def natural(q):
+        z = data["pilot_mean"] + np.einsum(
+            "tab,tb->ta", data["pilot_factor"], q[30:].reshape(-1, 6)
+        )
+        betas = map(beta_of, z, data["pivot"], data["middle"])
+        return np.concatenate([np.exp(q[:12]), correlation_of(q[12:27]), np.exp(q[27:30]), *betas])
+
+    def log_density(x):
+        covariance, lkj = covariance_and_lkj(x[6:12], x[12:27])
+        betas = x[30:].reshape(-1, 6)
+        return (
+            diffuse(x[:6]) + half_cauchy(x[6:12]) + lkj + half_cauchy(x[27:30])
+            + stats.multivariate_normal(x[:6], covariance).logpdf(betas).sum()
+            + sum(likelihood(s, beta, x[27:30]) for s, beta in zip(tests, betas, strict=True))
+        )  # fmt: skip
+
+    centre = [*np.log([*PAPER_PRIOR.mean, *PAPER_PRIOR.sd]), *[0.1] * 15, -2, -1, -1, *[0.2] * 18]
+    return Case("two_level", data, np.array(centre), natural, log_density)
+
+
+def nested():
+    names = ("t1_to_40", "t1_to_10", "t2_to_40", "t3_to_40", "t4_to_10", "t4_to_40")
+    trials = by_trial([Member(n, s, "", SERIES[n]) for n, s in zip(names, "aabccc", strict=True)])
+    members = [member for trial in trials for member in trial]
+    data = three_level.prepare(trials, 1, 1)[1]
+    same = np.equal.outer(*[[member.subject for member in members]] * 2)
+
+    def hyper(q):
+        return np.concatenate(
+            [
+                q[:6],
+                np.exp(q[6:18]),
+                correlation_of(q[18:33]),
+                correlation_of(q[33:48]),
+                np.exp(q[48:51]),
+            ]
+        )
+
+    def joint(x):
+        """All tests' coordinates as one normal vector, with subjects integrated out."""
+        between, lkj_between = covariance_and_lkj(x[6:12], x[18:33])
+        within, lkj_within = covariance_and_lkj(x[12:18], x[33:48])
+        return (
+            np.tile(x[:6], 6),
+            np.kron(same, between) + np.kron(np.eye(6), within),
+            lkj_between + lkj_within,
+        )
+
+    def natural(q):
+        """Each element in turn is its conditional prior times the pilot, in standard units."""
+        mean, covariance, _ = joint(x := hyper(q))
+        factor, white = np.linalg.cholesky(covariance), np.zeros(36)
+        pilots = zip(
+            data["pilot_mean"].flat,
+            data["pilot_variance"].flat,
+            q[51:].reshape(6, 6).T.flat,
+            strict=True,
+        )
+        for i, (pilot, variance, raw) in enumerate(pilots):
+            expected, sd = mean[i] + factor[i] @ white, factor[i, i]
+            both = 1 / (1 / sd**2 + 1 / variance)
+            value = both * (expected / sd**2 + pilot / variance) + np.sqrt(both) * raw
+            white[i] = (value - expected) / sd
+        return np.append(x, mean + factor @ white)
+
+    def log_density(x):
+        mean, covariance, lkj = joint(x)
+        z = x[51:].reshape(6, 6)[:, data["order"] - 1]
+        betas = map(beta_of, z, data["pivot"], data["middle"])
+        return (
+            stats.norm(data["centre"], 2).logpdf(x[:6]).sum() + lkj + half_cauchy(x[48:51])
+            + stats.halfnorm(scale=0.5).logpdf(x[6:18]).sum()
+            + stats.multivariate_normal(mean, covariance).logpdf(x[51:])
+            + sum(likelihood(m.series, b, x[48:51]) for m, b in zip(members, betas, strict=True))
+        )  # fmt: skip
+
+    centre = [*data["centre"], *[-1.5] * 12, *[0.1] * 30, -2, -1, -1, *[0.2] * 36]
+    return Case("three_level", data, np.array(centre), natural, log_density)
+
+
+def variance_components(model):
+    table = agreement_table(
+        np.random.default_rng(2), (6, 5), 1, 0.5, 0.3, 0.4, [1, 2, 2, 2, 3, 3, 4]
+    )
+    table = table.drop([0, 7, 15, 20])  # Missing pairs, and an item that one method never saw.
+    data, linked = agreement.stan_data(table, model), model != "exchangeable"
+    item, meth, repl = (
+        np.equal.outer(*[table[c].to_numpy()] * 2) for c in ("item", "meth", "repl")
+    )
+    method = table["meth"].factorize()[0]
+
+    def natural(q):
+        return np.append(data["centre"] + data["spread"] * q[:2], np.exp(q[2:]))
+
+    def log_density(x):
+        gamma, tau, omega, sigma = x[2], x[3], x[4] * linked, np.resize(x[4 + linked :], 2)
+        covariance = item * (gamma**2 + tau**2 * meth + omega**2 * repl) + np.diag(
+            sigma[method] ** 2
+        )
+        return (
+            stats.multivariate_normal(x[method], covariance).logpdf(table["y"])
+            + stats.norm(0, 1e4).logpdf(x[:2]).sum()
+            + half_cauchy(x[2:])
+        )
+
+    return Case("agreement", data, np.full(7 if model == "full" else 6, -0.5), natural, log_density)
+
+
+CASES = {
+    **{
+        f"{model}-{name}": lambda model=model, prior=prior: individual(model, prior)
+        for model in ("paper", "ar1", "cumulative")
+        for name, prior in (("diffuse", None), ("informative", PAPER_PRIOR))
+    },
+    "volume": volume,
+    "two_level": hierarchy,
+    "three_level": nested,
+    **{
+        f"agreement-{model}": lambda model=model: variance_components(model)
+        for model in agreement.MODELS
+    },
+}

@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mbwmodel import fit_series
+from mbwmodel.engines import diagnostics
+from mbwmodel.engines.embedded import Stanli
+from mbwmodel.fit import Method
+from mbwmodel.models.paper import PaperTarget
+from tests.generative import reference
+from tools import sbc
+
+SERIES, POINTS = reference()
+
+
+@pytest.mark.parametrize("engine", ["stan", "fast"])
+@pytest.mark.parametrize("prior", ["diffuse", "paper"])
+@pytest.mark.parametrize("test_id", SERIES)
+def test_the_reference_posteriors_are_reproduced(test_id, prior, engine):
+    posterior = fit_series(SERIES[test_id], prior=prior, engine=engine)
+    assert posterior.converged
+    assert "prior_conflict" not in posterior.flags
+    for outcome, points in POINTS.loc[test_id, prior].iterrows():
+        error = np.abs(posterior.interval(outcome) / points.to_numpy() - 1)
+        assert (error < [0.03, 0.01, 0.03]).all(), outcome
+
+
+@pytest.mark.parametrize("fraction", [1 / 40, 1 / 10, 1 / 3])
+def test_the_truth_ranks_uniformly_among_the_fast_engines_draws(fraction):
+    ranks, unconverged = sbc.ranks("paper", fraction, 80, seed=1)
+    assert sbc.uniformity(ranks, bins=5).min() > 0.001
+    assert unconverged < 0.03
+
+
+@pytest.mark.parametrize("model", ["ar1", "cumulative", "volume"])
+def test_the_engines_agree_on_the_other_models(model):
+    stan, fast = (fit_series(SERIES["t2_to_10"], model=model, engine=e) for e in ("stan", "fast"))
+    assert stan.converged and fast.converged
+    assert stan.interval() == pytest.approx(fast.interval(), rel=0.03)
+
+
+def test_the_seed_alone_decides_the_draws():
+    one, same, other = (fit_series(SERIES["t1_to_10"], seed=seed).draws for seed in (5, 5, 6))
+    np.testing.assert_array_equal(one["lci_model"], same["lci_model"])
+    assert not np.array_equal(one["lci_model"], other["lci_model"])
+
+
+def test_starved_runs_get_more_and_are_marked_if_that_is_not_enough(monkeypatch):
+    starved = PaperTarget.effort._replace(particles=4, components=1, most_moves=1)
+    monkeypatch.setattr(PaperTarget, "effort", starved)
+    posterior = fit_series(SERIES["t5_to_40"], prior="paper", engine="fast")
+    assert (posterior.converged, posterior.provenance["attempts"]) == (False, 3)
+    assert "not_converged" in posterior.flags
+
+
+class Astray(Stanli):
+    """Chains that mix perfectly, in the wrong place."""
+
+    def sample(self, program, data, names, run):
+        chains = super().sample(program, data, names, run)
+        return replace(chains, variables={"z": chains.variables["z"] + 0.05 * np.eye(9)[5]})
+
+
+def test_stan_chains_with_clean_diagnostics_in_the_wrong_place_are_marked():
+    posterior = Method(runtime=Astray()).fit(SERIES["t1_to_40"])
+    assert not posterior.converged
+    assert "disagrees" in posterior.flags["not_converged"]
+
+
+def test_disagreement_between_runs_measures_their_effective_size():
+    rng = np.random.default_rng(0)
+    draws = np.repeat(rng.normal(size=(300, 4, 50)), 20, axis=2)  # 200 distinct draws.
+    assert 1 / np.mean(1 / diagnostics.of_runs(draws).ess) == pytest.approx(200, rel=0.15)
+
+
+@pytest.mark.parametrize("diagnose", [diagnostics.of_runs, diagnostics.of_chains])
+def test_nan_divergences_and_a_stray_chain_each_fail(diagnose):
+    good = np.random.default_rng(0).normal(size=(2, 4, 1000))
+    broken = good.copy()
+    broken[1, 2, 3] = np.nan
+    assert not diagnose(good, 0).problems
+    assert diagnose(good, 50).problems
+    assert diagnose(broken, 0).problems
+    assert diagnose(good + np.array([0, 0, 0, 1])[:, None], 0).problems

@@ -1,0 +1,133 @@
+"""The cohort models on data simulated from the paper's Tables 1 to 3.
+
+python -m tools.validate_cohort prior | subjects | agreement SUPPLEMENT_FOLDER
+"""
+
+import sys
+import tempfile
+import time
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+from mbwmodel import fit_subjects, learn_prior
+from mbwmodel.cohort.agreement import fit_agreement
+from mbwmodel.engines.embedded import Stanli
+from mbwsignal import simulate_series
+from tests.generative import NOISE, agreement_table, paper_series, series_table, table1_beta
+
+# Tables 2 and 3: alpha, gamma, omega, tau and sigma.
+PUBLISHED = {
+    ("exchangeable", "LCI"): ((6.10, 6.08), 0.31, 0, 0.01, (0.35, 0.39)),
+    ("exchangeable", "CEV"): ((796.4, 773.28), 110.38, 0, 0.84, (52.58, 48.86)),
+    ("exchangeable", "FRC"): ((131.1, 127.9), 20.5, 0, 0.18, (8.7, 9.0)),
+    ("linked", "LCI"): ((6.10, 6.08), 0.24, 0.38, 0.03, (0.14, 0.14)),
+    ("linked", "CEV"): ((796.44, 773.11), 104.48, 55.08, 3.95, (15.32, 15.32)),
+    ("linked", "FRC"): ((131.0, 127.8), 19.2, 9.8, 0.9, (2.1, 2.1)),
+}
+PROGRAMS = {"exchangeable": "lme_exchangeable_separate", "linked": "lme_linked_common"}
+
+
+def _run(analysis, tests):
+    with tempfile.TemporaryDirectory() as folder:
+        series_table(tests).to_csv(source := Path(folder) / "series.csv", index=False)
+        start = time.perf_counter()
+        table = analysis(source, folder)
+    print(f"{time.perf_counter() - start:.0f} s; R-hat at most {table['rhat'].max():.4f}; ", end="")
+    print(f"ESS at least {table['ess'].min():.0f}; converged {table['converged'].all()}")
+    return table
+
+
+def _recovered(table, truth):
+    inside = (table["lo"] <= truth) & (truth <= table["hi"])
+    errors = np.abs(table["median"] - truth) / (table["hi"] - table["lo"]) * 3.92
+    return (
+        f"{inside.sum()} of {len(table)} inside their 95% interval, worst {errors.max():.1f} SD off"
+    )
+
+
+def prior():
+    rng = np.random.default_rng(1)
+    tests = [(i, i, paper_series(rng, beta)) for i, beta in enumerate(table1_beta(rng, 209))]
+    population = table1_beta(rng, 500_000)  # Table 1 as truncated to the support.
+    correlations = [np.corrcoef(population.T)[pair] for pair in combinations(range(6), 2)]
+    truth = [*population.mean(axis=0), *population.std(axis=0), *correlations, *NOISE]
+    print(_recovered(_run(learn_prior, tests), np.array(truth)))
+
+
+def subjects():
+    """Three trials of each infant, one of them cut at 1/10, against its mean over 30 more."""
+    tests = simulate_series("infant", 60, 33, seed=2)
+    rows = pd.DataFrame(
+        {"subject": t.subject, "lci": t.truth.lci, "frc": t.truth.frc_ml} for t in tests
+    )
+    trial = rows.groupby("subject").cumcount()
+    used = [
+        (t.test_id, t.subject, t.series.cut(1 / 10 if j == 2 else 1 / 40))
+        for t, j in zip(tests, trial, strict=True)
+        if j < 3
+    ]
+    table = _run(fit_subjects, used).set_index("subject")
+    usual, plain = (rows[keep].groupby("subject").mean() for keep in (trial >= 3, trial < 2))
+    for name, column in (("lci", "lci_model"), ("frc", "frc_model_ml")):
+        sd = [
+            100 * np.log(estimate / usual[name]).std() for estimate in (table[column], plain[name])
+        ]
+        bias = 100 * np.log(table[column] / usual[name]).mean()
+        print(
+            f"{name}: bias {bias:.1f}%, error SD {sd[0]:.1f}% (mean of two complete: {sd[1]:.1f}%)"
+        )
+
+
+def agreement(folder):
+    for seed, ((model, outcome), (alpha, gamma, omega, tau, sigma)) in enumerate(PUBLISHED.items()):
+        table = agreement_table(np.random.default_rng(seed), alpha, gamma, omega, tau, sigma)
+        start = time.process_time()
+        ours = fit_agreement(table, model, Stanli(), 1, 1).set_index("parameter")
+        seconds = time.process_time() - start
+        truth = {"alpha_standard": alpha[0], "alpha_model": alpha[1], "gamma": gamma, "tau": tau}
+        truth |= (
+            {"omega": omega, "sigma": sigma[0]}
+            if omega
+            else dict(zip(("sigma_standard", "sigma_model"), sigma, strict=True))
+        )
+        own = ours.loc[list(truth)]
+        full = fit_agreement(table, "full", Stanli(), 1, None)["converged"].all()
+        print(
+            f"{model} {outcome}: {_recovered(own, pd.Series(truth))}; "
+            f"converged {own['converged'].all()}, full {full}"
+        )
+        if outcome == "LCI":
+            _against_supplement(Path(folder), model, table, own, seconds)
+
+
+def _against_supplement(folder, model, table, ours, seconds):
+    from tools import supplement
+
+    data = {"n_all": len(table), "n_item": table["item"].nunique(), "n_meth": 2}
+    data |= {"y": table["y"].to_numpy(), "item": table["item"].to_numpy() + 1}
+    data |= {"meth": table["meth"].factorize()[0] + 1}
+    data |= {"repl_ind": np.arange(len(table)) // 2 + 1} if model == "linked" else {}
+    draws, their_s = supplement.sample(folder, PROGRAMS[model], data, chains=2)
+    draws |= {
+        f"{name}_{method}": draws[name][..., m]
+        for name in ("alpha", "sigma")
+        if draws[name].ndim == 3
+        for m, method in enumerate(("standard", "model"))
+    }
+    ess = np.array([array_stats.ess(draws[name]) for name in ours.index])
+    under = np.array([np.mean(draws[name] < ours.loc[name, "median"]) for name in ours.index])
+    errors = np.abs(under - 0.5) / np.sqrt(0.25 * (1 / ess + 1 / ours["ess"]))
+    ratio = (ours["ess"] / seconds) / (ess / their_s)
+    slowest = (ours["ess"].min() / seconds) / (ess.min() / their_s)
+    print(
+        f"  supplement: medians within {errors.max():.1f} Monte Carlo errors; effective draws "
+        f"per CPU second {slowest:.0f} times for the slowest parameter, median {ratio.median():.0f}"
+    )
+
+
+if __name__ == "__main__":
+    {"prior": prior, "subjects": subjects, "agreement": agreement}[sys.argv[1]](*sys.argv[2:])

@@ -39,7 +39,7 @@ def run_study(
         inputs, out, settings, review=review, jobs=jobs, scheduler=scheduler, progress=progress
     )
     results = _fit_stored(Path(out) / STUDY_NAME, method, jobs, scheduler, progress)
-    write_report(Path(out))
+    write_report(out, jobs=jobs, progress=progress)
     return results
 
 

@@ -5,17 +5,31 @@ functions {
 data {
 #include include/cohort_observations.stan
   vector<lower=0>[5] diffuse_sd;
-  // A pilot fit's mean and Cholesky factor of each test's z. They shape the sampler's space and
-  // have no effect on the posterior.
+  // A pilot fit's estimates of the population's β and of each test's z. They shape the sampler's
+  // space, and have no effect on the posterior.
+  vector[6] rough_mean;
+  matrix[6, 6] rough_whitener;
   array[n_tests] vector[6] pilot_mean;
   array[n_tests] matrix[6, 6] pilot_factor;
 }
 parameters {
-  vector<lower=0>[6] mu;
-  vector<lower=0>[6] tau;
-  cholesky_factor_corr[6] corr_factor;
+  // The covariance is nearly singular, which NUTS handles badly in terms of correlations. So it is
+  // sampled as regressions of each element of the roughly whitened β on those before it.
+  vector[6] shift;
+  vector[6] log_precision;
+  vector[15] slope;
   vector[3] log_sigma;
   array[n_tests] vector[6] raw;
+}
+transformed parameters {
+  matrix[6, 6] whitener = identity_matrix(6);
+  for (a in 2:6) {
+    whitener[a, 1:(a - 1)] = segment(slope, choose(a - 1, 2) + 1, a - 1)';
+  }
+  whitener = diag_pre_multiply(exp(log_precision), whitener) * rough_whitener;
+  matrix[6, 6] factor = mdivide_left_tri_low(whitener, identity_matrix(6));
+  vector[6] mu = rough_mean + mdivide_left_tri_low(rough_whitener, shift);
+  vector[6] tau = sqrt(rows_dot_self(factor));
 }
 model {
   matrix[n_tests, 6] beta;
@@ -25,11 +39,13 @@ model {
     beta[t] = own';
     target += curve_log_determinant(z, own, pivot[t]);
   }
-  matrix[6, 6] factor = diag_pre_multiply(tau, corr_factor);
-  target += -0.5 * sum(square(mdivide_left_tri_low(factor, beta' - rep_matrix(mu, n_tests))))
-            - n_tests * sum(log(diagonal(factor)));
+  target += n_tests * sum(log_precision)
+            - 0.5 * sum(square(whitener * (beta' - rep_matrix(mu, n_tests))));
   target += diffuse_log_prior(mu, diffuse_sd);
-  tau ~ cauchy(0, 2.5);
-  corr_factor ~ lkj_corr_cholesky(2);
+  target += cauchy_lpdf(tau | 0, 2.5);
+  // LKJ(2) is the determinant of the correlation matrix.
+  target += -2 * sum(log_precision + log(tau));
+  // The Jacobian from (log_precision, slope) to (tau, correlations).
+  target += dot_product(linspaced_vector(6, -12, -2), log_precision) - 6 * sum(log(tau));
 #include include/cohort_likelihood.stan
 }

@@ -100,9 +100,12 @@ def report(
     out: Annotated[
         Path | None, Option("--out", "-o", help="The folder for it.  [default: the study's]")
     ] = None,
+    jobs: o.Jobs = None,
 ) -> None:
     """Write report.html, with any cohort analyses beside the study."""
-    say(f"Report: {mbwmodel.write_report(source, out).resolve()}")
+    with progress_bars() as progress:
+        path = mbwmodel.write_report(source, out, jobs=jobs, progress=progress)
+    say(f"Report: {path.resolve()}")
 
 
 def export(
@@ -113,6 +116,4 @@ def export(
     """Write tidy CSV, draws, and Stan JSON for the paper's programs."""
     files = mbwmodel.export_study(source, out, prior=prior)
     counts = (files[["stan", "draws"]] != "").sum()
-    say(
-        f"Wrote Stan data for {counts['stan']} tests and draws for {counts['draws']} to {out}"
-    )
+    say(f"Wrote Stan data for {counts['stan']} tests and draws for {counts['draws']} to {out}")

@@ -15,7 +15,7 @@ from mbwmodel.models.target import Draws
 from mbwmodel.priors import BETA, Prior
 from mbwsignal.arrays import Floats
 
-_PILOT_ROUNDS = 3
+_PILOT_ROUNDS = 8
 _WARMUP, _DRAWS, _MAX_DEPTH = 250, 750, 7
 
 
@@ -25,11 +25,10 @@ def fit_two_level(
     """The posterior of the population's means, SDs and correlations of β, and the noise SDs."""
     data, inits = prepare(tests, seed, jobs)
     # Roughly the posterior variances: hyperparameters shrink as 1/n, and `raw` is whitened.
-    tau, mu = np.asarray(inits[0]["tau"]), np.asarray(inits[0]["mu"])
-    shared = np.concatenate([(tau / mu) ** 2, np.full(6, 0.5), np.ones(15), np.full(3, 0.02)])
+    shared = np.concatenate([np.ones(6 + 6 + 15), np.full(3, 0.02)])
     variance = np.append(shared / len(tests), np.ones(6 * len(tests)))
     run = Sampling(seed, inits, _WARMUP, _DRAWS, 0.85, variance, max_depth=_MAX_DEPTH)
-    names = ["mu", "tau", "corr_factor", "log_sigma"]
+    names = ["mu", "tau", "factor", "log_sigma"]
     return sample_jointly(runtime, "two_level", data, names, run, _hyperparameters, jobs)
 
 
@@ -47,20 +46,22 @@ def prepare(
     mean = z[:, :6].mean(axis=2)
     factor = np.linalg.cholesky([np.cov(own[:6]) for own in z])
     raw = np.linalg.solve(factor, z[:, :6, :RUNS] - mean[:, :, None])
-    start = {
-        "mu": np.array(rough.mean),
-        "tau": np.array(rough.sd),
-        "corr_factor": np.linalg.cholesky(rough.correlation),
-        "log_sigma": z[:, 6:].mean(axis=(0, 2)),
-    }
+    start = {"shift": np.zeros(6), "log_precision": np.zeros(6), "slope": np.zeros(15)}
+    start["log_sigma"] = z[:, 6:].mean(axis=(0, 2))
     widest = np.max([target.diffuse_sd for target in targets], axis=0)
     data = pooled_data(targets) | {"diffuse_sd": widest, "pilot_mean": mean, "pilot_factor": factor}
+    data |= {"rough_mean": np.array(rough.mean), "rough_whitener": rough.whitener}
     return data, [start | {"raw": raw[:, :, chain]} for chain in range(RUNS)]
 
 
+def _correlation(chains: Chains) -> Floats:
+    factor = chains.variables["factor"] / chains.variables["tau"][..., None]
+    return factor @ factor.mT
+
+
 def _hyperparameters(chains: Chains) -> Draws:
-    mu, tau, factor, log_sigma = chains.variables.values()
-    correlation = factor @ factor.swapaxes(-1, -2)
+    mu, tau, _, log_sigma = chains.variables.values()
+    correlation = _correlation(chains)
     return (
         {f"mean_{name}": mu[..., i] for i, name in enumerate(BETA)}
         | {f"sd_{name}": tau[..., i] for i, name in enumerate(BETA)}
@@ -77,7 +78,7 @@ def moments(fit: JointFit) -> tuple[Floats, Floats]:
 
     The correlations are posterior means: their medians need not be positive definite.
     """
-    mu, tau, factor, _ = fit.chains.variables.values()
+    mu, tau, *_ = fit.chains.variables.values()
     sd = np.median(tau, axis=(0, 1))
-    correlation = np.mean(factor @ factor.swapaxes(-1, -2), axis=(0, 1))
+    correlation = _correlation(fit.chains).mean(axis=(0, 1))
     return np.median(mu, axis=(0, 1)), correlation * np.outer(sd, sd)

@@ -31,13 +31,18 @@ class Diagnostics:
         return replace(self, faults=(*self.faults, fault))
 
     @property
+    def diverged(self) -> bool:
+        """Whether more than a negligible share of draws diverged."""
+        return self.divergences > MOST_DIVERGENT * self.size
+
+    @property
     def problems(self) -> tuple[str, ...]:
         """Every reason not to trust the draws. NaN fails each test."""
         rhat, ess = self.rhat.max(), self.ess.min()
         checks = (
             (rhat <= MOST_RHAT, f"R-hat is {rhat:.3f}"),
             (ess >= LEAST_ESS, f"the effective sample size is {ess:.0f}"),
-            (self.divergences <= MOST_DIVERGENT * self.size, f"{self.divergences} draws diverged"),
+            (not self.diverged, f"{self.divergences} draws diverged"),
         )
         return (*(problem for passed, problem in checks if not passed), *self.faults)
 

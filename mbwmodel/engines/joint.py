@@ -13,8 +13,10 @@ from mbwmodel.engines.runtime import Chains, Runtime, Sampling
 from mbwmodel.models.target import Draws
 from mbwmodel.posterior import quantiles
 
-_RETRY_ADAPT_DELTA = 0.97
-_RETRY_THIN = 2
+_ATTEMPTS = 2
+_AIMED_ESS = 1000  # Enough for the R-hat of dozens of quantities to settle under its limit.
+_MOST_THIN = 8
+_CAREFUL_ADAPT_DELTA = 0.97
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +52,19 @@ def sample_jointly(
 ) -> JointFit:
     """Sample four chains, and once more with stronger settings if ``report`` has not converged."""
     run = replace(run, parallel_chains=min(RUNS, jobs or joblib.cpu_count()))
-    for settings in (run, replace(run, adapt_delta=_RETRY_ADAPT_DELTA, thin=_RETRY_THIN)):
-        chains = runtime.sample(program, data, names, settings)
+    for _ in range(_ATTEMPTS):
+        chains = runtime.sample(program, data, names, run)
         draws = {name: values.ravel() for name, values in report(chains).items()}
         checks = diagnostics.of_chains(by_chain(draws), chains.divergences)
         if not checks.problems:
             break
+        run = _stronger(run, checks)
     provenance: dict[str, str | int] = {"engine": runtime.name, "engine_version": runtime.version}
     return JointFit(draws, chains, checks, provenance | {"seed": run.seed})
+
+
+def _stronger(run: Sampling, checks: diagnostics.Diagnostics) -> Sampling:
+    """Longer by as much as was lacking, and with smaller steps if draws diverged."""
+    thin = np.clip(np.ceil(_AIMED_ESS / np.fmax(checks.ess.min(), 1)), 2, _MOST_THIN)
+    careful = _CAREFUL_ADAPT_DELTA if checks.diverged else run.adapt_delta
+    return replace(run, thin=int(thin), adapt_delta=careful)

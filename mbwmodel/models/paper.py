@@ -29,7 +29,7 @@ class PaperTarget:
     """See `Target`, and ``stan/include/curves.stan`` for the coordinates."""
 
     program = "paper"
-    effort = Effort(particles=384, draws=1000, components=4, rounds=1, unmoved=0.01, most_moves=40)
+    effort = Effort(particles=256, draws=1000, components=4, rounds=1, unmoved=0.02, most_moves=40)
 
     def __init__(self, observations: Observations, prior: Prior | None) -> None:
         self.observations, self.prior = observations, prior

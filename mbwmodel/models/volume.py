@@ -25,7 +25,7 @@ class VolumeTarget:
     """See `Target`, and ``stan/volume.stan`` for the coordinates."""
 
     program = "volume"
-    effort = Effort(particles=512, draws=1000, components=4, rounds=2, unmoved=0.02, most_moves=40)
+    effort = Effort(particles=384, draws=1000, components=4, rounds=2, unmoved=0.02, most_moves=40)
 
     def __init__(self, observations: Observations, prior: Prior | None) -> None:
         self.observations, self.prior = observations, prior

@@ -108,7 +108,7 @@ def finish(
     part sensor and part lung. Later breaths have the sizes of earlier ones, in random order.
     """
     n, measured, t = p.shape[1], gas.size - 1, terms(p)
-    real, level, out = rng.random(n), np.empty(n), np.empty((3, n))
+    real, level, out = np.asarray(rng.random(n)), np.empty(n), np.empty((3, n))
     volume, tracer, size, run = np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
     for k in range(1, max(_MOST_BREATHS, measured + END_RUN)):
         if k < measured and gas[k] > 3 * END_FRACTION and not run.any():

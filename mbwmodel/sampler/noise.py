@@ -42,14 +42,17 @@ def add_marginals(tables: Floats, squares: Floats, out: Floats) -> None:
             out[i] += table[j] + (place[i] - j) * (table[j + np.uint32(1)] - table[j])
 
 
+@kernel(uses=[vectormath])
 def draw_log_sd(n: int, squares: Floats, rng: np.random.Generator) -> Floats:
     """Draw log σ for each sum of squares, by rejection from whichever envelope fits it better."""
-    variance = np.full(squares.size, np.nan)
-    waiting = np.flatnonzero(np.isfinite(squares))
-    while waiting.size:
+    out = np.empty(squares.size)
+    for i in range(out.size):
         # Above A the prior falls as 1/σ², which is two more degrees of freedom.
-        wide = squares[waiting] > n * NOISE_SCALE**2
-        variance[waiting] = squares[waiting] / rng.chisquare(n - 1 + 2 * wide)
-        damping = 1 / (1 + variance[waiting] / NOISE_SCALE**2)
-        waiting = waiting[rng.random(waiting.size) > np.where(wide, 1 - damping, damping)]
-    return np.log(variance) / 2
+        wide = squares[i] > n * NOISE_SCALE**2
+        while True:
+            variance = squares[i] / (2 * rng.standard_gamma((n - 1) / 2 + wide))
+            damping = 1 / (1 + variance / NOISE_SCALE**2)
+            if not rng.random() > (1 - damping if wide else damping):  # NaN ends the loop too.
+                break
+        out[i] = log(variance) / 2
+    return out

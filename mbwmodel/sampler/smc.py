@@ -15,7 +15,8 @@ from mbwmodel.sampler.vectormath import SUMS, exp, log
 from mbwsignal.arrays import Floats
 from mbwsignal.kernel import kernel
 
-_KEPT_SHARE = 0.4  # Of the effective sample size, at each step in λ.
+_KEPT_SHARE = 0.55  # Of the effective sample size, at each step in λ.
+_UNMOVED_ON_THE_WAY = 0.3  # The share of particles that need not jump at a step before the last.
 _MOST_STEPS = 200
 _LOG_P, _LOG_Q, _LOG_PROPOSAL, _STAYED = range(4)  # Rows of a particle's record.
 
@@ -151,7 +152,7 @@ def _accept(
     new: Floats,
 ) -> float:
     """The Metropolis-Hastings rule. Returns the share of particles that have yet to jump."""
-    stayed, allowance = 0.0, rng.standard_exponential(z.shape[1])
+    stayed, allowance = 0.0, np.asarray(rng.standard_exponential(z.shape[1]))
     for i in range(z.shape[1]):
         gain = heat * (new[_LOG_P, i] - record[_LOG_P, i])
         gain += (1 - heat) * (new[_LOG_Q, i] - record[_LOG_Q, i])
@@ -206,7 +207,7 @@ def run(
             _score(reference, new_z, new)
             mixture.log_density(proposal, new_z, share, new[_LOG_PROPOSAL])
             stayed = _accept(rng, heat, jump, z, record, new_z, new)
-            if stayed < (effort.unmoved if last else np.sqrt(effort.unmoved) * 4):
+            if stayed < (effort.unmoved if last else _UNMOVED_ON_THE_WAY):
                 break
         rounds += last
         if rounds == effort.rounds:

@@ -73,11 +73,18 @@ def read_columns(group: h5py.Group | None, names: Sequence[str] | None = None) -
     """Read what `write_columns` wrote; a group that is absent has no columns."""
     if group is None:
         return {}
-    datasets = {name: group[name] for name in names or group if name in group}
-    return {
-        name: dataset.asstr()[()] if dataset.dtype.kind == "O" else dataset[()]
-        for name, dataset in datasets.items()
-    }
+    present = [name.decode() for name in group.id]
+    return {name: _read(group, name) for name in names or present if name in present}
+
+
+def _read(group: h5py.Group, name: str) -> Any:
+    """Through h5py's low-level interface, which opens a small dataset several times faster."""
+    dataset = h5py.h5d.open(group.id, name.encode())
+    if dataset.dtype.kind == "O":
+        return h5py.Dataset(dataset).asstr()[()]
+    values = np.empty(dataset.shape, dataset.dtype)
+    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return values
 
 
 def write_rows(file: h5py.File, name: str, rows: Sequence[Row]) -> None:

@@ -180,7 +180,16 @@ def hierarchy():
             "tab,tb->ta", data["pilot_factor"], q[30:].reshape(-1, 6)
         )
         betas = map(beta_of, z, data["pivot"], data["middle"])
-        return np.concatenate([np.exp(q[:12]), correlation_of(q[12:27]), np.exp(q[27:30]), *betas])
+        unit, rough = np.eye(6), np.linalg.inv(data["rough_whitener"])
+        unit[LOWER] = q[12:27]
+        covariance = rough @ np.linalg.inv(unit.T * np.exp(2 * q[6:12]) @ unit) @ rough.T
+        sd = np.sqrt(np.diag(covariance))
+        population = (
+            data["rough_mean"] + rough @ q[:6],
+            sd,
+            (covariance / np.outer(sd, sd))[LOWER],
+        )
+        return np.concatenate([*population, np.exp(q[27:30]), *betas])
 
     def log_density(x):
         covariance, lkj = covariance_and_lkj(x[6:12], x[12:27])
@@ -191,7 +200,7 @@ def hierarchy():
             + sum(likelihood(s, beta, x[27:30]) for s, beta in zip(tests, betas, strict=True))
         )  # fmt: skip
 
-    centre = [*np.log([*PAPER_PRIOR.mean, *PAPER_PRIOR.sd]), *[0.1] * 15, -2, -1, -1, *[0.2] * 18]
+    centre = [*[0.1] * 27, -2, -1, -1, *[0.2] * 18]
     return Case("two_level", data, np.array(centre), natural, log_density)
 
 

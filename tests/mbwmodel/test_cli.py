@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from mbwmodel.cli import main
+from mbwmodel.cohort import agreement, two_level
+from mbwmodel.engines import joint
 
 
 @pytest.fixture
@@ -83,7 +85,10 @@ def test_the_doctor_names_the_runtime_and_the_reason(mbw):
     assert status == 0 and "CmdStan is installed" in text and "Trial fit: converged" in text
 
 
-def test_one_command_writes_every_table_and_figure(mbw, tmp_path):
+def test_one_command_writes_every_table_and_figure(mbw, tmp_path, monkeypatch):
+    monkeypatch.setattr(joint, "_ATTEMPTS", 1)  # Short runs: convergence is tested elsewhere.
+    for module in (two_level, agreement):
+        monkeypatch.setattr(module, "_DRAWS", 100)
     mbw("simulate", "-o", "in", "--subjects", 24, "--trials", 1)
     mbw("simulate", "-o", "in", "--subjects", 4, "--trials", 2)
     (tmp_path / "in/manifest.csv").unlink()

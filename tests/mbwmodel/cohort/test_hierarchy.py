@@ -5,9 +5,19 @@ import pandas as pd
 import pytest
 
 from mbwmodel import Calibration, Prior, fit_series, fit_subjects, learn_prior
+from mbwmodel.cohort import three_level, two_level
+from mbwmodel.engines import joint
 from mbwmodel.priors import PAPER_PRIOR
 from mbwsignal import InputError, simulate_series
 from tests.generative import paper_series, series_table, table1_beta
+
+
+@pytest.fixture(autouse=True)
+def short_runs(monkeypatch):
+    """Enough draws for these medians. tools/validate_cohort.py runs to convergence."""
+    monkeypatch.setattr(joint, "_ATTEMPTS", 1)
+    for module in (two_level, three_level):
+        monkeypatch.setattr(module, "_DRAWS", 200)
 
 
 def source(folder, tests):
@@ -33,6 +43,7 @@ def test_a_prior_recovers_its_cohort_and_knows_the_tests_that_made_it(tmp_path):
         cut = tests[2 * index][2].cut(1 / 10)
         flags = fit_series(cut, prior=tmp_path / "prior.json", engine="fast").flags
         assert ("prior_reused" in flags) == reused
+        assert ("prior_not_converged" in flags) == (not table["converged"].all())
 
 
 def test_each_subject_gets_one_result_from_all_its_trials(tmp_path):

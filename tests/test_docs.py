@@ -1,0 +1,138 @@
+"""The manual's examples run, and its reference pages match the product."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from contextlib import chdir
+from pathlib import Path
+
+import h5py
+import pandas as pd
+import pytest
+import typer
+
+import mbwmodel
+import mbwsignal
+from mbwmodel.cli import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+COMMANDS = typer.main.get_command(app).commands
+
+
+def text(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page, *languages):
+    found = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text(page))
+    return [(language, code) for language, code in found if language in languages]
+
+
+def follow(page):
+    """Do as the page says, in the current folder. A block headed `# name` is a file to save."""
+    names = {}
+    for language, code in blocks(page, "python", "sh", "toml", "csv"):
+        if language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in code.splitlines():
+                assert not app(shlex.split(line)[1:], standalone_mode=False), line
+        elif named := re.match(r"# (\S+\.\w+)\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def first_study(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("first")):
+        follow("first-study.md")
+    return folder
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if p != "first-study.md" and blocks(p, "python", "sh")]
+)
+def test_a_pages_examples_run(page, tmp_path, capsys):
+    with chdir(tmp_path):
+        follow(page)
+    assert "Error" not in capsys.readouterr().err
+
+
+def test_the_first_study_ends_as_described(first_study):
+    row = pd.read_csv(first_study / "export/results.csv").set_index("test_id").loc["S001_T1"]
+    assert (row["status"], row["n_breaths"], row["prior"]) == ("incomplete", 18, "paper")
+
+
+@pytest.mark.rlang
+def test_r_reads_the_study_file(first_study):
+    has_rhdf5 = ["Rscript", "-e", "library(rhdf5)"]
+    if not shutil.which("Rscript") or subprocess.run(has_rhdf5, capture_output=True).returncode:
+        pytest.skip("R with rhdf5 is not installed")
+    (first_study / "read.R").write_text(blocks("study-file.md", "r")[0][1], encoding="utf-8")
+    printed = subprocess.check_output(["Rscript", "read.R"], cwd=first_study, text=True)
+    expected = pd.read_csv(first_study / "out/results.csv")["lci_model"][0]
+    assert f"{expected:.4f}"[:-1] in printed
+    assert float(printed.split()[-1]) == pytest.approx(expected, rel=0.01)
+
+
+def test_the_study_file_is_as_its_table_says(first_study):
+    rows = re.findall(r"(?m)^\| (`/.*?) \| (.*?) \|(.*?)\|", text("study-file.md"))
+    layout = [
+        (re.escape(path).replace(r"\*", "[^/@]*"), types, unit.strip())
+        for paths, types, unit in rows
+        for path in re.findall("`(.*?)`", paths)
+    ]
+    seen = set()
+
+    def check(path, kind, unit=""):
+        pattern, types, stated = next(
+            r for r in layout if re.fullmatch(r[0], path) and kind in r[1]
+        )
+        assert stated in (unit, "by name"), path
+        seen.add(pattern)
+
+    def visit(_, node):
+        if isinstance(node, h5py.Dataset):
+            kind = "text" if h5py.check_string_dtype(node.dtype) else node.dtype.name
+            check(node.name, kind, node.attrs.get("units", ""))
+            assert node.ndim == 1 + node.name.endswith("draws")
+            assert node.compression in (None, "gzip") and not node.shuffle
+        else:
+            for name, value in node.attrs.items():
+                check(f"{node.name}@{name}", "text" if isinstance(value, str) else "number")
+
+    with h5py.File(first_study / "out/study.h5") as file:
+        visit("", file)
+        file.visititems(visit)
+    assert seen == {pattern for pattern, *_ in layout}
+
+
+def test_every_command_option_setting_and_column_is_in_the_reference(first_study):
+    names = {f"mbw {name}" for name in COMMANDS}
+    names |= {p.opts[0] for c in COMMANDS.values() for p in c.params if p.opts[0].startswith("-")}
+    names |= {name for _, section in mbwmodel.Settings() for name, _ in section}
+    columns = pd.read_csv(first_study / "out/results.csv")
+    names |= {re.sub("_(lo|hi)$", "", column) for column in columns}
+    assert [
+        name for name in sorted(names) if not re.search(f"`{name}\\b", text("commands.md"))
+    ] == []
+
+
+def test_every_public_name_is_in_the_api_page():
+    assert [
+        n for n in (*mbwsignal.__all__, *mbwmodel.__all__) if f"`{n}`" not in text("api.md")
+    ] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_and_options_exist(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
+        path = PAGES[page].parent / (target or page)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    for command, rest in re.findall(r"(?m)(?:^|`)mbw (\w+)( [^`\n]*--[^`\n]*)", text(page)):
+        known = {option for parameter in COMMANDS[command].params for option in parameter.opts}
+        assert set(re.findall(r"--[\w-]+", rest)) <= known

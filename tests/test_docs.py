@@ -86,9 +86,7 @@ def test_the_study_file_is_as_its_table_says(first_study):
     seen = set()
 
     def check(path, kind, unit=""):
-        pattern, types, stated = next(
-            r for r in layout if re.fullmatch(r[0], path) and kind in r[1]
-        )
+        pattern, _, stated = next(r for r in layout if re.fullmatch(r[0], path) and kind in r[1])
         assert stated in (unit, "by name"), path
         seen.add(pattern)
 

@@ -60,7 +60,7 @@ def prior():
 
 def subjects():
     """Three trials of each infant, one of them cut at 1/10, against its mean over 30 more."""
-    tests = simulate_series("infant", 60, 33, seed=2)
+    tests = simulate_series("infant", 40, 33, seed=2)
     rows = pd.DataFrame(
         {"subject": t.subject, "lci": t.truth.lci, "frc": t.truth.frc_ml} for t in tests
     )

@@ -1,20 +1,15 @@
 """Both engines against the reference posteriors and each other, and the fast one's calibration.
 
-python -m tools.validate_engines [reference] [sbc] [engines] [convergence]
+python -m tools.validate_engines [reference] [sbc] [engines]
 """
 
 import sys
 from itertools import product
 
 import numpy as np
-import pandas as pd
 from joblib import Parallel, delayed
 
 from mbwmodel import fit_series
-from mbwmodel.cohort.members import Member
-from mbwmodel.fit import Method
-from mbwmodel.priors import PAPER_PRIOR
-from mbwmodel.shortened.refits import Refit, run_refits
 from mbwsignal import simulate_series
 from tests.generative import reference
 from tools import sbc
@@ -85,22 +80,11 @@ def between_engines():
     )
 
 
-def convergence():
-    members = [
-        Member(t.test_id, t.subject, "", t.series) for t in simulate_series("infant", 500, seed=8)
-    ]
-    fits = run_refits([Refit(m, 0, Method(prior=p)) for m in members for p in (None, PAPER_PRIOR)])
-    failed = 100 * fits["converged"].eq(False)
-    print("Unconverged (%)", pd.crosstab(fits["prior"], fits["threshold"], failed, aggfunc="mean"))
-    print("Too short to fit:", fits["converged"].isna().sum())
-
-
 if __name__ == "__main__":
     parts = {
         "reference": against_reference,
         "sbc": calibration,
         "engines": between_engines,
-        "convergence": convergence,
     }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -3,6 +3,7 @@
 python -m tools.validate_shortened [infant] [diseased] [mixed] [PATH_OF_A_REAL_RECORDING]
 
 Three times over, `mbw shorten` learns from 40 tests, and 100 new subjects are cut at 1/10.
+The first 50 of them are also advised after every breath from 1/4 on.
 """
 
 import sys
@@ -18,7 +19,7 @@ from mbwmodel.shortened.refits import COMPLETE, THRESHOLDS
 from mbwsignal import derive_file, simulate_series
 from tests.generative import series_table
 
-LEARNT_FROM, HELD_OUT, SEEDS = 40, 100, (101, 102, 103)
+LEARNT_FROM, HELD_OUT, ADVISED, SEEDS = 40, 100, 50, (201, 202, 203)
 PRECISION_PERCENT = {"infant": 5, "diseased": 15, "mixed": 15}
 
 
@@ -40,7 +41,7 @@ def _interval(series, **how):
     return fit_series(series, engine="fast", **how).interval()
 
 
-def _estimates(test, learnt, line, population):
+def _estimates(test, learnt, line, population, advised):
     series, cut = test.series, test.series.cut(1 / 10)
     truth = test.truth.lci if population == "infant" else series.standard().lci
     regression = np.exp(np.polyval(line, np.log(series.standard(1 / 10).lci)))
@@ -54,7 +55,7 @@ def _estimates(test, learnt, line, population):
     if population == "infant":
         found["complete: volume"] = series, _interval(series, **learnt)
         found["complete: standard"] = series, (np.nan, series.standard().lci, np.nan)
-    for k in range(series.cut(1 / 3).n_breaths, series.n_breaths + 1):
+    for k in range(series.cut(1 / 4).n_breaths, series.n_breaths + 1 if advised else 0):
         advice = advise(series.through(k), PRECISION_PERCENT[population], **learnt)
         if advice.can_stop:
             if not advice.finished:
@@ -87,7 +88,8 @@ def cohort(population):
             *np.log([[t.series.standard(f).lci for t in training] for f in (1 / 10, 1 / 40)]), 1
         )
         found = Parallel(-1)(
-            delayed(_estimates)(t, learnt, line, population) for t in tests[LEARNT_FROM:]
+            delayed(_estimates)(t, learnt, line, population, i < ADVISED)
+            for i, t in enumerate(tests[LEARNT_FROM:])
         )
         rows = [row for rows in found for row in rows]
         blocks.append(

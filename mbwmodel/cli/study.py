@@ -71,6 +71,7 @@ def derive(
         results = mbwsignal.derive_study(
             inputs, out, chosen, review=review, jobs=jobs, scheduler=scheduler, progress=progress
         )
+    _refresh_report(out, jobs)
     show_results(results, out, fitted=False)
 
 
@@ -92,7 +93,14 @@ def fit(
         results = mbwmodel.fit_study(
             source, out, chosen, jobs=jobs, scheduler=scheduler, progress=progress
         )
+    _refresh_report(out, jobs)
     show_results(results, out, fitted=True)
+
+
+def _refresh_report(out: Path, jobs: int | None) -> None:
+    """An earlier report must not go on showing numbers that the study no longer holds."""
+    if (out / "report.html").exists():
+        report(out, jobs=jobs)
 
 
 def report(

@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 
 from mbwmodel.models.observations import Observations
+from mbwsignal.batch.notices import warn
 from mbwsignal.derive import derive_series
 from mbwsignal.errors import InputError, TooLittleDataError
 from mbwsignal.io.series_csv import read_series
@@ -84,9 +85,12 @@ def _recording_order(row: Row) -> list[str]:
 
 
 def _of_table(source: Path) -> list[Member]:
+    entries = read_series(source)
+    if errors := [entry.error for entry in entries if entry.error]:
+        warn(f"{len(errors)} of {len(entries)} tests cannot be read, and are left out. {errors[0]}")
     return [
         Member(entry.test_id, entry.subject or entry.test_id, "", series)
-        for entry in read_series(source)
+        for entry in entries
         if entry.series is not None and (series := derive_series(entry.series).series) is not None
     ]
 

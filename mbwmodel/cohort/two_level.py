@@ -16,7 +16,7 @@ from mbwmodel.priors import BETA, Prior
 from mbwsignal.arrays import Floats
 
 _PILOT_ROUNDS = 8
-_WARMUP, _DRAWS, _MAX_DEPTH = 250, 750, 7
+_WARMUP, _DRAWS, _MAX_DEPTH = 200, 750, 6
 
 
 def fit_two_level(

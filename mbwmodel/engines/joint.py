@@ -15,8 +15,8 @@ from mbwmodel.posterior import quantiles
 
 _ATTEMPTS = 2
 _AIMED_ESS = 1000  # Enough for the R-hat of dozens of quantities to settle under its limit.
-_MOST_THIN = 8
-_CAREFUL_ADAPT_DELTA = 0.97
+_MOST_THIN = 6
+_CAREFUL_ADAPT_DELTA = 0.95
 
 
 @dataclass(frozen=True, eq=False)

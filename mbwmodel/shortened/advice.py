@@ -153,7 +153,9 @@ def _on(derivation: Derivation, method: Method, precision_percent: float) -> Adv
     spoilt = [flag for flag in derivation.flags if flag.effect == "cut"]
     if derivation.series is None:
         breaths = np.nanmax(derivation.breaths.get("k", np.zeros(1)), initial=0)
-        return Advice(int(breaths), False, derivation.reason)
+        started = not {flag.name for flag in derivation.flags} & {"no_breaths", "no_washout"}
+        reason = derivation.reason if started else "The washout has not started."
+        return Advice(int(breaths), False, reason, finished=started)
     advice = _advise(derivation.series, method, precision_percent)
     if spoilt and not advice.finished:
         reason = f"{spoilt[0].reason} Later breaths cannot be used. {advice.reason}"

@@ -6,9 +6,9 @@ from scipy.stats.mstats import hdquantiles
 
 from mbwmodel.calibration import CALIBRATED, Calibration, Correction
 from mbwmodel.fit import Method
+from mbwsignal.arrays import Floats
 
 _FEWEST = 8  # Fits at a threshold from which a correction may be learnt.
-_MEDIAN_SE = 1.253  # The standard error of a median, in those of a mean.
 
 
 def learn_calibration(fits: pd.DataFrame, method: Method) -> Calibration | None:
@@ -49,13 +49,15 @@ def _informative(fits: pd.DataFrame) -> pd.DataFrame:
 def _correction(fits: pd.DataFrame, name: str) -> Correction:
     lo, median, hi = np.log(fits[[f"{name}_lo", name, f"{name}_hi"]].to_numpy().T)
     error = median - np.log(fits[CALIBRATED[name]].to_numpy())
-    bias, bias_se = np.median(error), _MEDIAN_SE * error.std() / np.sqrt(fits["subject"].nunique())
-    # A bias that the cohort cannot tell from chance is not worth adding noise for.
-    bias *= max(0.0, 1 - bias_se**2 / max(bias**2, 1e-300))
+    bias = _quantile(error, 0.5)
     # By how much each interval would have to stretch to hold the truth (conformal prediction).
     stretch = np.abs(error - bias) / np.maximum(
         np.where(error > bias, median - lo, hi - median), 1e-6
     )
-    level = min(0.95 * (1 + 1 / len(fits)), 0.995)
-    widening = max(1.0, float(hdquantiles(stretch, [level])[0]))
+    widening = max(1.0, _quantile(stretch, 0.95))
     return Correction(depth=fits["depth"].median(), bias=bias, widening=widening, n_tests=len(fits))
+
+
+def _quantile(values: Floats, level: float) -> float:
+    """Harrell and Davis's estimate, steadier in a small cohort than one order statistic."""
+    return float(hdquantiles(values, [level])[0])

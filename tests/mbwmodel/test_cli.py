@@ -57,6 +57,9 @@ def test_bad_files_get_rows_and_the_batch_goes_on(mbw, tmp_path):
         "empty": True,
     }
     assert table.loc["S001_T1", "pre_ml"] == 5
+    shown = (tmp_path / "out/report.html").read_bytes()
+    mbw("fit", "out", "-o", "out", "--engine", "fast", "--prior", "paper")
+    assert (tmp_path / "out/report.html").read_bytes() != shown
     assert mbw("derive", "in/empty.txt", "-o", "none")[0] == 1
     assert mbw("prior", "out", "-o", "out") == (
         1,

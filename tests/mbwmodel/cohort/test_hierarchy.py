@@ -104,7 +104,7 @@ def test_a_damaged_prior_file_is_refused_by_name(tmp_path, change, message):
 
 
 def test_priors_and_calibrations_of_format_1_still_serve(fixtures):
-    folder, test = fixtures / "formats" / "v1", simulate_series(subjects=1, seed=77)[0]
+    folder, test = fixtures / "formats" / "v1", simulate_series("uneven-infant", 1, seed=77)[0]
     calibration = Calibration.read(folder / "calibration.json")
     volume = {"model": "volume", "prior": folder / "prior-volume.json", "calibration": calibration}
     for how, flag in (({"prior": folder / "prior.json"}, "uncalibrated"), (volume, "calibrated")):

@@ -3,6 +3,7 @@ import pytest
 
 from mbwmodel import advise, advise_file
 from mbwsignal import InputError, Series, simulate_series, simulate_study
+from mbwsignal.simulate import Breathing, Leak, Lung, simulate_recording
 from tests.generative import series_table
 
 SERIES = simulate_series(subjects=1, seed=2)[0].series
@@ -55,3 +56,11 @@ def test_a_foreign_file_is_an_error(tmp_path):
     (tmp_path / "notes.txt").write_text("Dear colleague", encoding="utf-8")
     with pytest.raises(InputError, match=r"notes\.txt"):
         list(advise_file(tmp_path / "notes.txt"))
+
+
+def test_a_washout_spoilt_from_the_start_is_not_to_be_continued(tmp_path):
+    path = simulate_recording(Lung(), Breathing(), artefacts=[Leak(2, 0.7)]).write(
+        tmp_path / "a.txt"
+    )
+    (advice,) = advise_file(path)
+    assert (advice.can_stop, advice.finished) == (False, True)

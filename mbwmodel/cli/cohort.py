@@ -111,9 +111,11 @@ def shorten(
     if (best := found.recommendation) is None:
         say(f"No threshold keeps {asked}. Run tests to the end.", "yellow")
         return
+    lowest, highest = best.error_range_percent
     say(
         f"Stopping at 1/{best.threshold} keeps {asked} (within {best.error_percent:.1f}%), and "
-        f"saves {best.breaths_saved_percent:.0f}% of breaths. Fit such tests with:"
+        f"saves {best.breaths_saved_percent:.0f}% of breaths. In 95% of tests the error is "
+        f"from {lowest:+.0f}% to {highest:+.0f}%. Fit such tests with:"
     )
     named = (p for p in prior or () if Path(p).name == best.prior)
     where = next(named, best.prior if best.prior in ("diffuse", "paper") else out / best.prior)

@@ -22,6 +22,7 @@ class Recommendation:
     threshold: int
     error_percent: float
     breaths_saved_percent: float
+    error_range_percent: tuple[float, float]  # That holds 95% of tests.
 
 
 def summarise(fits: pd.DataFrame, share: float) -> pd.DataFrame:
@@ -91,5 +92,6 @@ def recommend(summary: pd.DataFrame, error_percent: float) -> Recommendation | N
         meets = (arm["absolute_error_at_share"] <= error_percent) & (usable >= _LEAST_USABLE)
         for row in arm[meets[::-1].cummin()[::-1]].head(1).itertuples():
             numbers = (row.threshold, row.absolute_error_at_share, row.breaths_saved_percent)
-            found.append(Recommendation(model, prior, *numbers))
+            extremes = row.standard_error_lo, row.standard_error_hi
+            found.append(Recommendation(model, prior, *numbers, extremes))
     return min(found, key=lambda r: (r.threshold, r.error_percent), default=None)

@@ -86,4 +86,5 @@ def test_a_lucky_early_threshold_is_not_recommended():
         model="m", prior="p", outcome="lci", calibrated=True, n_tests=9, n_fitted=9
     )
     summary = summary.assign(unconverged_percent=0, breaths_saved_percent=1)
+    summary = summary.assign(standard_error_lo=-9, standard_error_hi=9)
     assert recommend(summary, 5).threshold == 10

@@ -131,6 +131,6 @@ def test_links_and_options_exist(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    for command, rest in re.findall(r"(?m)(?:^|`)mbw (\w+)( [^`\n]*--[^`\n]*)", text(page)):
+    for command, rest in re.findall(r"(?m)(?:^|`)mbw ([a-z]+)( [^`\n]*--[^`\n]*)", text(page)):
         known = {option for parameter in COMMANDS[command].params for option in parameter.opts}
         assert set(re.findall(r"--[\w-]+", rest)) <= known

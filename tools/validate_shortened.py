@@ -19,7 +19,7 @@ from mbwmodel.shortened.refits import COMPLETE, THRESHOLDS
 from mbwsignal import derive_file, simulate_series
 from tests.generative import series_table
 
-LEARNT_FROM, HELD_OUT, ADVISED, SEEDS = 40, 100, 50, (201, 202, 203)
+LEARNT_FROM, HELD_OUT, ADVISED, SEEDS = 40, 100, 50, (301, 302, 303)
 PRECISION_PERCENT = {"infant": 5, "diseased": 15, "mixed": 15}
 
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats.mstats import hdquantiles
 
 from mbwmodel.calibration import CALIBRATED, Calibration, Correction
 from mbwmodel.fit import Method
-from mbwsignal.arrays import Floats
 
 _FEWEST = 8  # Fits at a threshold from which a correction may be learnt.
 
@@ -49,15 +47,10 @@ def _informative(fits: pd.DataFrame) -> pd.DataFrame:
 def _correction(fits: pd.DataFrame, name: str) -> Correction:
     lo, median, hi = np.log(fits[[f"{name}_lo", name, f"{name}_hi"]].to_numpy().T)
     error = median - np.log(fits[CALIBRATED[name]].to_numpy())
-    bias = _quantile(error, 0.5)
+    bias = np.median(error)
     # By how much each interval would have to stretch to hold the truth (conformal prediction).
     stretch = np.abs(error - bias) / np.maximum(
         np.where(error > bias, median - lo, hi - median), 1e-6
     )
-    widening = max(1.0, _quantile(stretch, 0.95))
+    widening = max(1.0, float(np.quantile(stretch, 0.95, method="median_unbiased")))
     return Correction(depth=fits["depth"].median(), bias=bias, widening=widening, n_tests=len(fits))
-
-
-def _quantile(values: Floats, level: float) -> float:
-    """Harrell and Davis's estimate, steadier in a small cohort than one order statistic."""
-    return float(hdquantiles(values, [level])[0])

@@ -34,7 +34,7 @@ def summarise(fits: pd.DataFrame, share: float) -> pd.DataFrame:
     """
     keys = ["model", "prior", "calibrated", "test_id"]
     complete = fits[fits["threshold"] == COMPLETE].set_index(keys)[list(CALIBRATED)]
-    fits = fits.join(complete, on=keys, rsuffix="_complete")
+    fits = fits.join(complete.add_suffix("_complete"), on=keys)
     rows = [
         dict(zip(_KEYS, key, strict=True)) | {"outcome": standard} | _measures(group, name, share)
         for key, group in fits.groupby(_KEYS)

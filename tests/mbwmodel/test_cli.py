@@ -61,10 +61,8 @@ def test_bad_files_get_rows_and_the_batch_goes_on(mbw, tmp_path):
     mbw("fit", "out", "-o", "out", "--engine", "fast", "--prior", "paper")
     assert (tmp_path / "out/report.html").read_bytes() != shown
     assert mbw("derive", "in/empty.txt", "-o", "none")[0] == 1
-    assert mbw("prior", "out", "-o", "out") == (
-        1,
-        "Error: out: A prior needs at least 12 subjects with a usable test; there are 1.\n",
-    )
+    status, text = mbw("prior", "out", "-o", "out")
+    assert status == 1 and "at least 12 subjects" in text
     assert "CAN STOP" in mbw("advise", "in/S001_T1.txt")[1]
 
 

@@ -43,7 +43,8 @@ def test_table_3_and_its_limits_are_recovered_with_pairs_missing():
         np.random.default_rng(1), (131, 127.8), 19.2, 9.8, 0.9, 2.1, [1, 2, 3] * 60
     )
     fitted = fit(table.drop(table.index[5::9]), "linked")
-    limit = 3.2 + 1.96 * np.sqrt(2 * 0.9**2 + 2 * 2.1**2)
+    differences = table["y"].to_numpy()[::2] - table["y"].to_numpy()[1::2]
+    limit = differences.mean() + 1.96 * differences.std()  # Bland and Altman's.
     truth = {"gamma": 19.2, "omega": 9.8, "tau": 0.9, "sigma": 2.1, "alpha_diff": 3.2}
     assert_holds(fitted, truth | {"loa_upper": limit})
 

@@ -14,6 +14,7 @@ from mbwsignal.series import END_RUN, Series
 
 # Each calibrated outcome, and the standard outcome of the complete test that it is held to.
 CALIBRATED = {"lci_model": "lci", "frc_model_ml": "frc_ml"}
+_MARGIN = 1.5  # An estimate beyond the cohort's by this factor is of another kind of lung.
 
 
 class Correction(BaseModel):
@@ -25,6 +26,7 @@ class Correction(BaseModel):
     bias: float
     widening: float = Field(gt=0)
     n_tests: int
+    estimates: tuple[float, float]  # The least and greatest in the cohort, before correction.
 
 
 class Calibration(Document):
@@ -53,10 +55,14 @@ class Calibration(Document):
             )
 
     def apply(self, draws: Draws, series: Series) -> Draws | None:
-        """Shift and stretch the draws about their median; None if the test is too shallow."""
+        """Shift and stretch the draws about their median; None for a test unlike the cohort's."""
         reached = depth(series)
         if reached > self.shallowest:
             return None
+        for name, corrections in self.corrections.items():
+            least, most = min(corrections, key=lambda c: abs(np.log(c.depth / reached))).estimates
+            if not least / _MARGIN <= np.median(draws[name]) <= most * _MARGIN:
+                return None
         return draws | {
             name: self.corrected(name, draws[name], np.median(draws[name]), reached)
             for name in self.corrections

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mbwmodel.models.observations import Observations
-from mbwmodel.priors import PAPER_PRIOR, Prior, load_prior
+from mbwmodel.priors import Prior, load_prior
 from mbwsignal.errors import InputError
+from mbwsignal.io.text import read_table
 from mbwsignal.series import Series
 from mbwsignal.study import Study
 from mbwsignal.tables import replacing, write_csv
@@ -27,9 +28,10 @@ def export_study(
     The JSON has the names that the paper's own programs use, with ``mu`` and ``Sigma`` from
     ``prior``. Those programs take logs, so it stops before the first value that has none.
     """
-    out, informative = Path(out), load_prior(prior) or PAPER_PRIOR
-    if informative.model != "paper":
-        raise InputError(f"{informative.name} is no prior for the paper's model. Give one that is.")
+    out, informative = Path(out), load_prior(prior)
+    if informative is None or informative.model != "paper":
+        raise InputError("mu and Sigma need an informative prior for the paper's model.")
+    earlier = _listed_files(out)
     tidy: dict[str, list[pd.DataFrame]] = {"series": [], "flags": [], "posteriors": []}
     files = []
     with Study(source) as study:
@@ -56,7 +58,18 @@ def export_study(
         write_csv(table.infer_objects(), out / f"{name}.csv")
     index = pd.DataFrame(files, columns=["test_id", "stan", "note", "draws"]).fillna("")
     write_csv(index, out / "files.csv")
+    for stale in earlier - _listed_files(out):
+        stale.unlink()
     return index
+
+
+def _listed_files(out: Path) -> set[Path]:
+    """The files that an export in this folder wrote, and no others."""
+    if not (out / "files.csv").exists():
+        return set()
+    names = set(read_table(out / "files.csv", ["stan", "draws"])[["stan", "draws"]].to_numpy().flat)
+    found = (*out.glob("stan/*.json"), *out.glob("draws/*.csv"))
+    return {path for path in found if path.relative_to(out).as_posix() in names}
 
 
 def _write_stan_data(series: Series, prior: Prior, out: Path, name: str) -> dict[str, str]:

@@ -20,6 +20,7 @@ from mbwmodel.posterior import Posterior
 from mbwmodel.priors import Prior, load_prior
 from mbwmodel.settings import FitSettings, Settings
 from mbwsignal.errors import InputError
+from mbwsignal.io.series_csv import checked
 from mbwsignal.series import Series
 from mbwsignal.study import Row, series_digest
 from mbwsignal.study.layout import MBW_VERSION
@@ -50,7 +51,7 @@ def fit_series(
     if isinstance(calibration, str | Path):
         calibration = Calibration.read(Path(calibration))
     runtime = runtime_for(settings.engine)
-    return Method(model, load_prior(prior), runtime, seed, calibration).fit(series)
+    return Method(model, load_prior(prior), runtime, seed, calibration).fit(checked(series))
 
 
 def runtime_for(engine: Engine) -> Runtime | None:
@@ -69,6 +70,8 @@ class Method:
     calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
+        if not 0 <= self.seed < 2**31:
+            raise InputError(f"The seed is {self.seed}. Give a whole number from 0 to 2147483647.")
         if self.model not in TARGETS:
             raise InputError(f"There is no model {self.model}. Choose from {', '.join(TARGETS)}.")
         family = family_of(self.model)
@@ -143,4 +146,6 @@ def _extrapolation_flag(series: Series, calibrated: bool) -> dict[str, str]:
     reach = f"The model extrapolates from {series.gas[-1]:.1%} of the starting level"
     if calibrated:
         return {"calibrated": f"{reach}; its LCI and FRC are calibrated on complete tests."}
-    return {"uncalibrated": f"{reach} with no calibration: in uneven lungs LCI tends to read low."}
+    return {
+        "uncalibrated": f"{reach} with no calibration that covers it: uneven lungs can read low."
+    }

@@ -61,8 +61,21 @@ def fit_study(
     if is_study(source):
         _bring(source, path)
     else:
+        _refuse_to_mix(source, path)
         derive_study([source], out, settings, jobs=jobs, progress=progress)
     return _fit_stored(path, method, jobs, scheduler, progress)
+
+
+def _refuse_to_mix(table: Path, path: Path) -> None:
+    """Adding a table would derive the stored recordings again, without their own settings."""
+    if path.exists():
+        with Study(path) as study:
+            formats = {row["format"] for row in study.rows("results").values()}
+        if formats - {"series", ""}:
+            raise InputError(
+                f"{path} holds recordings, so {table} is not added to it. To fit those, give "
+                f"{path} as the source; to fit the table, use another output folder."
+            )
 
 
 def _bring(source: Path, path: Path) -> None:
@@ -74,16 +87,28 @@ def _bring(source: Path, path: Path) -> None:
             return
         with Study(path) as study:
             present = study.results()
-        if not set(present["sha256"]) <= set(wanted["sha256"]):
+        if not _holdings(present) <= _holdings(wanted):
             raise InputError(
-                f"{path} holds tests that {source} does not, and would lose them. "
-                "Use another output folder."
+                f"{path} holds tests or review decisions that {source} does not, and would lose "
+                "them. Use another output folder."
             )
         with Study(source) as theirs, Study(path) as ours:
             if json.dumps(theirs.rows("results")) == json.dumps(ours.rows("results")):
                 return
+    with StudyWriter(path):
+        pass  # Refuses while another run writes there, and leaves no journal behind.
     with replacing(path) as scratch:
         shutil.copyfile(source, scratch)
+
+
+def _holdings(results: pd.DataFrame) -> set[tuple[str, ...]]:
+    """Each file in a study, and each review of one."""
+    files, reviews = (
+        results.get("sha256", ()),
+        results.filter(regex="^review").astype(object).fillna(""),
+    )
+    decided = zip(files, reviews.astype(str).to_numpy().tolist(), strict=True)
+    return {(file,) for file in files} | {(file, *cells) for file, cells in decided if any(cells)}
 
 
 def _fit_stored(

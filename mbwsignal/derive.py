@@ -9,6 +9,7 @@ from mbwsignal.conditioning.chain import Conditioned, condition
 from mbwsignal.derivation import Decision, Derivation, Flag
 from mbwsignal.errors import InputError
 from mbwsignal.io.formats import read_file
+from mbwsignal.io.series_csv import checked
 from mbwsignal.quality.breathing import breathing_flags
 from mbwsignal.quality.tracer import scale_flags, supply_flags, window_flags
 from mbwsignal.quality.verdict import judge, rejected, reviewer_flags
@@ -47,6 +48,7 @@ def derive_series(
 ) -> Derivation:
     """Judge a ready series by the rules that need no signals, and read its outcomes."""
     _check(decision, duration_s=np.inf)
+    series = checked(series)
     flags = []
     if (decision.washout_start_s, decision.pre_ml, decision.post_ml) != (None, None, None):
         reason = "The reviewer's washout start and dead space need signals, so were not applied."

@@ -8,9 +8,9 @@ stopping rule are, leaves the ranks uniform.
 import numpy as np
 from scipy import optimize, stats
 
-from mbwmodel import fit_series
+from mbwmodel.fit import Method
 from mbwmodel.models.paper import SIGMA
-from mbwmodel.priors import BETA
+from mbwmodel.priors import BETA, load_prior
 from mbwsignal import InputError
 from tests.generative import gas_curve, paper_series, table1_beta
 
@@ -55,7 +55,7 @@ def ranks(prior, fraction, n, seed):
             if len(found) == n or not _plausible(series):
                 continue
             try:
-                posterior = fit_series(series, prior=prior, engine="fast")
+                posterior = Method(prior=load_prior(prior)).fit(series)
             except InputError:
                 continue
             theta = optimize.brentq(lambda k, b: gas_curve(b, k) - 1 / 40, 0, 1e9, args=(beta,))

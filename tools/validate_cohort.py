@@ -51,7 +51,7 @@ def _recovered(table, truth):
 
 def prior():
     rng = np.random.default_rng(1)
-    tests = [(i, i, paper_series(rng, beta)) for i, beta in enumerate(table1_beta(rng, 209))]
+    tests = [(f"t{i}", i, paper_series(rng, beta)) for i, beta in enumerate(table1_beta(rng, 209))]
     population = table1_beta(rng, 500_000)  # Table 1 as truncated to the support.
     correlations = [np.corrcoef(population.T)[pair] for pair in combinations(range(6), 2)]
     truth = [*population.mean(axis=0), *population.std(axis=0), *correlations, *NOISE]

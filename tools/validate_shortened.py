@@ -1,6 +1,6 @@
 """Shortened tests on simulated subjects that made neither the prior nor the calibration.
 
-python -m tools.validate_shortened [infant] [diseased] [mixed] [PATH_OF_A_REAL_RECORDING]
+python -m tools.validate_shortened [infant] [infant-recordings] [diseased] [mixed] [REAL_RECORDING]
 
 Three times over, `mbw shorten` learns from 40 tests, and 100 new subjects are cut at 1/10.
 The first 50 of them are also advised after every breath from 1/4 on.
@@ -9,6 +9,7 @@ The first 50 of them are also advised after every breath from 1/4 on.
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,27 @@ from joblib import Parallel, delayed
 
 from mbwmodel import Calibration, Prior, advise, fit_series, shorten_study
 from mbwmodel.shortened.refits import COMPLETE, THRESHOLDS
-from mbwsignal import derive_file, simulate_series
+from mbwsignal import derive_file, simulate_series, simulate_study
 from tests.generative import series_table
 
 LEARNT_FROM, HELD_OUT, ADVISED, SEEDS = 40, 100, 50, (301, 302, 303)
-PRECISION_PERCENT = {"infant": 5, "diseased": 15, "mixed": 15}
+PRECISION_PERCENT = {"infant": 5, "infant-recordings": 5, "diseased": 15, "mixed": 15}
+
+
+def _tests(population, seed):
+    """`infant-recordings` go through the front end, whose errors last from breath to breath."""
+    if population != "infant-recordings":
+        return simulate_series(population, LEARNT_FROM + HELD_OUT, seed=seed)
+    with tempfile.TemporaryDirectory() as folder:
+        return [
+            SimpleNamespace(
+                test_id=row.test_id,
+                subject=row.subject,
+                truth=row,
+                series=derive_file(Path(folder) / row.file).series,
+            )
+            for row in simulate_study(folder, LEARNT_FROM + HELD_OUT, 1, seed=seed).itertuples()
+        ]
 
 
 def _learn(tests):
@@ -43,7 +60,7 @@ def _interval(series, **how):
 
 def _estimates(test, learnt, line, population, advised):
     series, cut = test.series, test.series.cut(1 / 10)
-    truth = test.truth.lci if population == "infant" else series.standard().lci
+    truth = test.truth.lci if "infant" in population else series.standard().lci
     regression = np.exp(np.polyval(line, np.log(series.standard(1 / 10).lci)))
     found = {
         "paper, diffuse": (cut, _interval(cut)),
@@ -52,7 +69,7 @@ def _estimates(test, learnt, line, population, advised):
         "volume, learnt": (cut, _interval(cut, **learnt | {"calibration": None})),
         "volume, calibrated": (cut, _interval(cut, **learnt)),
     }
-    if population == "infant":
+    if "infant" in population:
         found["complete: volume"] = series, _interval(series, **learnt)
         found["complete: standard"] = series, (np.nan, series.standard().lci, np.nan)
     for k in range(series.cut(1 / 4).n_breaths, series.n_breaths + 1 if advised else 0):
@@ -78,11 +95,7 @@ def _estimates(test, learnt, line, population, advised):
 def cohort(population):
     blocks = []
     for seed in SEEDS:
-        tests = [
-            t
-            for t in simulate_series(population, LEARNT_FROM + HELD_OUT, seed=seed)
-            if t.series.standard()
-        ]
+        tests = [t for t in _tests(population, seed) if t.series and t.series.standard()]
         training, learnt = tests[:LEARNT_FROM], _learn(tests[:LEARNT_FROM])
         line = np.polyfit(
             *np.log([[t.series.standard(f).lci for t in training] for f in (1 / 10, 1 / 40)]), 1

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mbwmodel.choices import StanEngine
 from mbwmodel.cohort.agreement import MODELS, fit_agreement
-from mbwmodel.cohort.members import Member, is_study, read_members, require
+from mbwmodel.cohort.members import Member, is_study, read_members, require, unseen_by
 from mbwmodel.engines.runtime import choose_runtime
 from mbwmodel.figures.agreement import draw_bland_altman, draw_comparison
 from mbwmodel.fit import Method
@@ -47,10 +47,15 @@ def assess_agreement(
         members = [member for member in read_members(source) if member.complete]
         require(source, "Agreement", "complete tests", len(members), _FEWEST_ITEMS)
         priors = [None, *filter(None, [load_prior(prior)])]
-        pairs = [_both_ways(members, Method(prior=p, seed=seed), jobs, progress) for p in priors]
+        pairs = [
+            _both_ways(own, Method(prior=p, seed=seed), jobs, progress)
+            for p in priors
+            if (own := unseen_by(p, members))
+        ]
         tables = {outcome: _long(pairs[0], outcome) for outcome in _OUTCOMES}
     else:
-        pairs, tables = [], {columns[3]: _read_measurements(source, columns)}
+        measurements = _read_measurements(source, columns)
+        pairs, tables = [], {columns[3]: measurements}
     for table in tables.values():
         _check(source, table)
     runtime = choose_runtime(engine)[0]
@@ -78,16 +83,18 @@ def _holds_series(path: Path) -> bool:
 def _both_ways(
     members: Sequence[Member], method: Method, jobs: int | None, progress: Progress | None
 ) -> pd.DataFrame:
-    """Standard and model-based outcomes; the latter are missing if the fit cannot be trusted."""
+    """Standard and model-based outcomes; the latter are missing if the fit did not converge."""
 
     def both(member: Member) -> dict[str, object]:
         posterior, standard = method.fit(member.series), member.series.standard()
         row = {"item": member.occasion, "repl": member.test_id, "prior": method.provenance["prior"]}
-        trusted = posterior.converged and "prior_reused" not in posterior.flags
         return (
             row
             | {name: getattr(standard, name) for name in _OUTCOMES}
-            | {n: posterior.interval(n)[1] if trusted else float("nan") for n in _OUTCOMES.values()}
+            | {
+                n: posterior.interval(n)[1] if posterior.converged else float("nan")
+                for n in _OUTCOMES.values()
+            }
         )
 
     rows = each(both, members, "Fitting", jobs=jobs, threads=True, progress=progress)
@@ -101,7 +108,7 @@ def _long(pairs: pd.DataFrame, outcome: str) -> pd.DataFrame:
 
 def _read_measurements(path: Path, columns: Sequence[str]) -> pd.DataFrame:
     names = [name.strip().lower() for name in columns]
-    if len(set(names)) != len(COLUMNS):
+    if not len(names) == len(set(names)) == len(COLUMNS):
         raise InputError(f"Name four different columns, for {', '.join(COLUMNS)}.")
     cells = read_table(path, names)
     table = cells[names[:3]].set_axis(COLUMNS[:3], axis=1).assign(y=numbers(cells, names[3], path))

@@ -60,8 +60,7 @@ def learn_prior(
     table["n_tests"] = len(prior.tests)
     write_csv(table, out / ("table1.csv" if model == "paper" else "prior.csv"))
     split = [
-        (m.test_id, m.subject, "holdout" if prior.was_learnt_from(m.series) else "validation")
-        for m in members
+        (m.test_id, m.subject, "holdout" if m.subject in chosen else "validation") for m in members
     ]
     write_csv(pd.DataFrame(split, columns=["test_id", "subject", "role"]), out / "split.csv")
     return table

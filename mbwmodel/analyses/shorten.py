@@ -1,5 +1,6 @@
 """`mbw shorten`: what a cohort's complete tests say about stopping early."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,21 +10,24 @@ import pandas as pd
 
 from mbwmodel.calibration import Calibration
 from mbwmodel.choices import Engine, Model, family_of
-from mbwmodel.cohort.members import Member, read_members, require
+from mbwmodel.cohort.members import Member, read_members, require, unseen_by
 from mbwmodel.cohort.volume_prior import FEWEST_SUBJECTS, FEWEST_TESTS, learn_volume_prior
 from mbwmodel.figures.shortened import draw_against_standard, draw_performance
 from mbwmodel.fit import Method, runtime_for
 from mbwmodel.priors import PAPER_PRIOR, Prior, load_prior
-from mbwmodel.shortened.calibrate import cross_calibrated, learn_calibration
+from mbwmodel.shortened.calibrate import FEWEST_FITS, cross_calibrated, learn_calibration
 from mbwmodel.shortened.refits import Refit, folds_of, regression_baseline, run_refits
 from mbwmodel.shortened.summary import Recommendation, convergence_table, recommend, summarise
+from mbwsignal.batch.notices import warn
 from mbwsignal.errors import InputError
 from mbwsignal.parallel import Progress
 from mbwsignal.tables import write_csv
 
 LEARNT_NAME = "prior-volume.json"
 _FEWEST_TESTS, _FEWEST_SUBJECTS = FEWEST_TESTS + 2, FEWEST_SUBJECTS + 1  # With one fold left out.
+_RECOMMENDED_NAME = "calibration.json"
 _INFANT_FRC_ML = 300
+_ENOUGH_TESTS = 40  # The fewest for which a calibration's coverage has been validated.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,11 @@ def shorten_study(
     folds = folds_of(members, seed)
     require(source, "Shortening", "complete tests", len(members), _FEWEST_TESTS)
     require(source, "Shortening", "subjects", len(folds), _FEWEST_SUBJECTS)
+    largest = max(Counter(folds[member.subject] for member in members).values())
+    what = "complete tests besides those of its largest fold of subjects"
+    require(source, "Shortening", what, len(members) - largest, FEWEST_FITS)
+    if len(members) < _ENOUGH_TESTS:
+        warn(f"With {len(members)} tests, these results are rough. Aim for {_ENOUGH_TESTS}.")
     base = Method(runtime=runtime_for(engine), seed=seed)
     methods, refits = [], []
     for model, prior in _arms(models, [load_prior(p) for p in priors], members):
@@ -71,7 +80,7 @@ def shorten_study(
         else:
             assert not isinstance(prior, str)
             method = replace(base, model=model, prior=prior)
-            own = [Refit(m, folds[m.subject], method) for m in _unseen(members, prior)]
+            own = [Refit(m, folds[m.subject], method) for m in unseen_by(prior, members)]
             what = "complete tests of subjects that did not make the prior"
             require(source, "Shortening", what, len(own), _FEWEST_TESTS)
         methods.append(method)
@@ -87,7 +96,7 @@ def shorten_study(
     draw_against_standard(summary, out / "shortened")
     if best := recommend(summary, error_percent):
         chosen = Calibration.read(out / _calibration_name(best.model, best.prior))
-        chosen.write(out / "calibration.json")
+        chosen.write(out / _RECOMMENDED_NAME)
     return Shortening(summary, best)
 
 
@@ -110,15 +119,13 @@ def _arms(
     for prior in filter(None, priors):
         if prior not in used:
             raise InputError(f"{prior.name} is a prior for --model {prior.model}. Add that model.")
-    names = [(model, getattr(prior, "name", prior)) for model, prior in arms]
+    names = [
+        _calibration_name(model, prior.name if isinstance(prior, Prior) else prior or "diffuse")
+        for model, prior in arms
+    ]
     if len(set(names)) < len(names):
-        raise InputError("Two priors have the same file name. Rename one.")
+        raise InputError("Two priors' names are too much alike for their results. Rename one.")
     return arms
-
-
-def _unseen(members: Sequence[Member], prior: Prior | None) -> list[Member]:
-    seen = {m.subject for m in members if prior and prior.was_learnt_from(m.series)}
-    return [member for member in members if member.subject not in seen]
 
 
 def _learnt_arm(
@@ -137,6 +144,11 @@ def _learnt_arm(
 
 def _with_calibrated(fits: pd.DataFrame, methods: Sequence[Method], out: Path) -> pd.DataFrame:
     """Write each method's calibration, and add its cross-validated rows."""
+    for stale in (
+        out / _RECOMMENDED_NAME,
+        *(out / _calibration_name(m.model, str(m.provenance["prior"])) for m in methods),
+    ):
+        stale.unlink(missing_ok=True)
     blocks = [fits.assign(calibrated=False)]
     for method in methods:
         model, prior = method.model, str(method.provenance["prior"])

@@ -71,7 +71,7 @@ def agree(
             source, out, columns=columns.split(","), progress=progress, **how
         )
     show_fit(table, ("outcome", "model", *_ESTIMATE), out / "agreement.csv")
-    say(f"Differences are {table['methods'][0]}.")
+    say(f"Differences are {', '.join(filter(None, table['methods'].unique()))}.")
 
 
 def shorten(
@@ -117,9 +117,15 @@ def shorten(
         f"saves {best.breaths_saved_percent:.0f}% of breaths. In 95% of tests the error is "
         f"from {lowest:+.0f}% to {highest:+.0f}%. Fit such tests with:"
     )
+    plain = rows.query(f"model == 'regression' and threshold == {best.threshold}").iloc[0]
     named = (p for p in prior or () if Path(p).name == best.prior)
     where = next(named, best.prior if best.prior in ("diffuse", "paper") else out / best.prior)
     say(f'  --model {best.model} --prior "{where}" --calibration "{out / "calibration.json"}"')
+    if plain["absolute_error_at_share"] < best.error_percent:
+        say(
+            f"The plain regression does better there: {plain['absolute_error_at_share']}%.",
+            "yellow",
+        )
 
 
 def check(

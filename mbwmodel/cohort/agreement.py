@@ -38,7 +38,12 @@ def fit_agreement(
     fitted = fit.table()
     fitted.insert(0, "model", model)
     counts = {"n_items": table["item"].nunique(), "n_values": len(table)}
-    return fitted.assign(methods=" - ".join(methods[:2]), **counts)
+    pairs = {
+        name + (f"_{other}" if m else ""): f"{methods[0]} - {other}"
+        for m, other in enumerate(methods[1:])
+        for name in ("alpha_diff", "loa_lower", "loa_upper", "sigma_ratio")
+    }
+    return fitted.assign(methods=fitted["parameter"].map(pairs).fillna(""), **counts)
 
 
 def stan_data(table: pd.DataFrame, model: str) -> dict[str, object]:

@@ -8,12 +8,13 @@ from pathlib import Path
 import h5py
 
 from mbwmodel.models.observations import Observations
+from mbwmodel.priors import Prior
 from mbwsignal.batch.notices import warn
 from mbwsignal.derive import derive_series
 from mbwsignal.errors import InputError, TooLittleDataError
 from mbwsignal.io.series_csv import read_series
 from mbwsignal.series import Series
-from mbwsignal.study import Row, Study
+from mbwsignal.study import Row, Study, series_digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,17 @@ def read_members(source: Path | str) -> list[Member]:
     """
     source = Path(source)
     members = _of_study(source) if is_study(source) else _of_table(source)
-    return [member for member in members if _fittable(member.series)]
+    distinct: dict[str, Member] = {}
+    for member in members:
+        if _fittable(member.series):
+            distinct.setdefault(series_digest(member.series), member)
+    if nameless := sum(member.subject == member.test_id for member in distinct.values()):
+        warn(
+            f"{nameless} tests have no subject, and count as different people. If some are trials "
+            "of one person, the results will look surer than they are: derive with "
+            "--subject-pattern or --manifest, or add the column subject."
+        )
+    return list(distinct.values())
 
 
 def by_trial(members: Sequence[Member]) -> list[list[Member]]:
@@ -57,7 +68,16 @@ def by_trial(members: Sequence[Member]) -> list[list[Member]]:
     for member in members:
         occasions.setdefault(member.occasion, []).append(member)
     ranked = sorted(occasions.values(), key=len, reverse=True)
-    return [[tests[j] for tests in ranked if j < len(tests)] for j in range(len(ranked[0]))]
+    return [
+        [tests[j] for tests in ranked if j < len(tests)]
+        for j in range(max(map(len, ranked), default=0))
+    ]
+
+
+def unseen_by(prior: Prior | None, members: Sequence[Member]) -> list[Member]:
+    """The tests of subjects that had no part in making the prior."""
+    seen = {m.subject for m in members if prior and prior.was_learnt_from(m.series)}
+    return [member for member in members if member.subject not in seen]
 
 
 def require(source: Path | str, analysis: str, what: str, found: int, needed: int) -> None:
@@ -89,7 +109,7 @@ def _of_table(source: Path) -> list[Member]:
     if errors := [entry.error for entry in entries if entry.error]:
         warn(f"{len(errors)} of {len(entries)} tests cannot be read, and are left out. {errors[0]}")
     return [
-        Member(entry.test_id, entry.subject or entry.test_id, "", series)
+        Member(entry.test_id, entry.subject or entry.test_id, entry.visit, series)
         for entry in entries
         if entry.series is not None and (series := derive_series(entry.series).series) is not None
     ]

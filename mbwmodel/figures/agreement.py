@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mbwmodel.figures.style import BLUE, GREY, LABELS, panels
+from mbwmodel.figures.style import BLUE, GREY, LABELS, panels, prior_label
 
 
 def draw_comparison(
@@ -24,7 +24,7 @@ def draw_comparison(
                 axes[0, 0], first, second, f"{first.name}: {outcome}", f"{second.name}: {outcome}"
             )
         return
-    with panels(stem, len(by_prior), len(outcomes), 2.45 * len(by_prior), sharex="col") as axes:
+    with panels(stem, len(by_prior), len(outcomes), 2.45 * len(by_prior)) as axes:
         for row, pairs in zip(axes, by_prior, strict=True):
             for panel, (standard, model) in zip(row, outcomes.items(), strict=True):
                 label = LABELS[standard]
@@ -35,7 +35,9 @@ def draw_comparison(
                     f"Standard {label}",
                     f"Model-based {label}",
                 )
-            row[1].set_title(f"Prior: {pairs['prior'][0]} (n = {pairs['lci_model'].count():,})")
+            row[1].set_title(
+                f"Prior: {prior_label(pairs['prior'][0])} (n = {pairs['lci_model'].count():,})"
+            )
 
 
 def _scatter(panel: Any, x: pd.Series, y: pd.Series, x_label: str, y_label: str) -> None:

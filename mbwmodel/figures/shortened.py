@@ -5,7 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from mbwmodel.figures.style import BLUE, COLOURS, GREY, LABELS, MARKERS, legend_below, panels
+from mbwmodel.figures.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    LABELS,
+    MARKERS,
+    legend_below,
+    panels,
+    prior_label,
+)
 from mbwmodel.shortened.refits import COMPLETE, THRESHOLDS
 
 _PLACES = {threshold: place for place, threshold in enumerate((*THRESHOLDS, COMPLETE))}
@@ -26,9 +35,12 @@ def draw_performance(summary: pd.DataFrame, outcome: str, stem: Path) -> None:
                     x, arm[f"{measure}_lo"], "--", color=BLUE, label="2.5th and 97.5th percentiles"
                 )
                 panel.plot(x, arm[f"{measure}_hi"], "--", color=BLUE)
-            column[0].set_title(f"Model: {model}\nPrior: {prior} (n = {arm['n_tests'].max():,})")
+            column[0].set_title(
+                f"Model: {model}\nPrior: {prior_label(prior)} (n = {arm['n_tests'].max():,})"
+            )
             _name_thresholds(column[1])
-        if rows["width_hi"].max() > 200:  # The shortest tests would flatten all the others.
+        squeezed = rows["width_hi"].max() > 200
+        if squeezed:  # The shortest tests would flatten all the others.
             axes[1, 0].set_yscale("symlog", linthresh=50, linscale=1.2)
             axes[1, 0].yaxis.set_major_formatter("{x:,.0f}")
             ticks = [
@@ -36,7 +48,9 @@ def draw_performance(summary: pd.DataFrame, outcome: str, stem: Path) -> None:
             ]
             axes[1, 0].set(yticks=ticks, ylim=(0, 1.3 * rows["width_hi"].max()))
         axes[0, 0].set_ylabel(f"Prediction error in {name} (%)")
-        axes[1, 0].set_ylabel("Width of the 95% interval (%)")
+        axes[1, 0].set_ylabel(
+            "Width of the 95% interval (%)" + "\nlog scale above 50" * bool(squeezed)
+        )
         legend_below(axes[0, 0])
 
 
@@ -52,7 +66,11 @@ def draw_against_standard(summary: pd.DataFrame, stem: Path) -> None:
         for row, calibrated in zip(axes, (False, True), strict=True):
             for i, ((model, prior), arm) in enumerate(rows.groupby(["model", "prior"])):
                 own = arm[arm["calibrated"] == (calibrated and model != "regression")]
-                label = "Regression on turnover" if model == "regression" else f"{model}, {prior}"
+                label = (
+                    "Regression on turnover"
+                    if model == "regression"
+                    else f"{model} model, {prior_label(prior)} prior"
+                )
                 style = {"color": COLOURS[i % 5], "marker": MARKERS[i % 5], "label": label}
                 for panel, measure in zip(row, measures, strict=True):
                     panel.plot(own["threshold"].map(_PLACES), own[measure], **style)

@@ -51,3 +51,8 @@ def legend_below(axes: Any) -> None:
     """The labelled artists of ``axes``, as one legend under the whole figure."""
     handles, labels = axes.get_legend_handles_labels()
     axes.figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 3))
+
+
+def prior_label(name: str) -> str:
+    """What to call a prior before readers, who do not know its file."""
+    return {"prior.json": "informative", "prior-volume.json": "learnt"}.get(name, Path(name).stem)

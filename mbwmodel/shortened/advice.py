@@ -16,7 +16,7 @@ from mbwmodel.settings import DEFAULTS, Settings
 from mbwsignal.derivation import Derivation
 from mbwsignal.derive import derive_file, derive_series
 from mbwsignal.errors import InputError
-from mbwsignal.io.series_csv import read_series
+from mbwsignal.io.series_csv import checked, read_series
 from mbwsignal.series import END_RUN, Series
 from mbwsignal.simulate import simulate_series
 
@@ -62,7 +62,9 @@ def advise(
     if isinstance(calibration, str | Path):
         calibration = Calibration.read(Path(calibration))
     return _advise(
-        series, Method(model, load_prior(prior), None, seed, calibration), precision_percent
+        checked(series),
+        Method(model, load_prior(prior), None, seed, calibration),
+        precision_percent,
     )
 
 
@@ -96,7 +98,7 @@ def _verdict(series: Series, posterior: Posterior, reach: float, asked: float) -
         return False, "Too early: with no calibration this far, tracer must first fall under 1/10."
     if not reach <= asked:
         return False, f"LCI is known to ±{reach:.1f}%, and ±{asked:g}% is asked for."
-    warning = "" if calibrated else " Uncalibrated: in uneven lungs LCI tends to read low."
+    warning = "" if calibrated else " Uncalibrated: in uneven lungs LCI can read low."
     return True, f"LCI is known to ±{reach:.1f}%.{warning}"
 
 

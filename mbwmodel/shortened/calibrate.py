@@ -6,12 +6,12 @@ import pandas as pd
 from mbwmodel.calibration import CALIBRATED, Calibration, Correction
 from mbwmodel.fit import Method
 
-_FEWEST = 8  # Fits at a threshold from which a correction may be learnt.
+FEWEST_FITS = 8  # Fits at a threshold from which a correction may be learnt.
 
 
 def learn_calibration(fits: pd.DataFrame, method: Method) -> Calibration | None:
     """The corrections for one method's rows of `run_refits`, or None if there are too few."""
-    cuts = [rows for _, rows in _informative(fits).groupby("threshold") if len(rows) >= _FEWEST]
+    cuts = [rows for _, rows in _informative(fits).groupby("threshold") if len(rows) >= FEWEST_FITS]
     if not cuts:
         return None
     return Calibration.model_validate(
@@ -53,4 +53,10 @@ def _correction(fits: pd.DataFrame, name: str) -> Correction:
         np.where(error > bias, median - lo, hi - median), 1e-6
     )
     widening = max(1.0, float(np.quantile(stretch, 0.95, method="median_unbiased")))
-    return Correction(depth=fits["depth"].median(), bias=bias, widening=widening, n_tests=len(fits))
+    return Correction(
+        depth=fits["depth"].median(),
+        bias=bias,
+        widening=widening,
+        n_tests=len(fits),
+        estimates=(fits[name].min(), fits[name].max()),
+    )

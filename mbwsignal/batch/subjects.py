@@ -33,6 +33,7 @@ def describe(
     for test_id, source in sources.items():
         if source.entry and source.entry.subject:
             stated[test_id] = {"subject": source.entry.subject}
+            stated[test_id] |= {"visit": source.entry.visit} if source.entry.visit else {}
         if settings.subject_pattern:
             stated[test_id] = stated.get(test_id, {}) | _matched(settings.subject_pattern, source)
     manifests = (

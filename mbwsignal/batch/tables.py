@@ -60,6 +60,6 @@ def _breaths_table(study: Study, results: pd.DataFrame) -> pd.DataFrame:
             measured[:] = np.column_stack([breaths[name][kept] for name in _MEASURED])
         blocks.append(np.column_stack([*(getattr(series, name) for name in COLUMNS), measured]))
     table = pd.DataFrame(np.vstack(blocks), columns=[*COLUMNS, *_MEASURED]).astype({"k": int})
-    for place, name in enumerate(("test_id", "subject")):
+    for place, name in enumerate(("test_id", "subject", "visit")):
         table.insert(place, name, np.repeat(usable[name].to_numpy(), [len(b) for b in blocks[1:]]))
     return table

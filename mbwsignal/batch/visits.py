@@ -88,8 +88,10 @@ def _summary(tests: list[Any], fitted: list[str]) -> dict[str, Any]:
         **_means(acceptable, _STANDARD),
     }
     if fitted:
-        modelled = [row for row in inliers if row["converged"]]
-        summary |= {"n_model": len(modelled), **_means(modelled, fitted)}
+        modelled = [r for r in inliers if r["converged"] and "prior_conflict" not in r["flags"]]
+        uncalibrated = sum("uncalibrated" in row["flags"] for row in modelled)
+        summary |= {"n_model": len(modelled), "n_uncalibrated": uncalibrated}
+        summary |= _means(modelled, fitted)
     person = {name: first(name, "" if name == "sex" else math.nan) for name in _PERSON}
     summary |= person | z_scores(summary["lci_mean"], summary["frc_ml_mean"], **person)
     return summary | {"test_ids": ";".join(row["test_id"] for row in acceptable)}

@@ -24,6 +24,7 @@ class SeriesEntry:
     subject: str
     series: Series | None
     error: str = ""
+    visit: str = ""
 
 
 def read_series(path: Path, *, growing: bool = False) -> list[SeriesEntry]:
@@ -59,7 +60,7 @@ def _entry(test_id: str, rows: pd.DataFrame, path: Path) -> SeriesEntry:
         series = checked_series(gas[order], cevgm[order], cevtg[order], where)
     except InputError as error:
         return SeriesEntry(test_id or path.stem, subject, None, str(error))
-    return SeriesEntry(test_id, subject, series)
+    return SeriesEntry(test_id, subject, series, visit=next(iter(rows.get("visit", ())), ""))
 
 
 def filled(rows: pd.DataFrame, column: str, path: Path) -> Floats:
@@ -101,6 +102,11 @@ def checked_series(gas: Floats, cevgm: Floats, cevtg: Floats, where: str) -> Ser
     if problem:
         raise InputError(f"{where}: {problem}")
     return Series(gas, cevgm, cevtg)
+
+
+def checked(series: Series) -> Series:
+    """`checked_series` for a series that a caller has built."""
+    return checked_series(series.gas, series.cevgm, series.cevtg, "The series")
 
 
 def _gas_problem(gas: Floats) -> str:

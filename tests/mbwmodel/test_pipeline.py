@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from mbwmodel import Settings, export_study, fit_study, run_study
-from mbwsignal import InputError, Series, Study
+from mbwsignal import InputError, Series, Study, derive_study
 from tests.generative import reference, series_table
 
 SERIES, POINTS = reference()
@@ -72,9 +72,41 @@ def test_a_study_elsewhere_is_left_as_it_is_and_no_stored_test_is_overwritten(
     before = (tmp_path / "a/study.h5").read_bytes()
     assert fitted_count(tmp_path / "a", tmp_path / "b", settings(seed=2)) > 0
     assert fitted_count(tmp_path / "a", tmp_path / "b", settings(seed=2)) == 0
-    with pytest.raises(InputError, match="would lose them"):
+    with pytest.raises(InputError, match="would lose"):
         fit_study(fixtures / "formats/v1/study.h5", tmp_path / "a", settings())
     assert (tmp_path / "a/study.h5").read_bytes() == before
+
+
+def test_fitting_into_a_study_loses_neither_its_settings_nor_its_reviews(fixtures, tmp_path):
+    (tmp_path / "review.csv").write_text("test_id,decision\nwbreath,reject\n", encoding="utf-8")
+    derive_study([fixtures / "recordings/wbreath.txt"], tmp_path / "a")
+    derive_study(
+        [fixtures / "recordings/wbreath.txt"], tmp_path / "b", review=tmp_path / "review.csv"
+    )
+    with pytest.raises(InputError, match="holds recordings"):
+        fit_study(tmp_path / "a/breaths.csv", tmp_path / "a", settings())
+    with pytest.raises(InputError, match="review decisions"):
+        fit_study(tmp_path / "a", tmp_path / "b", settings())
+
+
+def test_a_visits_mean_leaves_out_prior_conflicts_and_counts_bare_extrapolations(tmp_path):
+    t1 = SERIES["t1_to_40"]
+    tests = [
+        ("a", "s", Series(t1.gas, 20 * t1.cevgm, 20 * t1.cevtg)),
+        ("b", "t", SERIES["t1_to_10"]),
+    ]
+    series_table(tests).to_csv(tmp_path / "s.csv", index=False)
+    fit_study(tmp_path / "s.csv", tmp_path, settings(prior="paper"))
+    visits = pd.read_csv(tmp_path / "visits.csv")
+    assert visits[["n_model", "n_uncalibrated"]].to_numpy().tolist() == [[0, 0], [1, 1]]
+
+
+def test_an_export_drops_its_own_stale_files_alone(source, tmp_path, fixtures):
+    fit_study(source, tmp_path, settings())
+    export_study(tmp_path, out := tmp_path / "export")
+    (out / "draws/mine.csv").touch()
+    (name,) = export_study(fixtures / "formats/v1", out)["test_id"]
+    assert {path.stem for path in out.glob("*/*")} == {name, "mine"}
 
 
 def test_paths_in_a_settings_file_start_at_its_folder(tmp_path):

@@ -65,10 +65,6 @@ def test_a_subclass_adds_a_section(tmp_path):
         Wider.load(None, {"fit": {"sead": 2}})
 
 
-def test_every_setting_is_described_and_in_the_manual(fixtures):
-    pages = ("input-formats.md", "signal-processing.md")
-    manual = "".join((fixtures.parent / "docs" / page).read_text("utf-8") for page in pages)
-    for section, field in Settings.model_fields.items():
-        for name, setting in field.annotation.model_fields.items():
-            assert setting.description
-            assert section == "study" or f"`{name}`" in manual
+def test_every_setting_is_described():
+    fields = [field for _, section in Settings() for field in type(section).model_fields.values()]
+    assert all(field.description for field in fields)

@@ -59,10 +59,12 @@ def test_a_value_with_no_log_is_left_out_and_the_others_keep_their_breath_number
     [
         (T1.through(3), "needs 4 washout breaths"),
         (Series(T1.gas, 30.0 * T1.k, T1.cevtg), "CEVGM has no noise"),
-        (Series(T1.gas[::-1] + 0.1, T1.cevgm, T1.cevtg), "does not fall"),
+        (Series(1 + T1.k**1.1 / 400, T1.cevgm, 3 * T1.cevtg), "does not fall"),
+        (Series(0.04 * T1.gas, T1.cevgm, T1.cevtg), "Divide it by the starting"),
+        (Series(T1.gas[1:], T1.cevgm[1:], T1.cevtg[1:]), "at breath 0"),
     ],
 )
-def test_a_series_with_no_proper_posterior_is_refused(series, message):
+def test_a_series_with_no_proper_posterior_or_in_wrong_units_is_refused(series, message):
     with pytest.raises(InputError, match=message):
         fit(series)
 

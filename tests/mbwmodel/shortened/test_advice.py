@@ -27,6 +27,11 @@ def test_a_test_that_conflicts_with_its_prior_may_not_stop():
     assert not advise(adult, 500, prior="paper").can_stop
 
 
+def test_gas_that_is_not_normalised_is_not_taken_for_a_finished_washout():
+    with pytest.raises(InputError, match="starting concentration"):
+        advise(Series(0.04 * SERIES.gas, SERIES.cevgm, SERIES.cevtg).through(8))
+
+
 def follow(path, content, cuts):
     """Let the file grow to each cut, in mid-line, whenever advice has been given."""
     path.write_bytes(content[: cuts[0]])

@@ -7,7 +7,7 @@ from mbwmodel.fit import Method
 from mbwmodel.priors import PAPER_PRIOR, signature
 from mbwmodel.shortened.calibrate import cross_calibrated, learn_calibration
 from mbwmodel.shortened.summary import recommend
-from mbwsignal import InputError, simulate_series
+from mbwsignal import InputError, Series, simulate_series
 from tests.generative import series_table
 
 TESTS = simulate_series("infant", 6, 2, seed=3)
@@ -35,6 +35,8 @@ def test_a_study_compares_models_and_writes_a_calibration_that_fits_take(source)
     prior = "paper" if best.model == "paper" else out / best.prior
     assert "calibrated" in fit_series(new.cut(1 / 10), prior=prior, **how).flags
     assert "uncalibrated" in fit_series(new.through(4), prior=prior, **how).flags
+    adult = Series(new.gas, 20 * new.cevgm, 20 * new.cevtg).cut(1 / 10)
+    assert "uncalibrated" in fit_series(adult, prior=prior, **how).flags
     assert not fit_series(new, prior=prior, **how).flags
     with pytest.raises(InputError, match="The calibration is for"):
         fit_series(new, prior="diffuse", **how)

@@ -31,6 +31,7 @@ TARGETS: dict[str, Callable[[Observations, Prior | None], Target]] = {
     "cumulative": CumulativeTarget,
     "volume": VolumeTarget,
 }
+_WORTH_PROCESSES = 500  # Fits.
 
 
 def fit_series(
@@ -102,6 +103,10 @@ class Method:
             "engine_version": self.runtime.version if self.runtime else MBW_VERSION,
             "seed": self.seed,
         }
+
+    def suits_threads(self, n_fits: int) -> bool:
+        """Threads start at once, but queue for the GIL between kernels; Stan needs processes."""
+        return self.runtime is None and n_fits < _WORTH_PROCESSES
 
     def fit(self, series: Series) -> Posterior:
         """See `fit_series`."""

@@ -127,7 +127,7 @@ def _fit_stored(
         ]
         with Study(path) as study:
             tests = [(test_id, series) for test_id in due if (series := study.series(test_id))]
-        work, threads = partial(_fit_test, method, fingerprint), method.runtime is None
+        work, threads = partial(_fit_test, method, fingerprint), method.suits_threads(len(tests))
         for part in each(
             work,
             tests,

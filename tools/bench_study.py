@@ -20,7 +20,8 @@ from mbwsignal.simulate import PAPER_TRIALS, simulate_study
 STEPS = {
     "run-fast": "run recordings -o fast --engine fast",
     "rerun": "run recordings -o fast --engine fast",
-    "fit-fast": "fit fast/breaths.csv -o fit --engine fast",
+    "fit-study": "fit fast -o fit --engine fast --seed 2",
+    "fit-csv": "fit fast/breaths.csv -o fit --engine fast",
     "run-stan": "run recordings -o stan",
     "paper": "paper fast -o paper",
     "shorten": "shorten fast -o shorten --model paper --prior diffuse --prior paper/prior.json",

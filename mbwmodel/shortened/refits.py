@@ -16,8 +16,8 @@ from mbwsignal.series import END_FRACTION
 
 COMPLETE = round(1 / END_FRACTION)
 THRESHOLDS = (3, 4, 5, 10, 20, 30)  # The paper's cuts, at one over these.
+_CUTS = (*THRESHOLDS, COMPLETE)
 _FOLDS, _LEAVE_ONE_OUT = 5, 10  # With up to ten subjects, each is a fold of its own.
-_WORTH_PROCESSES = 1000  # Fits. For fewer, threads are done before processes have started.
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,6 @@ class Refit:
     member: Member
     fold: int
     method: Method
-    thresholds: tuple[int, ...] = (*THRESHOLDS, COMPLETE)
 
 
 def folds_of(members: Sequence[Member], seed: int) -> dict[str, int]:
@@ -45,8 +44,7 @@ def run_refits(
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """A row for each test, method and threshold. A cut too short to fit has no estimates."""
-    few = sum(len(refit.thresholds) for refit in refits) < _WORTH_PROCESSES
-    threads = few and all(refit.method.runtime is None for refit in refits)
+    threads = refits[0].method.suits_threads(len(refits) * len(_CUTS))
     done = each(
         _fit_cuts, refits, "Refitting", jobs=jobs, threads=threads, scheduler=scheduler,
         progress=progress,
@@ -74,7 +72,7 @@ def _described(member: Member, fold: int, threshold: int) -> dict[str, object]:
 
 def _fit_cuts(refit: Refit) -> list[dict[str, object]]:
     rows, provenance = [], refit.method.provenance
-    for threshold in refit.thresholds:
+    for threshold in _CUTS:
         row: dict[str, object] = {name: provenance[name] for name in ("model", "prior")}
         rows.append(row := row | _described(refit.member, refit.fold, threshold))
         try:

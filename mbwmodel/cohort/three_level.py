@@ -71,7 +71,9 @@ def prepare(
     start = {"mu": mean.mean(axis=0), "between_sd": 0.8 * sd, "within_sd": 0.6 * sd}
     start |= {"between_factor": np.eye(6), "within_factor": np.eye(6)}
     start |= {"log_sigma": pilots[:, 6:].mean(axis=(0, 2))}
-    inits = [dict(start, raw=rng.normal(0, 0.3, mean.shape)) for _ in range(RUNS)]
+    inits: list[dict[str, object]] = [
+        dict(start, raw=rng.normal(0, 0.3, mean.shape)) for _ in range(RUNS)
+    ]
     targets[0].seen = targets[0].seen._replace(pivot=common["pivot"], middle=common["middle"])
     return targets[0], data, inits
 

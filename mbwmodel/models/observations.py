@@ -38,8 +38,9 @@ class Logged:
         """The least-squares line of y on k."""
         k_mean, y_mean = self.k.mean(), self.y.mean()
         k, y = self.k - k_mean, self.y - y_mean
-        slope = k @ y / (k @ k)
-        return Line(k_mean, y_mean, slope, k @ k, y @ y, np.sum((y - slope * k) ** 2))
+        k_squares, y_squares = float(k @ k), float(y @ y)
+        slope = float(k @ y) / k_squares
+        return Line(k_mean, y_mean, slope, k_squares, y_squares, np.sum((y - slope * k) ** 2))
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class PaperTarget:
         self.diffuse_sd = diffuse_sd(observations.series.cevtg.max(), np.exp(volume.y_mean))
         self.seen = paper_kernels.Observed(
             log_gas=gas.by_breath(observations.series.gas.size),
-            pivot=gas.k @ gas.k / gas.k.sum(),
+            pivot=float(gas.k @ gas.k / gas.k.sum()),
             n_volume=float(observations.counts[1]),
             volume_mean=volume.y_mean,
             volume_squares=volume.y_squares,

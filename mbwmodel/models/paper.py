@@ -29,7 +29,7 @@ class PaperTarget:
     """See `Target`, and ``stan/include/curves.stan`` for the coordinates."""
 
     program = "paper"
-    effort = Effort(particles=256, draws=1000, components=4, rounds=1, unmoved=0.02, most_moves=40)
+    effort = Effort(particles=320, draws=1000, components=4, rounds=1, unmoved=0.02, most_moves=40)
 
     def __init__(self, observations: Observations, prior: Prior | None) -> None:
         self.observations, self.prior = observations, prior
@@ -72,8 +72,8 @@ class PaperTarget:
         centre, scale = np.transpose(
             [
                 (np.log(rate), 1.5 * rate_se / rate),
-                (1.0, 1.5),
-                (0.5, 1.2),
+                (0.0, 3.0),  # Wide enough for a tiny, very slow part, which lies far down both.
+                (-1.0, 2.5),
                 (seen.tracer_mean, tracer_sd / np.sqrt(seen.n_tracer)),
                 (np.log(decay), min(decay_cv * (1 + 10 * decay_cv), 1.5)),
                 (seen.volume_mean, np.sqrt(seen.volume_squares) / (seen.n_volume - 1)),

@@ -8,7 +8,8 @@ from mbwmodel.engines import diagnostics
 from mbwmodel.engines.embedded import Stanli
 from mbwmodel.fit import Method
 from mbwmodel.models.paper import PaperTarget
-from tests.generative import reference
+from mbwsignal.io.series_csv import read_series
+from tests.generative import gas_curve, reference
 from tools import sbc
 
 SERIES, POINTS = reference()
@@ -38,6 +39,25 @@ def test_the_engines_agree_on_the_other_models(model):
     stan, fast = (fit_series(SERIES["t2_to_10"], model=model, engine=e) for e in ("stan", "fast"))
     assert stan.converged and fast.converged
     assert stan.interval() == pytest.approx(fast.interval(), rel=0.03)
+
+
+def test_a_ridge_towards_a_tiny_slow_part_gets_its_mass(fixtures):
+    """Against quadrature, with σ's prior taken as flat, which it is at this noise."""
+    (entry,) = read_series(fixtures / "small-slow-part.csv")
+    slow_rates = np.linspace(0.001, 0.119, 60)
+    weight, slow, fast = np.ix_(
+        np.linspace(0.002, 0.998, 250), slow_rates, np.linspace(0.105, 0.17, 130)
+    )
+    squares = sum(
+        np.log(gas_curve((weight, slow, fast), k) / gas) ** 2
+        for k, gas in enumerate(entry.series.gas)
+    )
+    mass = (weight * (1 - weight) * (slow < fast) * squares ** (-entry.series.n_breaths / 2)).sum(
+        axis=(0, 2)
+    )
+    draws = [fit_series(entry.series, engine="fast", seed=seed).draws["beta1"] for seed in range(5)]
+    expected = mass[slow_rates < 0.02].sum() / mass.sum()
+    assert np.mean(np.array(draws) < 0.02) == pytest.approx(expected, abs=0.03)
 
 
 def test_the_seed_alone_decides_the_draws():

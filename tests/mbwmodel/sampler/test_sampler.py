@@ -46,7 +46,7 @@ def test_the_noise_sd_integrates_out_as_by_quadrature(n):
 def test_the_noise_sd_is_drawn_back_from_its_conditional(squares):
     grid = np.linspace(-6, 8, 4001)
     mass = integrate.cumulative_trapezoid(sigma_density(grid, 5, squares), grid, initial=0)
-    draws = noise.draw_log_sd(5, np.full(5000, squares), np.random.default_rng(0))
+    draws = noise.draw_log_sd(5, np.full(200_000, squares), np.random.default_rng(0))
     assert stats.kstest(draws, lambda x: np.interp(x, grid, mass / mass[-1])).pvalue > 0.01
 
 

@@ -5,6 +5,7 @@
 // are ordered by trial and then by subject, those subjects with the most trials first.
 functions {
 #include include/curves.stan
+#include include/cohort_coordinates.stan
 }
 data {
 #include include/cohort_observations.stan
@@ -57,10 +58,7 @@ transformed parameters {
   }
 }
 model {
-  matrix[n_tests, 6] beta;
-  for (t in 1:n_tests) {
-    beta[t] = curve_parameters(z[t, order]', pivot[t], middle[t])';
-  }
+  matrix[n_tests, 6] beta = cohort_parameters(z[:, order], pivot, middle);
   target += log_prior;
   mu ~ normal(centre, 2);
   between_sd ~ normal(0, 0.5);

@@ -1,6 +1,7 @@
 // The paper's hierarchical model: each test's β is multivariate normal, within its support.
 functions {
 #include include/curves.stan
+#include include/cohort_coordinates.stan
 }
 data {
 #include include/cohort_observations.stan
@@ -9,8 +10,8 @@ data {
   // space, and have no effect on the posterior.
   vector[6] rough_mean;
   matrix[6, 6] rough_whitener;
-  array[n_tests] vector[6] pilot_mean;
-  array[n_tests] matrix[6, 6] pilot_factor;
+  matrix[n_tests, 6] pilot_mean;
+  array[6] matrix[n_tests, 6] pilot_factor;  // row by row, of each test's Cholesky factor
 }
 parameters {
   // The covariance is nearly singular, which NUTS handles badly in terms of correlations. So it is
@@ -19,7 +20,7 @@ parameters {
   vector[6] log_precision;
   vector[15] slope;
   vector[3] log_sigma;
-  array[n_tests] vector[6] raw;
+  matrix[n_tests, 6] raw;
 }
 transformed parameters {
   matrix[6, 6] whitener = identity_matrix(6);
@@ -32,13 +33,12 @@ transformed parameters {
   vector[6] tau = sqrt(rows_dot_self(factor));
 }
 model {
-  matrix[n_tests, 6] beta;
-  for (t in 1:n_tests) {
-    vector[6] z = pilot_mean[t] + pilot_factor[t] * raw[t];
-    vector[6] own = curve_parameters(z, pivot[t], middle[t]);
-    beta[t] = own';
-    target += curve_log_determinant(z, own, pivot[t]);
+  matrix[n_tests, 6] z;
+  for (a in 1:6) {
+    z[:, a] = pilot_mean[:, a] + rows_dot_product(pilot_factor[a], raw);
   }
+  matrix[n_tests, 6] beta = cohort_parameters(z, pivot, middle);
+  target += cohort_log_determinant(z, beta, pivot);
   target += n_tests * sum(log_precision)
             - 0.5 * sum(square(whitener * (beta' - rep_matrix(mu, n_tests))));
   target += diffuse_log_prior(mu, diffuse_sd);

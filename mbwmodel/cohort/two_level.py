@@ -49,7 +49,8 @@ def prepare(
     start = {"shift": np.zeros(6), "log_precision": np.zeros(6), "slope": np.zeros(15)}
     start["log_sigma"] = z[:, 6:].mean(axis=(0, 2))
     widest = np.max([target.diffuse_sd for target in targets], axis=0)
-    data = pooled_data(targets) | {"diffuse_sd": widest, "pilot_mean": mean, "pilot_factor": factor}
+    data = pooled_data(targets) | {"diffuse_sd": widest}
+    data |= {"pilot_mean": mean, "pilot_factor": factor.swapaxes(0, 1)}
     data |= {"rough_mean": np.array(rough.mean), "rough_whitener": rough.whitener}
     return data, [start | {"raw": raw[:, :, chain]} for chain in range(RUNS)]
 

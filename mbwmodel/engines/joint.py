@@ -15,7 +15,7 @@ from mbwmodel.posterior import quantiles
 
 _ATTEMPTS = 2
 _AIMED_ESS = 1000  # Enough for the R-hat of dozens of quantities to settle under its limit.
-_MOST_THIN = 6
+_MOST_THIN = 10
 _CAREFUL_ADAPT_DELTA = 0.95
 
 

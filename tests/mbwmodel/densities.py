@@ -177,7 +177,7 @@ def hierarchy():
 
     def natural(q):
         z = data["pilot_mean"] + np.einsum(
-            "tab,tb->ta", data["pilot_factor"], q[30:].reshape(-1, 6)
+            "atb,bt->ta", data["pilot_factor"], q[30:].reshape(6, -1)
         )
         betas = map(beta_of, z, data["pivot"], data["middle"])
         unit, rough = np.eye(6), np.linalg.inv(data["rough_whitener"])

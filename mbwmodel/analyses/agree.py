@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from mbwmodel.analyses.caveats import fair_for, warn_unconverged
 from mbwmodel.choices import StanEngine
 from mbwmodel.cohort.agreement import MODELS, fit_agreement
-from mbwmodel.cohort.members import Member, is_study, read_members, require, unseen_by
+from mbwmodel.cohort.members import Member, is_study, read_members, require
 from mbwmodel.engines.runtime import choose_runtime
 from mbwmodel.figures.agreement import draw_bland_altman, draw_comparison
 from mbwmodel.fit import Method
@@ -50,7 +51,7 @@ def assess_agreement(
         pairs = [
             _both_ways(own, Method(prior=p, seed=seed), jobs, progress)
             for p in priors
-            if (own := unseen_by(p, members))
+            if (own := fair_for(p, members))
         ]
         tables = {outcome: _long(pairs[0], outcome) for outcome in _OUTCOMES}
     else:
@@ -98,7 +99,9 @@ def _both_ways(
         )
 
     rows = each(both, members, "Fitting", jobs=jobs, threads=True, progress=progress)
-    return pd.DataFrame(rows).sort_values(["item", "repl"], ignore_index=True)
+    pairs = pd.DataFrame(rows).sort_values(["item", "repl"], ignore_index=True)
+    warn_unconverged(pairs["lci_model"].notna(), pairs["repl"], "Their model results are left out.")
+    return pairs
 
 
 def _long(pairs: pd.DataFrame, outcome: str) -> pd.DataFrame:

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mbwmodel.analyses.caveats import fair_for, warn_unconverged
+from mbwmodel.choices import Model
 from mbwmodel.cohort.members import Member, by_trial, read_members, require
 from mbwmodel.cohort.residuals import SERIES, log_residuals, partial_autocorrelation
 from mbwmodel.figures.checks import (
@@ -15,6 +17,7 @@ from mbwmodel.figures.checks import (
 )
 from mbwmodel.fit import Method
 from mbwmodel.priors import Prior, load_prior
+from mbwsignal.batch.notices import warn
 from mbwsignal.parallel import Progress, each
 from mbwsignal.tables import write_csv
 
@@ -22,6 +25,7 @@ _SAMPLE = 100  # Tests, drawn at random as in the paper.
 _LAGS = 5
 _FEWEST_TESTS = 3
 _SHOWN_SUBJECTS = 6
+_MODELS: tuple[Model, ...] = ("paper", "ar1", "cumulative")
 
 
 def check_model(
@@ -36,7 +40,8 @@ def check_model(
     """Write Figures 3, 7 and 8, ``checks.csv`` by test, and ``autocorrelation.csv``, returned.
 
     Up to 100 complete tests are fitted with independent, autoregressive and cumulative errors,
-    by the fast engine under the diffuse prior. ``prior`` is that of Figure 3.
+    by the fast engine under the diffuse prior. ``prior`` is that of Figure 3, whose test is one
+    that did not make it, where there is any.
     """
     out, members = Path(out), [member for member in read_members(source) if member.complete]
     require(source, "Checking the model", "complete tests", len(members), _FEWEST_TESTS)
@@ -51,12 +56,21 @@ def check_model(
     )
     table = pd.DataFrame(rows).sort_values("test_id", ignore_index=True)
     sample = table[table["test_id"].isin([member.test_id for member in drawn])]
-    summary = _autocorrelation(sample)
+    verdicts = table.melt("test_id", [f"{model}_converged" for model in _MODELS])
+    warn_unconverged(verdicts["value"], verdicts["test_id"], "checks.csv marks them.")
+    summary = _autocorrelation(sample).assign(
+        n_fits=len(verdicts), n_converged=verdicts["value"].sum()
+    )
     write_csv(table, out / "checks.csv")
     write_csv(summary, out / "autocorrelation.csv")
-    typical_id = sample.sort_values("lci")["test_id"].iloc[len(sample) // 2]
-    typical = next(member.series.cut() for member in members if member.test_id == typical_id)
-    draw_fit(typical, shown_prior.fit(typical), out / "figure3")
+    fair = set(fair_for(shown_prior.prior, members))
+    lci = table.set_index("test_id")["lci"]
+    ranked = sorted([m for m in drawn if m in fair] or drawn, key=lambda m: lci[m.test_id])
+    typical = ranked[len(ranked) // 2].series.cut()
+    posterior = shown_prior.fit(typical)
+    for reason in posterior.flags.values():
+        warn(f"Figure 3: {reason}")
+    draw_fit(typical, posterior, out / "figure3")
     fits = [Method(model, seed=seed).fit(typical) for model in ("paper", "cumulative")]
     draw_alternatives(typical, fits, out / "figure7")
     draw_replicates(table[table["occasion"].isin(shown)], out / "figure8")
@@ -69,7 +83,7 @@ def _checks(member: Member, seed: int) -> dict[str, object]:
     assert standard is not None
     row: dict[str, object] = {"test_id": member.test_id, "occasion": member.occasion}
     row |= {"n_breaths": series.n_breaths, "lci": standard.lci, "frc_ml": standard.frc_ml}
-    fits = {model: Method(model, seed=seed).fit(series) for model in ("paper", "ar1", "cumulative")}
+    fits = {model: Method(model, seed=seed).fit(series) for model in _MODELS}
     for model, posterior in fits.items():
         row[f"{model}_converged"] = posterior.converged
         for name, label in (("lci_model", f"{model}_lci"), ("frc_model_ml", f"{model}_frc_ml")):

@@ -1,6 +1,8 @@
 """`mbw paper`: every table and figure of Mahar et al., from one's own study."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from mbwmodel.choices import StanEngine
 from mbwmodel.cohort.members import Member, is_study, read_members, require
 from mbwmodel.figures.washouts import draw_series, draw_signals
 from mbwmodel.priors import Prior
+from mbwmodel.shortened.summary import count_fits
 from mbwsignal.errors import InputError
 from mbwsignal.parallel import Progress
 from mbwsignal.study import Study
@@ -33,45 +36,41 @@ def reproduce_paper(
     """Write Tables 1 to 4 and Figures 1 to 8, and return how each step went.
 
     Half the subjects make the informative prior, and it is used on the other half. A step with
-    too little data says how much it needs, and the others go on.
+    too little data says how much it needs, and the others go on. ``converged`` is None for a step
+    that fitted nothing.
     """
     source, out, members = Path(source), Path(out), read_members(source)
     require(source, "The paper", "usable tests", len(members), _SHOWN_TESTS)
     prior: Prior | str = "diffuse"
+    how: dict[str, Any] = {"seed": seed, "jobs": jobs, "progress": progress}
 
-    def figure1() -> str:
+    def figure1() -> None:
         _draw_first_signals(source, members, out / "figure1")
-        return ""
 
-    def figure2() -> str:
+    def figure2() -> None:
         chosen = np.random.default_rng(seed).choice(len(members), _SHOWN_TESTS, replace=False)
         draw_series([members[i].series.cut() for i in chosen], out / "figure2")
-        return ""
 
-    def table1() -> str:
+    def table1() -> bool:
         nonlocal prior
-        table = learn_prior(source, out, holdout=_HOLDOUT, engine=engine, seed=seed, jobs=jobs)
+        table = learn_prior(source, out, holdout=_HOLDOUT, engine=engine, **how)
         prior = Prior.read(out / PRIOR_NAME)
-        return "" if table["converged"].all() else "The fit did not converge."
+        return bool(table["converged"].all())
 
-    def agreement() -> str:
-        table = assess_agreement(
-            source, out, prior=prior, engine=engine, seed=seed, jobs=jobs, progress=progress
-        )
-        return "" if table["converged"].all() else "Some fits did not converge."
+    def agreement() -> bool:
+        table = assess_agreement(source, out, prior=prior, engine=engine, **how)
+        return bool(table["converged"].all())
 
-    def shortening() -> str:
-        priors = ["diffuse", prior]
-        shorten_study(
-            source, out, models=["paper"], priors=priors, seed=seed, jobs=jobs, progress=progress
-        )
-        return ""
+    def shortening() -> bool:
+        found = shorten_study(source, out, models=["paper"], priors=["diffuse", prior], **how)
+        converged, fitted = count_fits(found.summary)
+        return converged == fitted
 
-    def checks() -> str:
-        check_model(source, out, prior=prior, seed=seed, jobs=jobs, progress=progress)
-        return ""
+    def checks() -> bool:
+        table = check_model(source, out, prior=prior, **how)
+        return table["n_converged"].equals(table["n_fits"])
 
-    steps = {
+    steps: dict[str, Callable[[], bool | None]] = {
         "Figure 1": figure1,
         "Figure 2": figure2,
         "Table 1": table1,
@@ -79,13 +78,16 @@ def reproduce_paper(
         "Table 4, Figures 5 and 6": shortening,
         "Figures 3, 7 and 8": checks,
     }
-    rows = []
+    rows: list[tuple[str, bool, str, bool | None]] = []
     for name, step in steps.items():
         try:
-            rows.append((name, True, step()))
+            converged = step()
         except InputError as error:
-            rows.append((name, False, str(error)))
-    return pd.DataFrame(rows, columns=["step", "written", "note"])
+            rows.append((name, False, str(error), None))
+        else:
+            note = "Some fits did not converge." if converged is False else ""
+            rows.append((name, True, note, converged))
+    return pd.DataFrame(rows, columns=["step", "written", "note", "converged"])
 
 
 def _draw_first_signals(source: Path, members: list[Member], stem: Path) -> None:

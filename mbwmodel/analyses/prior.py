@@ -13,7 +13,9 @@ from mbwmodel.cohort.two_level import fit_two_level, moments
 from mbwmodel.engines.runtime import choose_runtime
 from mbwmodel.models.observations import Observations
 from mbwmodel.priors import Prior, signature
+from mbwsignal.batch.notices import warn
 from mbwsignal.errors import InputError
+from mbwsignal.parallel import Progress
 from mbwsignal.tables import write_csv
 
 PRIOR_NAME = "prior.json"
@@ -30,6 +32,7 @@ def learn_prior(
     engine: StanEngine = "stan",
     seed: int = 1,
     jobs: int | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Write ``prior.json``, its table and ``split.csv``; return the table.
 
@@ -49,13 +52,14 @@ def learn_prior(
     used = [member for member in members if member.subject in chosen]
     if model == "paper":
         require(source, "A prior", "subjects with a usable test", len(used), _FEWEST_SUBJECTS)
-        prior, table = _paper_prior(used, engine, seed, jobs)
+        prior, table = _paper_prior(used, engine, seed, jobs, progress)
     else:
         require(source, "A prior", "complete tests", len(used), volume_prior.FEWEST_TESTS)
         require(source, "A prior", "subjects", len(chosen), volume_prior.FEWEST_SUBJECTS)
         prior = volume_prior.learn_volume_prior(used, PRIOR_NAME, seed, jobs)
         columns = {"parameter": prior.parameters, "mean": prior.mean, "sd": prior.sd}
         table = pd.DataFrame(columns).assign(converged=prior.converged)
+    _keep_earlier(out / PRIOR_NAME, prior)
     prior.write(out / PRIOR_NAME)
     table["n_tests"] = len(prior.tests)
     write_csv(table, out / ("table1.csv" if model == "paper" else "prior.csv"))
@@ -66,11 +70,26 @@ def learn_prior(
     return table
 
 
+def _keep_earlier(path: Path, successor: Prior) -> None:
+    """Results may cite the prior that is about to be replaced, so it stays under its digest."""
+    try:
+        earlier = Prior.read(path)
+    except InputError:
+        return
+    if earlier.digest != successor.digest:
+        earlier.write(kept := path.with_stem(f"{path.stem}-{earlier.digest}"))
+        warn(f"{path} held another prior, which is now {kept.name}.")
+
+
 def _paper_prior(
-    members: list[Member], engine: StanEngine, seed: int, jobs: int | None
+    members: list[Member],
+    engine: StanEngine,
+    seed: int,
+    jobs: int | None,
+    progress: Progress | None,
 ) -> tuple[Prior, pd.DataFrame]:
     tests = [Observations.of(member.series) for member in members]
-    fit = fit_two_level(tests, choose_runtime(engine)[0], seed, jobs)
+    fit = fit_two_level(tests, choose_runtime(engine)[0], seed, jobs, progress)
     provenance = {
         "tests": tuple(signature(member.series) for member in members),
         "converged": not fit.checks.problems,
@@ -86,6 +105,7 @@ def fit_subjects(
     engine: StanEngine = "stan",
     seed: int = 1,
     jobs: int | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Fit the three-level model. Write ``subjects.csv``, which is returned, and its components.
 
@@ -96,7 +116,8 @@ def fit_subjects(
     repeated = len(trials[1]) if len(trials) > 1 else 0
     what = "subjects with two or more usable tests in a visit"
     require(source, "The three-level model", what, repeated, _FEWEST_REPEATED)
-    subjects, components = fit_three_level(members, choose_runtime(engine)[0], seed, jobs)
+    runtime = choose_runtime(engine)[0]
+    subjects, components = fit_three_level(members, runtime, seed, jobs, progress)
     write_csv(subjects, Path(out) / "subjects.csv")
     write_csv(components, Path(out) / "subject_components.csv")
     return subjects

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mbwmodel.analyses.caveats import fair_for, warn_unconverged
 from mbwmodel.calibration import Calibration
 from mbwmodel.choices import Engine, Model, family_of
-from mbwmodel.cohort.members import Member, read_members, require, unseen_by
+from mbwmodel.cohort.members import Member, read_members, require
 from mbwmodel.cohort.volume_prior import FEWEST_SUBJECTS, FEWEST_TESTS, learn_volume_prior
 from mbwmodel.figures.shortened import draw_against_standard, draw_performance
 from mbwmodel.fit import Method, runtime_for
@@ -80,12 +81,15 @@ def shorten_study(
         else:
             assert not isinstance(prior, str)
             method = replace(base, model=model, prior=prior)
-            own = [Refit(m, folds[m.subject], method) for m in unseen_by(prior, members)]
+            own = [Refit(m, folds[m.subject], method) for m in fair_for(prior, members)]
             what = "complete tests of subjects that did not make the prior"
             require(source, "Shortening", what, len(own), _FEWEST_TESTS)
         methods.append(method)
         refits += own
-    fits = _with_calibrated(run_refits(refits, jobs, scheduler, progress), methods, out)
+    fits = run_refits(refits, jobs, scheduler, progress)
+    fitted = fits.dropna(subset="converged")
+    warn_unconverged(fitted["converged"], fitted["test_id"], "They stay in, and Table 4 has them.")
+    fits = _with_calibrated(fits, methods, out)
     fits = pd.concat([fits, regression_baseline(members, folds).assign(calibrated=False)])
     summary = summarise(fits, share)
     write_csv(fits, out / "shortened_fits.csv")

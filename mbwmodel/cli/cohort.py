@@ -42,13 +42,16 @@ def prior(
     if three_level and (model, holdout) != ("paper", 1):
         raise BadParameter("--three-level fits the paper's model to every subject.")
     say("Fitting the whole cohort at once. This can take minutes.")
+    how: dict[str, Any] = {"engine": engine, "seed": seed, "jobs": jobs}
     if three_level:
-        table = mbwmodel.fit_subjects(source, out, engine=engine, seed=seed, jobs=jobs)
+        with progress_bars() as progress:
+            table = mbwmodel.fit_subjects(source, out, progress=progress, **how)
         show_fit(table.head(20), list(table)[:-1], out / "subjects.csv")
         return
-    table = mbwmodel.learn_prior(
-        source, out, model=model, holdout=holdout, engine=engine, seed=seed, jobs=jobs
-    )
+    with progress_bars() as progress:
+        table = mbwmodel.learn_prior(
+            source, out, model=model, holdout=holdout, progress=progress, **how
+        )
     show_fit(table, _ESTIMATE if model == "paper" else list(table)[:3], out)
     say(f'To use it: --model {model} --prior "{out / "prior.json"}"')
 
@@ -91,6 +94,8 @@ def shorten(
     scheduler: o.Scheduler = None,
 ) -> None:
     """How early tests can stop, and a calibration for those that do."""
+    from mbwmodel.shortened.summary import count_fits
+
     how: dict[str, Any] = {"engine": engine, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     how |= {"models": model} if model else {}
     with progress_bars() as progress:
@@ -106,7 +111,8 @@ def shorten(
     rows = found.summary.query("outcome == 'lci' and threshold < 40").round(1)
     show_table(rows[list(_SHORTENED)].rename(columns=_SHORTENED))
     say("Median error, bias and coverage are against the complete test's standard LCI.")
-    say(f"Results are in {out}")
+    converged, fitted = count_fits(found.summary)
+    say(f"{converged} of {fitted} fits converged. Results are in {out}")
     asked = f"{share:.0%} of tests within {error:g}% of their LCI"
     if (best := found.recommendation) is None:
         say(f"No threshold keeps {asked}. Run tests to the end.", "yellow")
@@ -140,8 +146,9 @@ def check(
         table = mbwmodel.check_model(
             source, out, prior=prior, seed=seed, jobs=jobs, progress=progress
         )
+    converged, fitted = (table.pop(name)[0] for name in ("n_converged", "n_fits"))
     show_table(table.round(2).set_index("series").T.reset_index(names=""))
-    say(f"Results are in {out}")
+    say(f"{converged} of {fitted} fits converged. Results are in {out}")
 
 
 def paper(
@@ -157,10 +164,9 @@ def paper(
         steps = mbwmodel.reproduce_paper(
             source, out, engine=engine, seed=seed, jobs=jobs, progress=progress
         )
-    for step, written, note in steps.itertuples(index=False):
-        say(
-            f"{step}: {'written' if written else 'NOT written'}. {note}", "yellow" if note else None
-        )
+    for step, written, note, converged in steps.itertuples(index=False):
+        verdict = f"{'written' if written else 'NOT written'}{', converged' if converged else ''}"
+        say(f"{step}: {verdict}. {note}".rstrip(), "yellow" if note else None)
     say(f"Results are in {out}")
     if not steps["written"].any():
         raise Exit(1)

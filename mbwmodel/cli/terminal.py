@@ -29,10 +29,10 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     """Yield a `Progress` callback that draws a bar for each stage, on standard error."""
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress, TaskID
+    from rich.progress import MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
 
     console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bars:

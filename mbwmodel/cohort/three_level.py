@@ -12,8 +12,10 @@ from mbwmodel.engines.joint import JointFit, sample_jointly
 from mbwmodel.engines.runtime import Chains, Runtime, Sampling
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.paper import SIGMA, PaperTarget, gas_curve, log_tracer_step, outcomes
+from mbwmodel.models.paper_kernels import Observed, curve_parameters
 from mbwmodel.models.target import Draws
 from mbwsignal.arrays import Floats
+from mbwsignal.parallel import Progress
 
 # The coordinates of `curves.stan`, those that a test fixes best first.
 _ORDER = [0, 5, 3, 4, 1, 2]
@@ -24,11 +26,15 @@ _WARMUP, _DRAWS, _MAX_DEPTH = 250, 1000, 7
 
 
 def fit_three_level(
-    members: Sequence[Member], runtime: Runtime, seed: int, jobs: int | None
+    members: Sequence[Member],
+    runtime: Runtime,
+    seed: int,
+    jobs: int | None,
+    progress: Progress | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each subject's visit, and a row for each hyperparameter."""
     trials = by_trial(members)
-    target, data, inits = prepare(trials, seed, jobs)
+    common, data, inits = prepare(trials, seed, jobs)
     sizes = [len(trial) for trial in trials]
     spread = np.asarray(inits[0]["between_sd"]) ** 2
     shared = np.concatenate([spread, np.ones(6 + 6 + 15 + 15), np.full(3, 0.02)]) / sizes[0]
@@ -37,19 +43,20 @@ def fit_three_level(
 
     def report(chains: Chains) -> Draws:
         z = _subject_coordinates(chains, sizes, np.random.default_rng(seed))
-        each = [outcomes(target.beta(own[np.argsort(_ORDER)])) for own in z]
+        unused = np.empty(z.shape[2])
+        each = [outcomes(curve_parameters(own[np.argsort(_ORDER)], common, unused)) for own in z]
         return {
             f"{name} {i}": subject[name] for name in _OUTCOMES for i, subject in enumerate(each)
         } | _hyperparameters(chains)
 
-    fit = sample_jointly(runtime, "three_level", data, _VARIABLES, run, report, jobs)
+    fit = sample_jointly(runtime, "three_level", data, _VARIABLES, run, report, jobs, progress)
     return _tables(fit, trials)
 
 
 def prepare(
     trials: Sequence[Sequence[Member]], seed: int, jobs: int | None
-) -> tuple[PaperTarget, dict[str, object], list[dict[str, object]]]:
-    """A target with the cohort's common coordinates, the program's data, and starts."""
+) -> tuple[Observed, dict[str, object], list[dict[str, object]]]:
+    """A test's summary in the cohort's common coordinates, the program's data, and starts."""
     tests = [Observations.of(member.series) for trial in trials for member in trial]
     targets = [PaperTarget(test, None) for test in tests]
     data = pooled_data(targets)
@@ -74,8 +81,7 @@ def prepare(
     inits: list[dict[str, object]] = [
         dict(start, raw=rng.normal(0, 0.3, mean.shape)) for _ in range(RUNS)
     ]
-    targets[0].seen = targets[0].seen._replace(pivot=common["pivot"], middle=common["middle"])
-    return targets[0], data, inits
+    return targets[0].seen._replace(pivot=common["pivot"], middle=common["middle"]), data, inits
 
 
 def coordinates(beta: Floats, pivot: float, middle: float) -> Floats:

@@ -14,13 +14,18 @@ from mbwmodel.models.paper import SIGMA, PaperTarget
 from mbwmodel.models.target import Draws
 from mbwmodel.priors import BETA, Prior
 from mbwsignal.arrays import Floats
+from mbwsignal.parallel import Progress
 
 _PILOT_ROUNDS = 8
 _WARMUP, _DRAWS, _MAX_DEPTH = 200, 750, 6
 
 
 def fit_two_level(
-    tests: Sequence[Observations], runtime: Runtime, seed: int, jobs: int | None
+    tests: Sequence[Observations],
+    runtime: Runtime,
+    seed: int,
+    jobs: int | None,
+    progress: Progress | None,
 ) -> JointFit:
     """The posterior of the population's means, SDs and correlations of β, and the noise SDs."""
     data, inits = prepare(tests, seed, jobs)
@@ -29,7 +34,7 @@ def fit_two_level(
     variance = np.append(shared / len(tests), np.ones(6 * len(tests)))
     run = Sampling(seed, inits, _WARMUP, _DRAWS, 0.85, variance, max_depth=_MAX_DEPTH)
     names = ["mu", "tau", "factor", "log_sigma"]
-    return sample_jointly(runtime, "two_level", data, names, run, _hyperparameters, jobs)
+    return sample_jointly(runtime, "two_level", data, names, run, _hyperparameters, jobs, progress)
 
 
 def prepare(

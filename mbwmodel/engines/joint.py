@@ -12,6 +12,7 @@ from mbwmodel.engines.fast import RUNS, by_chain
 from mbwmodel.engines.runtime import Chains, Runtime, Sampling
 from mbwmodel.models.target import Draws
 from mbwmodel.posterior import quantiles
+from mbwsignal.parallel import Progress
 
 _ATTEMPTS = 2
 _AIMED_ESS = 1000  # Enough for the R-hat of dozens of quantities to settle under its limit.
@@ -49,11 +50,16 @@ def sample_jointly(
     run: Sampling,
     report: Callable[[Chains], Draws],
     jobs: int | None,
+    progress: Progress | None = None,
 ) -> JointFit:
     """Sample four chains, and once more with stronger settings if ``report`` has not converged."""
     run = replace(run, parallel_chains=min(RUNS, jobs or joblib.cpu_count()))
-    for _ in range(_ATTEMPTS):
+    progress = progress or (lambda *_: None)
+    for attempt in range(_ATTEMPTS):
+        stage = f"Sampling again, {run.thin} times as long" if attempt else "Sampling the cohort"
+        progress(stage, 0, 1)
         chains = runtime.sample(program, data, names, run)
+        progress(stage, 1, 1)
         draws = {name: values.ravel() for name, values in report(chains).items()}
         checks = diagnostics.of_chains(by_chain(draws), chains.divergences)
         if not checks.problems:

@@ -75,12 +75,24 @@ def _measures(group: pd.DataFrame, name: str, share: float) -> dict[str, float]:
 
 def convergence_table(summary: pd.DataFrame) -> pd.DataFrame:
     """The paper's Table 4: the percentage of fits that did not converge."""
-    rows = summary[(summary["outcome"] == "lci") & ~summary["calibrated"]]
-    rows = rows[rows["model"] != "regression"]
-    table = rows.pivot(index="threshold", columns=["model", "prior"], values="unconverged_percent")
+    table = _sampled(summary).pivot(
+        index="threshold", columns=["model", "prior"], values="unconverged_percent"
+    )
     table.columns = [f"{model}, {prior} prior (%)" for model, prior in table.columns]
     table.insert(0, "cut", [f"1/{t}" if t != COMPLETE else "complete" for t in table.index])
     return table.reset_index(drop=True)
+
+
+def count_fits(summary: pd.DataFrame) -> tuple[int, int]:
+    """How many fits converged, and how many there were."""
+    rows = _sampled(summary)
+    failed = round((rows["n_fitted"] * rows["unconverged_percent"]).sum() / 100)
+    return int(rows["n_fitted"].sum() - failed), int(rows["n_fitted"].sum())
+
+
+def _sampled(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows that count each fit of a model once."""
+    return summary.query("outcome == 'lci' and not calibrated and model != 'regression'")
 
 
 def recommend(summary: pd.DataFrame, error_percent: float) -> Recommendation | None:

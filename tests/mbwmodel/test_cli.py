@@ -96,6 +96,10 @@ def test_one_command_writes_every_table_and_figure(mbw, tmp_path, monkeypatch):
     mbw("derive", "in", "-o", "out", "--subject-pattern", "(?P<subject>S[0-9]+)")
     status, text = mbw("paper", "out", "-o", "out")
     assert status == 0 and "NOT" not in text
+    # 400 draws cannot reach an effective 400 in every hyperparameter.
+    assert "Table 1: written. Some fits did not converge." in text
+    assert "The fit that made prior.json did not converge" in text
+    assert "Figures 5 and 6: written, converged." in text and "Figure 1: written.\n" in text
     expected = [f"table{n}.csv" for n in range(1, 5)]
     expected += [f"figure{n}.{kind}" for n in range(1, 9) for kind in ("pdf", "png")]
     assert [name for name in expected if not (tmp_path / "out" / name).exists()] == []

@@ -8,7 +8,7 @@ from mbwmodel import Calibration, Prior, fit_series, fit_subjects, learn_prior
 from mbwmodel.cohort import three_level, two_level
 from mbwmodel.engines import joint
 from mbwmodel.priors import PAPER_PRIOR
-from mbwsignal import InputError, simulate_series
+from mbwsignal import InputError, StudyWarning, simulate_series
 from tests.generative import paper_series, series_table, table1_beta
 
 
@@ -77,6 +77,20 @@ def test_a_learnt_volume_prior_narrows_the_interval_of_a_new_subject(tmp_path):
     )
     assert learnt[0] < new.truth.lci < learnt[2]
     assert np.ptp(learnt) < 0.7 * np.ptp(diffuse)
+
+
+def test_a_prior_that_is_replaced_is_kept(tmp_path, recwarn):
+    tests = source(
+        tmp_path, [(t.test_id, t.subject, t.series) for t in simulate_series(subjects=10)]
+    )
+    PAPER_PRIOR.write(tmp_path / "prior.json")
+    with pytest.warns(StudyWarning, match="held another prior"):
+        learn_prior(tests, tmp_path, model="volume")
+    learn_prior(tests, tmp_path, model="volume")
+    (kept,) = tmp_path.glob("prior-*.json")
+    assert Prior.read(kept) == PAPER_PRIOR
+    assert Prior.read(tmp_path / "prior.json").model == "volume"
+    assert not recwarn.list
 
 
 @pytest.mark.parametrize(("analysis", "needed"), [(learn_prior, 12), (fit_subjects, 8)])

@@ -6,7 +6,7 @@ from mbwmodel import Calibration, fit_series, shorten_study
 from mbwmodel.fit import Method
 from mbwmodel.priors import PAPER_PRIOR, signature
 from mbwmodel.shortened.calibrate import cross_calibrated, learn_calibration
-from mbwmodel.shortened.summary import recommend
+from mbwmodel.shortened.summary import count_fits, recommend
 from mbwsignal import InputError, Series, simulate_series
 from tests.generative import series_table
 
@@ -41,6 +41,7 @@ def test_a_study_compares_models_and_writes_a_calibration_that_fits_take(source)
     with pytest.raises(InputError, match="The calibration is for"):
         fit_series(new, prior="diffuse", **how)
     assert recommend(found.summary, 0.01) is None
+    assert count_fits(found.summary) == (2 * 12 * 7,) * 2
 
 
 def test_subjects_that_made_a_prior_are_not_used_to_judge_it(source, tmp_path):

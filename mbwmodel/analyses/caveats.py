@@ -1,0 +1,31 @@
+"""Warnings about the fits and priors that an analysis rests on."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mbwmodel.cohort.members import Member, unseen_by
+from mbwmodel.priors import Prior
+from mbwsignal.batch.notices import listed, warn
+
+
+def warn_unconverged(converged: pd.Series, test_ids: pd.Series, consequence: str) -> None:
+    """Say how many single-test fits failed, of which tests, and what became of them."""
+    if failed := test_ids[~converged.astype(bool)].tolist():
+        warn(
+            f"{len(failed)} of {len(test_ids)} fits did not converge "
+            f"({listed(dict.fromkeys(failed))}). {consequence}"
+        )
+
+
+def fair_for(prior: Prior | None, members: Sequence[Member]) -> list[Member]:
+    """`unseen_by`, with a warning if that leaves nobody, or if the prior cannot be trusted."""
+    unseen = unseen_by(prior, members)
+    if prior and not prior.converged:
+        warn(f"The fit that made {prior.name} did not converge. Do not rely on results with it.")
+    if prior and not unseen:
+        warn(
+            f"Every subject helped to make {prior.name}, so none can be used to judge it. "
+            "Make it with `mbw prior --holdout 0.5`."
+        )
+    return unseen

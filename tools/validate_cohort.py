@@ -1,6 +1,6 @@
 """The cohort models on data simulated from the paper's Tables 1 to 3.
 
-python -m tools.validate_cohort prior | subjects | agreement SUPPLEMENT_FOLDER
+python -m tools.validate_cohort prior | near-one-exponential | subjects | agreement SUPPLEMENT
 """
 
 import sys
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from mbwmodel import fit_subjects, learn_prior
+from mbwmodel import fit_series, fit_subjects, learn_prior
 from mbwmodel.cohort.agreement import fit_agreement
 from mbwmodel.engines.embedded import Stanli
 from mbwsignal import simulate_series
@@ -45,17 +45,23 @@ def _recovered(table, truth):
     inside = (table["lo"] <= truth) & (truth <= table["hi"])
     errors = np.abs(table["median"] - truth) / (table["hi"] - table["lo"]) * 3.92
     return (
-        f"{inside.sum()} of {len(table)} inside their 95% interval, worst {errors.max():.1f} SD off"
+        f"{inside.sum()} of {len(table)} inside their 95% interval, worst {errors.max():.1f} SD "
+        f"off, outside: {', '.join(table.index[~inside]) or 'none'}"
     )
 
 
 def prior():
-    rng = np.random.default_rng(1)
-    tests = [(f"t{i}", i, paper_series(rng, beta)) for i, beta in enumerate(table1_beta(rng, 209))]
-    population = table1_beta(rng, 500_000)  # Table 1 as truncated to the support.
+    population = table1_beta(np.random.default_rng(0), 500_000)  # As truncated to the support.
     correlations = [np.corrcoef(population.T)[pair] for pair in combinations(range(6), 2)]
     truth = [*population.mean(axis=0), *population.std(axis=0), *correlations, *NOISE]
-    print(_recovered(_run(learn_prior, tests), np.array(truth)))
+    for rng in map(np.random.default_rng, range(1, 6)):
+        tests = [(f"t{i}", i, paper_series(rng, b)) for i, b in enumerate(table1_beta(rng, 209))]
+        print(_recovered(_run(learn_prior, tests).set_index("parameter"), np.array(truth)))
+
+
+def near_one_exponential():
+    """The hard case: washouts that say little about β0 and β2."""
+    _run(learn_prior, [(t.test_id, t.subject, t.series) for t in simulate_series("infant", 216)])
 
 
 def subjects():
@@ -72,13 +78,16 @@ def subjects():
     ]
     table = _run(fit_subjects, used).set_index("subject")
     usual, plain = (rows[keep].groupby("subject").mean() for keep in (trial >= 3, trial < 2))
+    alone = [(s, fit_series(series, engine="fast")) for _, s, series in used if series.end_breath()]
     for name, column in (("lci", "lci_model"), ("frc", "frc_model_ml")):
+        single = np.mean([np.log(fit.interval(column)[1] / usual[name][s]) for s, fit in alone])
         sd = [
             100 * np.log(estimate / usual[name]).std() for estimate in (table[column], plain[name])
         ]
         bias = 100 * np.log(table[column] / usual[name]).mean()
         print(
-            f"{name}: bias {bias:.1f}%, error SD {sd[0]:.1f}% (mean of two complete: {sd[1]:.1f}%)"
+            f"{name}: bias {bias:.1f}% (complete tests fitted alone: {100 * single:.1f}%), "
+            f"error SD {sd[0]:.1f}% (mean of two trials' true values: {sd[1]:.1f}%)"
         )
 
 
@@ -98,10 +107,10 @@ def agreement(folder):
         full = fit_agreement(table, "full", Stanli(), 1, None)["converged"].all()
         print(
             f"{model} {outcome}: {_recovered(own, pd.Series(truth))}; "
-            f"converged {own['converged'].all()}, full {full}"
+            f"converged {own['converged'].all()}, full {full}",
+            flush=True,
         )
-        if outcome == "LCI":
-            _against_supplement(Path(folder), model, table, own, seconds)
+        _against_supplement(Path(folder), model, table, own, seconds)
 
 
 def _against_supplement(folder, model, table, ours, seconds):
@@ -119,15 +128,19 @@ def _against_supplement(folder, model, table, ours, seconds):
         for m, method in enumerate(("standard", "model"))
     }
     ess = np.array([array_stats.ess(draws[name]) for name in ours.index])
+    rhat = max(array_stats.rhat(draws[name]) for name in ours.index)
     under = np.array([np.mean(draws[name] < ours.loc[name, "median"]) for name in ours.index])
     errors = np.abs(under - 0.5) / np.sqrt(0.25 * (1 / ess + 1 / ours["ess"]))
     ratio = (ours["ess"] / seconds) / (ess / their_s)
     slowest = (ours["ess"].min() / seconds) / (ess.min() / their_s)
     print(
-        f"  supplement: medians within {errors.max():.1f} Monte Carlo errors; effective draws "
-        f"per CPU second {slowest:.0f} times for the slowest parameter, median {ratio.median():.0f}"
+        f"  supplement (R-hat {rhat:.2f}, least ESS {ess.min():.0f}, {their_s:.0f} CPU s against "
+        f"{seconds:.1f}): medians within {errors.max():.1f} Monte Carlo errors; effective draws "
+        f"per CPU second {slowest:.0f} times for the slowest parameter, and by parameter a median "
+        f"of {ratio.median():.0f} and at least {ratio.min():.0f} ({ratio.idxmin()})"
     )
 
 
 if __name__ == "__main__":
-    {"prior": prior, "subjects": subjects, "agreement": agreement}[sys.argv[1]](*sys.argv[2:])
+    runs = (prior, near_one_exponential, subjects, agreement)
+    {run.__name__.replace("_", "-"): run for run in runs}[sys.argv[1]](*sys.argv[2:])

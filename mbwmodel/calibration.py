@@ -44,7 +44,7 @@ class Calibration(Document):
     def _covers_both(cls, corrections: dict[str, object]) -> dict[str, object]:
         if corrections.keys() != CALIBRATED.keys() or not all(corrections.values()):
             raise ValueError(f"it needs entries for {' and '.join(CALIBRATED)}")
-        return corrections
+        return {name: corrections[name] for name in CALIBRATED}  # One order, so one digest.
 
     def check(self, model: str, prior: Prior | None) -> None:
         """Refuse a model or prior other than the one whose errors were measured."""

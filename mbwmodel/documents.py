@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mbwsignal.errors import InputError
 from mbwsignal.tables import replacing
@@ -19,7 +19,7 @@ class Document(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     format: str
-    format_version: int = _FORMAT_VERSION
+    format_version: int = Field(_FORMAT_VERSION, ge=1, le=_FORMAT_VERSION)
 
     @property
     def digest(self) -> str:
@@ -37,10 +37,11 @@ class Document(BaseModel):
             raise InputError(f"{path} cannot be read as JSON ({error}). {remedy}") from error
         if not isinstance(content, dict) or content.get("format") != kind:
             raise InputError(f'{path} does not say "format": "{kind}". {remedy}')
-        if content.get("format_version", _FORMAT_VERSION) != _FORMAT_VERSION:
+        version = content.get("format_version", _FORMAT_VERSION)
+        if isinstance(version, int | float) and version > _FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {content['format_version']}, and this mbw reads "
-                f"{_FORMAT_VERSION}. Install a newer mbw."
+                f"{path} has format version {version}, and this mbw reads {_FORMAT_VERSION}. "
+                "Install a newer mbw."
             )
         try:
             return cls.model_validate(content)

@@ -92,6 +92,9 @@ def subjects():
 
 
 def agreement(folder):
+    # The supplement's time leaves out its compiling, so ours leaves out translation and imports.
+    warm = agreement_table(np.random.default_rng(0), (6, 5), 1, 0.4, 0.3, 0.3, [2] * 12)
+    fit_agreement(warm, "full", Stanli(), 1, 1)
     for seed, ((model, outcome), (alpha, gamma, omega, tau, sigma)) in enumerate(PUBLISHED.items()):
         table = agreement_table(np.random.default_rng(seed), alpha, gamma, omega, tau, sigma)
         start = time.process_time()

@@ -1,7 +1,9 @@
 """`mbw agree`: the standard against the model-based method, or any methods with replicates."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -13,6 +15,7 @@ from mbwmodel.engines.runtime import choose_runtime
 from mbwmodel.figures.agreement import draw_bland_altman, draw_comparison
 from mbwmodel.fit import Method
 from mbwmodel.priors import Prior, load_prior
+from mbwsignal.batch.notices import listed, warn
 from mbwsignal.errors import InputError
 from mbwsignal.io.series_csv import COLUMNS as SERIES_COLUMNS
 from mbwsignal.io.text import numbers, read_table
@@ -114,15 +117,24 @@ def _read_measurements(path: Path, columns: Sequence[str]) -> pd.DataFrame:
     if not len(names) == len(set(names)) == len(COLUMNS):
         raise InputError(f"Name four different columns, for {', '.join(COLUMNS)}.")
     cells = read_table(path, names)
-    table = cells[names[:3]].set_axis(COLUMNS[:3], axis=1).assign(y=numbers(cells, names[3], path))
-    table = table.dropna()
+    labels = cells[names[:3]].set_axis(COLUMNS[:3], axis=1).map(partial(normalize, "NFC"))
+    table = labels.assign(y=numbers(cells, names[3], path)).dropna()
     for bad, cause in (
         ((table[list(COLUMNS[:3])] == "").any(axis=1), "lacks its item, method or replicate"),
         (table.duplicated(list(COLUMNS[:3])), "repeats an earlier item, method and replicate"),
     ):
         if bad.any():
             raise InputError(f"{path}, line {bad.idxmax()}, {cause}. Correct or delete it.")
-    return table
+    for column, name in zip(COLUMNS[:3], names, strict=False):
+        distinct = table[column].drop_duplicates()
+        if len(alike := distinct[distinct.map(str.casefold).duplicated(keep=False)]):
+            warn(
+                f"{path}: in {name}, {listed(alike)} differ only in capitals, and count as "
+                "different. If they are the same, spell them alike."
+            )
+    # The first method named is the first, even if that row has no value: it sets the bias's sign.
+    rank = {method: i for i, method in enumerate(labels["meth"].unique())}
+    return table.sort_values("meth", key=lambda methods: methods.map(rank), kind="stable")
 
 
 def _check(source: Path, table: pd.DataFrame) -> None:
@@ -137,7 +149,9 @@ def _check(source: Path, table: pd.DataFrame) -> None:
         raise InputError(f"{source} has a method called {clash.pop()}. Give it another name.")
     counts = table.groupby(["item", "meth"]).size().unstack(fill_value=0)
     shared = int((counts > 0).all(axis=1).sum())
-    require(source, "Agreement", "subjects measured by every method", shared, _FEWEST_ITEMS)
+    found = listed(f"{method!r} has {n}" for method, n in (counts > 0).sum().sort_values().items())
+    what = f"subjects measured by every method ({found})"
+    require(source, "Agreement", what, shared, _FEWEST_ITEMS)
     varied = table.groupby(["item", "meth"])["y"].nunique().unstack(fill_value=0) > 1
     what = "subjects with replicates that differ, for each method"
     require(source, "Agreement", what, int(varied.sum().min()), _FEWEST_REPLICATED)

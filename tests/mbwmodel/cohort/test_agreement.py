@@ -67,10 +67,23 @@ def test_a_table_from_a_spreadsheet_gives_all_three_models_and_the_figures(tmp_p
     assert (tmp_path / "bland_altman.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_a_missing_first_value_keeps_the_sign_and_doubtful_names_are_pointed_out(tmp_path):
+    table = small().replace({"model": "modèle"}).astype({"item": str})
+    table["item"] = "p" + table["item"]
+    table.loc[0, "y"], table.loc[3, "meth"], table.loc[7, "item"] = np.nan, "mode\u0300le", "P1"
+    table.to_csv(tmp_path / "t.csv", index=False)
+    with pytest.warns(UserWarning, match="in item, p1, P1 differ only in capitals"):
+        result = assess_agreement(tmp_path / "t.csv", tmp_path, jobs=1)
+    bias = result[result["parameter"] == "alpha_diff"]
+    assert set(bias["methods"]) == {"standard - modèle"}
+    assert ((bias["lo"] < 6 - 5) & (bias["hi"] > 6 - 5)).all()
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda t: t[t["item"] < 3], "at least 5 subjects.*there are 3"),
+        (lambda t: t.assign(meth=[*t["meth"][:-1], "modle"]), r"method \('modle' has 1, "),
         (lambda t: t[t["repl"] == 0], "at least 3 subjects with replicates"),
         (lambda t: t[t["meth"] == "model"], "at least 2 methods"),
         (lambda t: pd.concat([t, t.tail(1)]), "line 50, repeats"),

@@ -104,6 +104,8 @@ def test_too_few_subjects_are_refused_with_the_number_needed(tmp_path, analysis,
     ("change", "message"),
     [
         ({"format_version": 2}, "newer mbw"),
+        ({"format_version": "two"}, "format_version: .*integer"),
+        ({"format_version": 0}, "format_version: "),
         ({"format": "other"}, "does not say"),
         ({"sd": [1, 1, 1, 1, 1, -1]}, "positive"),
         ({"mean": [1, 2]}, "6 numbers"),
@@ -115,6 +117,14 @@ def test_a_damaged_prior_file_is_refused_by_name(tmp_path, change, message):
     path.write_text(json.dumps(PAPER_PRIOR.model_dump() | change), encoding="utf-16")
     with pytest.raises(InputError, match=f"mine.json.*{message}"):
         Prior.read(path)
+
+
+@pytest.mark.parametrize(("kind", "name"), [(Prior, "prior"), (Calibration, "calibration")])
+def test_a_json_tool_that_sorts_the_keys_leaves_the_digest_alone(fixtures, tmp_path, kind, name):
+    stored = fixtures / "formats" / "v1" / f"{name}.json"
+    content = json.loads(stored.read_text()) | {"format_version": "1"}
+    (tmp_path / "sorted.json").write_text(json.dumps(content, sort_keys=True))
+    assert kind.read(tmp_path / "sorted.json").digest == kind.read(stored).digest
 
 
 def test_priors_and_calibrations_of_format_1_still_serve(fixtures):

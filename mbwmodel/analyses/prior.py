@@ -9,7 +9,7 @@ from mbwmodel.choices import Family, StanEngine
 from mbwmodel.cohort import volume_prior
 from mbwmodel.cohort.members import Member, by_trial, read_members, require
 from mbwmodel.cohort.three_level import fit_three_level
-from mbwmodel.cohort.two_level import fit_two_level, moments
+from mbwmodel.cohort.two_level import fit_two_level, moments, shows_two_exponentials
 from mbwmodel.engines.runtime import choose_runtime
 from mbwmodel.models.observations import Observations
 from mbwmodel.priors import Prior, signature
@@ -21,6 +21,7 @@ from mbwsignal.tables import write_csv
 PRIOR_NAME = "prior.json"
 _FEWEST_SUBJECTS = 12  # Twice the dimensions of the covariance matrix.
 _FEWEST_REPEATED = 8
+_MOST_STRAIGHT = 0.1  # Cohorts drawn from Table 1 have 2%; one with 25% had two modes.
 
 
 def learn_prior(
@@ -89,6 +90,13 @@ def _paper_prior(
     progress: Progress | None,
 ) -> tuple[Prior, pd.DataFrame]:
     tests = [Observations.of(member.series) for member in members]
+    straight = sum(not shows_two_exponentials(test) for test in tests)
+    if straight > _MOST_STRAIGHT * len(tests):
+        warn(
+            f"{straight} of {len(tests)} washouts show no clear second exponential. The fit may be "
+            "slow, and may miss a second solution for beta0 and beta2 even if it converges. "
+            "Compare two seeds, or learn the prior with --model volume."
+        )
     fit = fit_two_level(tests, choose_runtime(engine)[0], seed, jobs, progress)
     provenance = {
         "tests": tuple(signature(member.series) for member in members),

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 from mbwmodel import Calibration, Prior, fit_series, fit_subjects, learn_prior
 from mbwmodel.cohort import three_level, two_level
 from mbwmodel.engines import joint
+from mbwmodel.models.observations import Observations
 from mbwmodel.priors import PAPER_PRIOR
 from mbwsignal import InputError, StudyWarning, simulate_series
 from tests.generative import paper_series, series_table, table1_beta
@@ -44,6 +46,23 @@ def test_a_prior_recovers_its_cohort_and_knows_the_tests_that_made_it(tmp_path):
         flags = fit_series(cut, prior=tmp_path / "prior.json", engine="fast").flags
         assert ("prior_reused" in flags) == reused
         assert ("prior_not_converged" in flags) == (not table["converged"].all())
+
+
+@pytest.mark.parametrize(("slow_weight", "least", "most"), [(1, 0, 0.06), (0.68, 0.98, 1)])
+def test_a_second_exponential_is_seen_where_there_is_one(slow_weight, least, most):
+    rng, beta = np.random.default_rng(6), (slow_weight, *PAPER_PRIOR.mean[1:])
+    tests = [Observations.of(paper_series(rng, beta)) for _ in range(300)]
+    assert least <= np.mean([two_level.shows_two_exponentials(test) for test in tests]) <= most
+
+
+def test_a_cohort_of_single_exponentials_is_warned_of_before_the_long_fit(tmp_path):
+    rng, beta = np.random.default_rng(7), (1, *PAPER_PRIOR.mean[1:])
+    tests = source(tmp_path, [(f"t{i}", f"s{i}", paper_series(rng, beta)) for i in range(12)])
+    with (
+        warnings.catch_warnings(action="error", category=StudyWarning),
+        pytest.raises(StudyWarning, match="of 12 washouts show no clear second exponential"),
+    ):
+        learn_prior(tests, tmp_path)
 
 
 def test_each_subject_gets_one_result_from_all_its_trials(tmp_path):

@@ -5,8 +5,12 @@ from collections.abc import Sequence
 import pandas as pd
 
 from mbwmodel.cohort.members import Member, unseen_by
+from mbwmodel.cohort.residuals import shows_two_exponentials
+from mbwmodel.models.observations import Observations
 from mbwmodel.priors import Prior
 from mbwsignal.batch.notices import listed, warn
+
+_MOST_SINGLE = 0.1  # Cohorts drawn from Table 1 have 2%; one with 25% had two modes.
 
 
 def warn_unconverged(converged: pd.Series, test_ids: pd.Series, consequence: str) -> None:
@@ -15,6 +19,16 @@ def warn_unconverged(converged: pd.Series, test_ids: pd.Series, consequence: str
         warn(
             f"{len(failed)} of {len(test_ids)} fits did not converge "
             f"({listed(dict.fromkeys(failed))}). {consequence}"
+        )
+
+
+def warn_single_exponentials(members: Sequence[Member]) -> None:
+    """Such a test fits β0 near 1, or β2 near β1, and NUTS seldom crosses between the two."""
+    single = sum(not shows_two_exponentials(Observations.of(m.series)) for m in members)
+    if single > _MOST_SINGLE * len(members):
+        warn(
+            f"{single} of {len(members)} washouts show no clear second exponential. The fit may be "
+            "slow, and may miss a second solution even if it converges. Compare two seeds."
         )
 
 

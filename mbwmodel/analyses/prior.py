@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mbwmodel.analyses.caveats import warn_single_exponentials
 from mbwmodel.choices import Family, StanEngine
 from mbwmodel.cohort import volume_prior
 from mbwmodel.cohort.members import Member, by_trial, read_members, require
 from mbwmodel.cohort.three_level import fit_three_level
-from mbwmodel.cohort.two_level import fit_two_level, moments, shows_two_exponentials
+from mbwmodel.cohort.two_level import fit_two_level, moments
 from mbwmodel.engines.runtime import choose_runtime
 from mbwmodel.models.observations import Observations
 from mbwmodel.priors import Prior, signature
@@ -21,7 +22,6 @@ from mbwsignal.tables import write_csv
 PRIOR_NAME = "prior.json"
 _FEWEST_SUBJECTS = 12  # Twice the dimensions of the covariance matrix.
 _FEWEST_REPEATED = 8
-_MOST_STRAIGHT = 0.1  # Cohorts drawn from Table 1 have 2%; one with 25% had two modes.
 
 
 def learn_prior(
@@ -90,13 +90,7 @@ def _paper_prior(
     progress: Progress | None,
 ) -> tuple[Prior, pd.DataFrame]:
     tests = [Observations.of(member.series) for member in members]
-    straight = sum(not shows_two_exponentials(test) for test in tests)
-    if straight > _MOST_STRAIGHT * len(tests):
-        warn(
-            f"{straight} of {len(tests)} washouts show no clear second exponential. The fit may be "
-            "slow, and may miss a second solution for beta0 and beta2 even if it converges. "
-            "Compare two seeds, or learn the prior with --model volume."
-        )
+    warn_single_exponentials(members)
     fit = fit_two_level(tests, choose_runtime(engine)[0], seed, jobs, progress)
     provenance = {
         "tests": tuple(signature(member.series) for member in members),
@@ -124,6 +118,7 @@ def fit_subjects(
     repeated = len(trials[1]) if len(trials) > 1 else 0
     what = "subjects with two or more usable tests in a visit"
     require(source, "The three-level model", what, repeated, _FEWEST_REPEATED)
+    warn_single_exponentials([member for member in members if member.complete])
     runtime = choose_runtime(engine)[0]
     subjects, components = fit_three_level(members, runtime, seed, jobs, progress)
     write_csv(subjects, Path(out) / "subjects.csv")

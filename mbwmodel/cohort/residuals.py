@@ -33,3 +33,11 @@ def partial_autocorrelation(values: Floats, lags: int) -> Floats:
             for lag in range(1, lags + 1)
         ]
     )
+
+
+def shows_two_exponentials(test: Observations) -> bool:
+    """Whether log GAS bends upwards: its term in k² is over two standard errors above zero."""
+    k, y = test.gas.k, test.gas.y
+    bend, rest = (v - k * (k @ v) / (k @ k) for v in (k**2, y))
+    explained = rest @ bend / np.linalg.norm(bend)
+    return bool(explained > 2 * np.sqrt(max(rest @ rest - explained**2, 0) / (k.size - 3)))

@@ -60,14 +60,6 @@ def prepare(
     return data, [start | {"raw": raw[:, :, chain]} for chain in range(RUNS)]
 
 
-def shows_two_exponentials(test: Observations) -> bool:
-    """Whether log GAS bends upwards: its term in k² is over two standard errors above zero."""
-    k, y = test.gas.k, test.gas.y
-    bend, rest = (v - k * (k @ v) / (k @ k) for v in (k**2, y))
-    explained = rest @ bend / np.linalg.norm(bend)
-    return bool(explained > 2 * np.sqrt(max(rest @ rest - explained**2, 0) / (k.size - 3)))
-
-
 def _correlation(chains: Chains) -> Floats:
     factor = chains.variables["factor"] / chains.variables["tau"][..., None]
     return factor @ factor.mT

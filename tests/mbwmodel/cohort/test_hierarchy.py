@@ -7,6 +7,7 @@ import pytest
 
 from mbwmodel import Calibration, Prior, fit_series, fit_subjects, learn_prior
 from mbwmodel.cohort import three_level, two_level
+from mbwmodel.cohort.residuals import shows_two_exponentials
 from mbwmodel.engines import joint
 from mbwmodel.models.observations import Observations
 from mbwmodel.priors import PAPER_PRIOR
@@ -52,17 +53,18 @@ def test_a_prior_recovers_its_cohort_and_knows_the_tests_that_made_it(tmp_path):
 def test_a_second_exponential_is_seen_where_there_is_one(slow_weight, least, most):
     rng, beta = np.random.default_rng(6), (slow_weight, *PAPER_PRIOR.mean[1:])
     tests = [Observations.of(paper_series(rng, beta)) for _ in range(300)]
-    assert least <= np.mean([two_level.shows_two_exponentials(test) for test in tests]) <= most
+    assert least <= np.mean([shows_two_exponentials(test) for test in tests]) <= most
 
 
-def test_a_cohort_of_single_exponentials_is_warned_of_before_the_long_fit(tmp_path):
+@pytest.mark.parametrize(("analysis", "n"), [(learn_prior, 12), (fit_subjects, 24)])
+def test_single_exponentials_are_warned_of_before_the_long_fit(tmp_path, analysis, n):
     rng, beta = np.random.default_rng(7), (1, *PAPER_PRIOR.mean[1:])
-    tests = source(tmp_path, [(f"t{i}", f"s{i}", paper_series(rng, beta)) for i in range(12)])
+    tests = source(tmp_path, [(f"t{i}", i // 2, paper_series(rng, beta)) for i in range(24)])
     with (
         warnings.catch_warnings(action="error", category=StudyWarning),
-        pytest.raises(StudyWarning, match="of 12 washouts show no clear second exponential"),
+        pytest.raises(StudyWarning, match=f"of {n} washouts show no clear second exponential"),
     ):
-        learn_prior(tests, tmp_path)
+        analysis(tests, tmp_path)
 
 
 def test_each_subject_gets_one_result_from_all_its_trials(tmp_path):

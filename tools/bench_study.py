@@ -24,7 +24,7 @@ STEPS = {
     "fit-csv": "fit fast/breaths.csv -o fit --engine fast",
     "run-stan": "run recordings -o stan",
     "paper": "paper fast -o paper",
-    "shorten": "shorten fast -o shorten --model paper --prior diffuse --prior paper/prior.json",
+    "shorten": "shorten fast -o shorten --model paper --prior diffuse",
 }
 
 

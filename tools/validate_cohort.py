@@ -1,6 +1,6 @@
 """The cohort models on data simulated from the paper's Tables 1 to 3.
 
-python -m tools.validate_cohort prior | near-one-exponential | subjects | agreement SUPPLEMENT
+python -m tools.validate_cohort prior | subjects | agreement SUPPLEMENT
 """
 
 import sys
@@ -57,11 +57,6 @@ def prior():
     for rng in map(np.random.default_rng, range(1, 6)):
         tests = [(f"t{i}", i, paper_series(rng, b)) for i, b in enumerate(table1_beta(rng, 209))]
         print(_recovered(_run(learn_prior, tests).set_index("parameter"), np.array(truth)))
-
-
-def near_one_exponential():
-    """The hard case: washouts that say little about β0 and β2."""
-    _run(learn_prior, [(t.test_id, t.subject, t.series) for t in simulate_series("infant", 216)])
 
 
 def subjects():
@@ -145,5 +140,4 @@ def _against_supplement(folder, model, table, ours, seconds):
 
 
 if __name__ == "__main__":
-    runs = (prior, near_one_exponential, subjects, agreement)
-    {run.__name__.replace("_", "-"): run for run in runs}[sys.argv[1]](*sys.argv[2:])
+    {run.__name__: run for run in (prior, subjects, agreement)}[sys.argv[1]](*sys.argv[2:])

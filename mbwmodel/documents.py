@@ -19,7 +19,7 @@ class Document(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     format: str
-    format_version: int = Field(_FORMAT_VERSION, ge=1, le=_FORMAT_VERSION)
+    format_version: int = Field(default=_FORMAT_VERSION, ge=1, le=_FORMAT_VERSION)
 
     @property
     def digest(self) -> str:

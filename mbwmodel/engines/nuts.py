@@ -25,8 +25,14 @@ class _Attempt(NamedTuple):
     thin: int
 
 
-# The last attempt is for separate modes: many short chains, shared out by the modes' mass.
-_ATTEMPTS = (_Attempt(RUNS, 120, 0.85, 1), _Attempt(RUNS, 120, 0.97, 2), _Attempt(200, 30, 0.95, 2))
+_ATTEMPTS = (
+    _Attempt(RUNS, 120, 0.85, 1),
+    _Attempt(RUNS, 120, 0.97, 2),
+    # For separate modes: short chains, shared out by the modes' mass. A chain stays in its mode, so
+    # more chains raise the effective sample size, where longer ones do not.
+    _Attempt(200, 30, 0.95, 2),
+    _Attempt(800, 30, 0.95, 2),
+)
 
 
 def sample_stan(target: Target, runtime: Runtime, seed: np.random.SeedSequence) -> Sample:

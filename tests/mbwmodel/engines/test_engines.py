@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mbwmodel import fit_series
-from mbwmodel.engines import diagnostics
+from mbwmodel.engines import diagnostics, nuts
 from mbwmodel.engines.embedded import Stanli
 from mbwmodel.fit import Method
 from mbwmodel.models.paper import PaperTarget
@@ -23,6 +23,15 @@ def test_the_reference_posteriors_are_reproduced(test_id, prior, engine):
     assert posterior.converged
     assert "prior_conflict" not in posterior.flags
     for outcome, points in POINTS.loc[test_id, prior].iterrows():
+        error = np.abs(posterior.interval(outcome) / points.to_numpy() - 1)
+        assert (error < [0.03, 0.01, 0.03]).all(), outcome
+
+
+def test_stans_last_attempt_gives_separate_modes_their_mass(monkeypatch):
+    monkeypatch.setattr(nuts, "_ATTEMPTS", nuts._ATTEMPTS[-1:])
+    posterior = fit_series(SERIES["t5_to_40"], prior="paper", engine="stanli")
+    assert posterior.converged
+    for outcome, points in POINTS.loc["t5_to_40", "paper"].iterrows():
         error = np.abs(posterior.interval(outcome) / points.to_numpy() - 1)
         assert (error < [0.03, 0.01, 0.03]).all(), outcome
 
@@ -82,7 +91,8 @@ class Astray(Stanli):
         return replace(chains, variables={"z": chains.variables["z"] + 0.05 * np.eye(9)[5]})
 
 
-def test_stan_chains_with_clean_diagnostics_in_the_wrong_place_are_marked():
+def test_stan_chains_with_clean_diagnostics_in_the_wrong_place_are_marked(monkeypatch):
+    monkeypatch.setattr(nuts, "_ATTEMPTS", nuts._ATTEMPTS[:1])
     posterior = Method(runtime=Astray()).fit(SERIES["t1_to_40"])
     assert not posterior.converged
     assert "disagrees" in posterior.flags["not_converged"]

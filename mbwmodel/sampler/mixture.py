@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbwmodel.sampler import vectormath
-from mbwmodel.sampler.vectormath import SUMS, exp, log
+from mbwmodel.sampler.vectormath import SUMS, log
 from mbwsignal.arrays import Floats
 from mbwsignal.kernel import kernel
 
@@ -26,62 +26,88 @@ class Mixture(NamedTuple):
 
 
 @kernel(uses=[vectormath], fastmath=SUMS)
-def log_density(mixture: Mixture, z: Floats, share: Floats, out: Floats) -> None:
-    """Fill ``out`` up to a constant, and ``share`` with each component's part of it."""
+def _component_densities(mixture: Mixture, z: Floats, total: Floats) -> Floats:
+    """Each component's weighted density as a row, up to one constant. ``total`` gets their sum."""
     axes, n = z.shape
-    white = np.empty((axes, n))
-    total = np.zeros(n)
+    white, base, part = np.empty((axes, n)), np.empty(n), np.empty((mixture.weight.size, n))
+    total.fill(1e-300)
     for c in range(mixture.weight.size):
-        distance, height = share[c], mixture.weight[c]
-        distance.fill(0.0)
+        height = mixture.weight[c]
+        base.fill(_DEGREES)
         for a in range(axes):  # Forward substitution.
-            row, source, mean = white[a], z[a], mixture.mean[c, a]
-            for i in range(n):
-                row[i] = source[i] - mean
-            for b in range(a):
-                earlier, slope = white[b], mixture.factor[c, a, b]
-                for i in range(n):
-                    row[i] -= slope * earlier[i]
-            inverse = 1 / mixture.factor[c, a, a]
+            mean, inverse = mixture.mean[c, a], 1 / mixture.factor[c, a, a]
             height *= inverse
             for i in range(n):
-                row[i] *= inverse
-                distance[i] += row[i] * row[i]
+                white[a, i] = z[a, i] - mean
+            for b in range(a):
+                slope = mixture.factor[c, a, b]
+                for i in range(n):
+                    white[a, i] -= slope * white[b, i]
+            for i in range(n):
+                white[a, i] *= inverse
+                base[i] += white[a, i] ** 2
+        # The power is half a whole number, so products serve, at half the cost of exp and log.
+        whole, odd = divmod(_DEGREES + axes, 2)
         for i in range(n):
-            distance[i] = height * exp(-(_DEGREES + axes) / 2 * log(1 + distance[i] / _DEGREES))
-            total[i] += distance[i]
-    for c in range(mixture.weight.size):
+            base[i], part[c, i] = _DEGREES / base[i], height
+        if odd:
+            for i in range(n):
+                part[c, i] *= np.sqrt(base[i])
+        for _ in range(whole):
+            for i in range(n):
+                part[c, i] *= base[i]
         for i in range(n):
-            share[c, i] /= total[i]
-    for i in range(n):
-        out[i] = log(total[i])
+            total[i] += part[c, i]
+    return part
 
 
 @kernel(uses=[vectormath], fastmath=SUMS)
-def _refit(mixture: Mixture, c: int, z: Floats, share: Floats) -> None:
+def log_density(mixture: Mixture, z: Floats, out: Floats) -> None:
+    """Fill ``out``, up to a constant."""
+    _component_densities(mixture, z, out)
+    for i in range(out.size):
+        out[i] = log(out[i])
+
+
+@kernel(uses=[vectormath], fastmath=SUMS)
+def _variances(z: Floats) -> Floats:
+    axes, n = z.shape
+    variances = np.empty(axes)
+    for a in range(axes):
+        total = square = 0.0
+        for i in range(n):
+            total += z[a, i]
+        mean = total / n
+        for i in range(n):
+            square += (z[a, i] - mean) ** 2
+        variances[a] = square / n
+    return variances
+
+
+@kernel(uses=[vectormath], fastmath=SUMS)
+def _refit(mixture: Mixture, c: int, z: Floats, variances: Floats, share: Floats) -> None:
     """Give component ``c`` the mean and covariance of its share of the particles."""
     axes, n = z.shape
-    centred, factor = np.empty((axes, n)), mixture.factor[c]
+    centred, weighted, factor = np.empty((axes, n)), np.empty(n), mixture.factor[c]
     count = 1e-300
     for i in range(n):
         count += share[i]
     mixture.weight[c] = count / n + _LEAST_WEIGHT
     for a in range(axes):
-        mean = overall = square = 0.0
+        mean = 0.0
         for i in range(n):
             mean += share[i] * z[a, i]
-            overall += z[a, i]
         mean /= count
         for i in range(n):
             centred[a, i] = z[a, i] - mean
-            square += (z[a, i] - overall / n) ** 2
+            weighted[i] = share[i] * centred[a, i]
         mixture.mean[c, a] = mean
         for b in range(a + 1):  # Each covariance goes straight into the Cholesky factor.
             moment = 0.0
             for i in range(n):
-                moment += share[i] * centred[a, i] * centred[b, i]
+                moment += weighted[i] * centred[b, i]
             if a == b:
-                moment += _SHRINKAGE * (moment / count + 0.01 * square / n + 1e-20)
+                moment += _SHRINKAGE * (moment / count + 0.01 * variances[a] + 1e-20)
             moment /= count + _SHRINKAGE
             for j in range(b):
                 moment -= factor[a, j] * factor[b, j]
@@ -89,28 +115,29 @@ def _refit(mixture: Mixture, c: int, z: Floats, share: Floats) -> None:
 
 
 @kernel(uses=[vectormath])
-def improve(mixture: Mixture, z: Floats, steps: int) -> None:
-    """Take ``steps`` of expectation-maximisation on equally weighted particles."""
-    share, scratch = np.empty((mixture.weight.size, z.shape[1])), np.empty(z.shape[1])
-    for _ in range(steps):
-        log_density(mixture, z, share, scratch)
-        for c in range(mixture.weight.size):
-            _refit(mixture, c, z, share[c])
+def fit(z: Floats, components: int, steps: int) -> Mixture:
+    """Take ``steps`` of expectation-maximisation on equally weighted particles.
 
-
-@kernel(uses=[vectormath])
-def scatter(z: Floats, components: int) -> Mixture:
-    """A first mixture: each component as wide as the whole cloud, centred on one particle."""
+    Each component starts as wide as the whole cloud, centred on one particle.
+    """
     axes, n = z.shape
     mixture = Mixture(
         np.empty(components), np.empty((components, axes)), np.empty((components, axes, axes))
     )
-    whole = np.empty(n)
-    whole.fill(1.0)
+    variances, share, total = _variances(z), np.empty(n), np.empty(n)
+    share.fill(1.0)
     for c in range(components):
-        _refit(mixture, c, z, whole)
+        _refit(mixture, c, z, variances, share)
         for a in range(axes):
             mixture.mean[c, a] = z[a, (2 * c + 1) * n // (2 * components)]
+    for _ in range(steps):
+        part = _component_densities(mixture, z, total)
+        for i in range(n):
+            total[i] = 1 / total[i]
+        for c in range(components):
+            for i in range(n):
+                share[i] = part[c, i] * total[i]
+            _refit(mixture, c, z, variances, share)
     return mixture
 
 

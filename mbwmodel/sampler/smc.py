@@ -142,6 +142,14 @@ def _step_along_pairs(rng: np.random.Generator, cloud: Floats, z: Floats, out: F
 
 
 @kernel()
+def _replace_where_positive(gain: Floats, old: Floats, new: Floats) -> None:
+    for row in range(old.shape[0]):
+        for i in range(gain.size):  # Both are read first, so that the loop has no branch.
+            kept, offered = old[row, i], new[row, i]
+            old[row, i] = offered if gain[i] > 0 else kept
+
+
+@kernel()
 def _accept(
     rng: np.random.Generator,
     heat: float,
@@ -152,21 +160,20 @@ def _accept(
     new: Floats,
 ) -> float:
     """The Metropolis-Hastings rule. Returns the share of particles that have yet to jump."""
-    stayed, allowance = 0.0, np.asarray(rng.standard_exponential(z.shape[1]))
-    for i in range(z.shape[1]):
-        gain = heat * (new[_LOG_P, i] - record[_LOG_P, i])
-        gain += (1 - heat) * (new[_LOG_Q, i] - record[_LOG_Q, i])
-        if jump:
-            gain -= new[_LOG_PROPOSAL, i] - record[_LOG_PROPOSAL, i]
-        if gain + allowance[i] > 0:
-            for a in range(z.shape[0]):
-                z[a, i] = new_z[a, i]
-            for row in range(_STAYED):
-                record[row, i] = new[row, i]
-            if jump:
-                record[_STAYED, i] = 0.0
+    n = z.shape[1]
+    gain, stayed = np.asarray(rng.standard_exponential(n)), 0.0
+    for i in range(n):
+        gain[i] += heat * (new[_LOG_P, i] - record[_LOG_P, i])
+        gain[i] += (1 - heat) * (new[_LOG_Q, i] - record[_LOG_Q, i])
+    if jump:
+        for i in range(n):
+            gain[i] -= new[_LOG_PROPOSAL, i] - record[_LOG_PROPOSAL, i]
+            record[_STAYED, i] *= not gain[i] > 0
+    _replace_where_positive(gain, z, new_z)
+    _replace_where_positive(gain, record[:_STAYED], new[:_STAYED])
+    for i in range(n):
         stayed += record[_STAYED, i]
-    return stayed / z.shape[1]
+    return stayed / n
 
 
 @kernel(inline="always")
@@ -192,11 +199,9 @@ def run(
         last = step == 1 - heat
         heat = 1.0 if last else heat + step
         z, record = _resample(rng, weight, z, record, effort.draws if last else effort.particles)
-        proposal, cloud = mixture.scatter(z, effort.components), z.copy()
-        mixture.improve(proposal, z, 8 if last else 4)
-        new_z, new = np.empty(z.shape), np.empty(record.shape)
-        share, stayed = np.empty((effort.components, z.shape[1])), 1.0
-        mixture.log_density(proposal, z, share, record[_LOG_PROPOSAL])
+        proposal, cloud = mixture.fit(z, effort.components, 8 if last else 4), z.copy()
+        new_z, new, stayed = np.empty(z.shape), np.empty(record.shape), 1.0
+        mixture.log_density(proposal, z, record[_LOG_PROPOSAL])
         for move in range(effort.most_moves):
             jump = move % 7 != 6
             if jump:
@@ -205,7 +210,7 @@ def run(
                 _step_along_pairs(rng, cloud, z, new_z)
             log_density(new_z, observed, new[_LOG_P])
             _score(reference, new_z, new)
-            mixture.log_density(proposal, new_z, share, new[_LOG_PROPOSAL])
+            mixture.log_density(proposal, new_z, new[_LOG_PROPOSAL])
             stayed = _accept(rng, heat, jump, z, record, new_z, new)
             if stayed < (effort.unmoved if last else _UNMOVED_ON_THE_WAY):
                 break

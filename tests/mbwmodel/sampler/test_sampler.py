@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from mbwmodel.sampler import noise, smc, vectormath
+from mbwmodel.sampler import mixture, noise, smc, vectormath
 
 
 @given(st.floats(-690, 690))
@@ -48,6 +48,20 @@ def test_the_noise_sd_is_drawn_back_from_its_conditional(squares):
     mass = integrate.cumulative_trapezoid(sigma_density(grid, 5, squares), grid, initial=0)
     draws = noise.draw_log_sd(5, np.full(200_000, squares), np.random.default_rng(0))
     assert stats.kstest(draws, lambda x: np.interp(x, grid, mass / mass[-1])).pvalue > 0.01
+
+
+@pytest.mark.parametrize("axes", [2, 5, 6, 9])
+def test_the_proposals_density_is_that_of_a_mixture_of_student_ts(axes):
+    rng = np.random.default_rng(axes)
+    factor = np.tril(rng.normal(size=(3, axes, axes)), -1) + rng.uniform(1, 2, axes) * np.eye(axes)
+    proposal = mixture.Mixture(rng.uniform(0.1, 1, 3), rng.normal(size=(3, axes)), factor)
+    z, found = 3 * rng.standard_t(2, (axes, 101)), np.empty(101)
+    mixture.log_density(proposal, z, found)
+    expected = sum(
+        weight * stats.multivariate_t(mean, lower @ lower.T, df=4).pdf(z.T)
+        for weight, mean, lower in zip(*proposal, strict=True)
+    )
+    assert np.ptp(found - np.log(expected)) < 1e-9
 
 
 def test_separate_modes_get_their_mass_whatever_their_height():

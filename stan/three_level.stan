@@ -1,5 +1,7 @@
-// Breaths within tests within subjects. A test's coordinates z (see curve_parameters) are
-// multivariate normal about its subject's, and those about the population's.
+// Breaths within tests within subjects. A test's coordinates z are multivariate normal about its
+// subject's, and those about the population's. They are the coordinates of curve_parameters, but
+// for the fourth, which is log FRC. FRC is convex in the CEVTG increment and its rate, so the FRC
+// at a subject's mean of those two would be lower than that of its trials.
 //
 // Subjects are integrated out: given a subject's earlier trials, its next is normal again. Tests
 // are ordered by trial and then by subject, those subjects with the most trials first.
@@ -59,6 +61,7 @@ transformed parameters {
 }
 model {
   matrix[n_tests, 6] beta = cohort_parameters(z[:, order], pivot, middle);
+  beta[:, 4] = exp(z[:, order[4]]);
   target += log_prior;
   mu ~ normal(centre, 2);
   between_sd ~ normal(0, 0.5);

@@ -1,6 +1,6 @@
 """The cohort models on data simulated from the paper's Tables 1 to 3.
 
-python -m tools.validate_cohort prior | subjects | agreement SUPPLEMENT
+python -m tools.validate_cohort prior | subjects [LUNGS] | agreement SUPPLEMENT
 """
 
 import sys
@@ -59,9 +59,9 @@ def prior():
         print(_recovered(_run(learn_prior, tests).set_index("parameter"), np.array(truth)))
 
 
-def subjects():
+def subjects(lungs="infant"):
     """Three trials of each infant, one of them cut at 1/10, against its mean over 30 more."""
-    tests = simulate_series("infant", 40, 33, seed=2)
+    tests = simulate_series(lungs, 40, 33, seed=2)
     rows = pd.DataFrame(
         {"subject": t.subject, "lci": t.truth.lci, "frc": t.truth.frc_ml} for t in tests
     )
@@ -80,9 +80,11 @@ def subjects():
             100 * np.log(estimate / usual[name]).std() for estimate in (table[column], plain[name])
         ]
         bias = 100 * np.log(table[column] / usual[name]).mean()
+        held = usual[name].between(table[f"{column}_lo"], table[f"{column}_hi"]).mean()
         print(
             f"{name}: bias {bias:.1f}% (complete tests fitted alone: {100 * single:.1f}%), "
-            f"error SD {sd[0]:.1f}% (mean of two trials' true values: {sd[1]:.1f}%)"
+            f"error SD {sd[0]:.1f}% (mean of two trials' true values: {sd[1]:.1f}%), "
+            f"{held:.0%} inside their 95% interval"
         )
 
 

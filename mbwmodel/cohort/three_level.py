@@ -11,15 +11,15 @@ from mbwmodel.engines.fast import RUNS
 from mbwmodel.engines.joint import JointFit, sample_jointly
 from mbwmodel.engines.runtime import Chains, Runtime, Sampling
 from mbwmodel.models.observations import Observations
-from mbwmodel.models.paper import SIGMA, PaperTarget, gas_curve, log_tracer_step, outcomes
+from mbwmodel.models.paper import SIGMA, PaperTarget, gas_curve, outcomes
 from mbwmodel.models.paper_kernels import Observed, curve_parameters
 from mbwmodel.models.target import Draws
 from mbwsignal.arrays import Floats
 from mbwsignal.parallel import Progress
 
-# The coordinates of `curves.stan`, those that a test fixes best first.
+# The coordinates of `three_level.stan`, those that a test fixes best first.
 _ORDER = [0, 5, 3, 4, 1, 2]
-_NAMES = ("gas_rate", "breath_size", "tracer_step", "tracer_rate", "slow_ratio", "fast_ratio")
+_NAMES = ("gas_rate", "breath_size", "frc", "tracer_rate", "slow_ratio", "fast_ratio")
 _VARIABLES = ("mu", "between_sd", "within_sd", "between_factor", "within_factor", "log_sigma", "z")
 _OUTCOMES = ("lci_model", "frc_model_ml")
 _WARMUP, _DRAWS, _MAX_DEPTH = 250, 1000, 7
@@ -43,8 +43,7 @@ def fit_three_level(
 
     def report(chains: Chains) -> Draws:
         z = _subject_coordinates(chains, sizes, np.random.default_rng(seed))
-        unused = np.empty(z.shape[2])
-        each = [outcomes(curve_parameters(own[np.argsort(_ORDER)], common, unused)) for own in z]
+        each = [outcomes(_beta(own, common)) for own in z]
         return {
             f"{name} {i}": subject[name] for name in _OUTCOMES for i, subject in enumerate(each)
         } | _hyperparameters(chains)
@@ -60,13 +59,12 @@ def prepare(
     tests = [Observations.of(member.series) for trial in trials for member in trial]
     targets = [PaperTarget(test, None) for test in tests]
     data = pooled_data(targets)
-    common = {name: float(np.median(data[name])) for name in ("pivot", "middle")}  # type: ignore
+    pivot = float(np.median([target.seen.pivot for target in targets]))
     pilots = pilot_draws(targets, seed, jobs)
-    z = np.stack(
-        [coordinates(t.beta(own), **common)[_ORDER] for t, own in zip(targets, pilots, strict=True)]
-    )
+    z = np.stack([_coordinates(t.beta(own), pivot) for t, own in zip(targets, pilots, strict=True)])
     mean, variance = z.mean(axis=2), z.var(axis=2)
-    data |= {name: np.full(len(tests), value) for name, value in common.items()} | {
+    data |= {
+        "pivot": np.full(len(tests), pivot),
         "n_trials": len(trials),
         "trial_start": np.cumsum([1, *map(len, trials)]),
         "centre": mean.mean(axis=0),
@@ -81,15 +79,21 @@ def prepare(
     inits: list[dict[str, object]] = [
         dict(start, raw=rng.normal(0, 0.3, mean.shape)) for _ in range(RUNS)
     ]
-    return targets[0].seen._replace(pivot=common["pivot"], middle=common["middle"]), data, inits
+    return targets[0].seen._replace(pivot=pivot), data, inits
 
 
-def coordinates(beta: Floats, pivot: float, middle: float) -> Floats:
-    """The inverse of ``curve_parameters`` in ``stan/include/curves.stan``."""
+def _beta(z: Floats, common: Observed) -> Floats:
+    own = z[np.argsort(_ORDER)]
+    beta = curve_parameters(own, common, np.empty(z.shape[1]))
+    beta[3] = np.exp(own[3])
+    return beta
+
+
+def _coordinates(beta: Floats, pivot: float) -> Floats:
+    """The inverse of `_beta`."""
     rate = -np.log(gas_curve(beta, np.array([pivot]))[:, 0]) / pivot
-    level = log_tracer_step(beta, np.array([middle]))[:, 0]
     ratios = np.log([beta[1] / np.maximum(rate - beta[1], 1e-12), beta[2] / rate - 1])
-    return np.vstack([np.log(rate), ratios, level, np.log(beta[4:])])
+    return np.vstack([np.log(rate), ratios, np.log(beta[3:])])[_ORDER]
 
 
 def _subject_coordinates(chains: Chains, sizes: Sequence[int], rng: np.random.Generator) -> Floats:

@@ -252,7 +252,8 @@ def nested():
     def log_density(x):
         mean, covariance, lkj = joint(x)
         z = x[51:].reshape(6, 6)[:, data["order"] - 1]
-        betas = map(beta_of, z, data["pivot"], data["middle"])
+        betas = np.array(list(map(beta_of, z, data["pivot"], data["middle"])))
+        betas[:, 3] = np.exp(z[:, 3])
         return (
             stats.norm(data["centre"], 2).logpdf(x[:6]).sum() + lkj + half_cauchy(x[48:51])
             + stats.halfnorm(scale=0.5).logpdf(x[6:18]).sum()

@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 from mbwmodel import Calibration, Prior, fit_series, fit_subjects, learn_prior
 from mbwmodel.cohort import three_level, two_level
@@ -12,7 +13,7 @@ from mbwmodel.engines import joint
 from mbwmodel.models.observations import Observations
 from mbwmodel.priors import PAPER_PRIOR
 from mbwsignal import InputError, StudyWarning, simulate_series
-from tests.generative import paper_series, series_table, table1_beta
+from tests.generative import gas_curve, paper_series, series_table, table1_beta
 
 
 @pytest.fixture(autouse=True)
@@ -83,6 +84,21 @@ def test_each_subject_gets_one_result_from_all_its_trials(tmp_path):
         np.sum((table["frc_model_ml_lo"] < betas[:, 3]) & (betas[:, 3] < table["frc_model_ml_hi"]))
         >= 7
     )
+
+
+def test_a_subjects_outcomes_hold_when_its_trials_differ_in_depth_of_breathing(tmp_path):
+    """Deeper breaths wash the same lung out faster."""
+    rng, tests = np.random.default_rng(8), []
+    betas = np.array(PAPER_PRIOR.mean) * rng.lognormal(0, [0, 0, 0, 0.2, 0, 0.2], (8, 6))
+    for i, beta in enumerate(betas):
+        for j, depth in enumerate(rng.permutation([0.7, 1.4])):
+            own = beta * [1, depth, depth, 1, depth, depth]
+            tests.append((f"{i}_{j}", f"s{i}", paper_series(rng, own)))
+    table = fit_subjects(source(tmp_path, tests), tmp_path)
+    assert np.mean(table["frc_model_ml"] / betas[:, 3]) == pytest.approx(1, abs=0.025)
+    theta = optimize.brentq(lambda k: gas_curve(betas[0], k) - 1 / 40, 1, 100)
+    lci = theta * betas[:, 5] / betas[:, 3]
+    assert np.mean(table["lci_model"] / lci) == pytest.approx(1, abs=0.025)
 
 
 def test_a_learnt_volume_prior_narrows_the_interval_of_a_new_subject(tmp_path):

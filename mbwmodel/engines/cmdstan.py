@@ -28,9 +28,15 @@ def _compiled(program: str, cmdstan_version: str) -> cmdstanpy.CmdStanModel:
         try:
             return cmdstanpy.CmdStanModel(stan_file=path)
         except (ValueError, RuntimeError) as error:
+            # cmdstanpy builds in the temporary folder when the cache's path would break make.
+            remedy = (
+                "Set TMPDIR to a folder with no space or ~ in its path"
+                if "without spaces" in str(error)
+                else "Repair its C++ toolchain"
+            )
             raise ToolchainError(
-                f"CmdStan could not compile {path}: {str(error)[-400:]}\nRepair its C++ "
-                "toolchain, or use --engine stanli, which needs none."
+                f"CmdStan could not compile {path}: {str(error)[-400:]}\n{remedy}, or use "
+                "--engine stanli, which needs no compiler."
             ) from error
 
 

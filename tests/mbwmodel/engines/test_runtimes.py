@@ -1,3 +1,4 @@
+import tempfile
 from pathlib import Path
 from unittest.mock import create_autospec
 
@@ -96,4 +97,16 @@ def test_the_cmdstan_adapter_keeps_to_cmdstanpys_interface(model_class, tmp_path
 def test_a_broken_toolchain_is_reported_and_no_other_sampler_steps_in(model_class):
     model_class.side_effect = ValueError("make: g++: not found")
     with pytest.raises(ToolchainError, match=r"g\+\+: not found"):
+        cmdstan.CmdStan("2.37").sample("paper", DATA, ["z"], RUN)
+
+
+def test_folders_that_make_cannot_work_in_are_not_blamed_on_the_toolchain(
+    installed, monkeypatch, tmp_path
+):
+    installed("2.37.0")
+    (home := tmp_path / "a user with spaces").mkdir()
+    monkeypatch.setattr(cmdstan, "user_cache_path", lambda *_, **__: home)
+    monkeypatch.setattr(tempfile, "tempdir", str(home))
+    monkeypatch.setattr(cmdstanpy.utils.filesystem, "windows_short_path", lambda path: path)
+    with pytest.raises(ToolchainError, match="Set TMPDIR"):
         cmdstan.CmdStan("2.37").sample("paper", DATA, ["z"], RUN)

@@ -84,15 +84,33 @@ def _variances(z: Floats) -> Floats:
     return variances
 
 
+@kernel()
+def _distinct(z: Floats) -> tuple[Floats, Floats]:
+    """Each particle once, and its number of copies, which resampling leaves side by side."""
+    first, n = np.empty(z.shape[1] + 1, np.int64), 0
+    for i in range(z.shape[1]):
+        first[n] = i
+        n += i == 0 or z[0, i] != z[0, i - 1]
+    first[n] = z.shape[1]
+    distinct, copies = np.empty((z.shape[0], n)), np.empty(n)
+    for i in range(n):
+        copies[i] = first[i + 1] - first[i]
+        for a in range(z.shape[0]):
+            distinct[a, i] = z[a, first[i]]
+    return distinct, copies
+
+
 @kernel(uses=[vectormath], fastmath=SUMS)
-def _refit(mixture: Mixture, c: int, z: Floats, variances: Floats, share: Floats) -> None:
-    """Give component ``c`` the mean and covariance of its share of the particles."""
+def _refit(
+    mixture: Mixture, c: int, z: Floats, variances: Floats, share: Floats, particles: int
+) -> None:
+    """Give component ``c`` the mean and covariance of its share of so many ``particles``."""
     axes, n = z.shape
     centred, weighted, factor = np.empty((axes, n)), np.empty(n), mixture.factor[c]
     count = 1e-300
     for i in range(n):
         count += share[i]
-    mixture.weight[c] = count / n + _LEAST_WEIGHT
+    mixture.weight[c] = count / particles + _LEAST_WEIGHT
     for a in range(axes):
         mean = 0.0
         for i in range(n):
@@ -124,20 +142,20 @@ def fit(z: Floats, components: int, steps: int) -> Mixture:
     mixture = Mixture(
         np.empty(components), np.empty((components, axes)), np.empty((components, axes, axes))
     )
-    variances, share, total = _variances(z), np.empty(n), np.empty(n)
-    share.fill(1.0)
+    distinct, copies = _distinct(z)
+    variances, share, total = _variances(z), np.empty(copies.size), np.empty(copies.size)
     for c in range(components):
-        _refit(mixture, c, z, variances, share)
+        _refit(mixture, c, distinct, variances, copies, n)
         for a in range(axes):
             mixture.mean[c, a] = z[a, (2 * c + 1) * n // (2 * components)]
     for _ in range(steps):
-        part = _component_densities(mixture, z, total)
-        for i in range(n):
-            total[i] = 1 / total[i]
+        part = _component_densities(mixture, distinct, total)
+        for i in range(copies.size):
+            total[i] = copies[i] / total[i]
         for c in range(components):
-            for i in range(n):
+            for i in range(copies.size):
                 share[i] = part[c, i] * total[i]
-            _refit(mixture, c, z, variances, share)
+            _refit(mixture, c, distinct, variances, share, n)
     return mixture
 
 

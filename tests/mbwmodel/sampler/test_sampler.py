@@ -64,6 +64,15 @@ def test_the_proposals_density_is_that_of_a_mixture_of_student_ts(axes):
     assert np.ptp(found - np.log(expected)) < 1e-9
 
 
+def test_copies_of_a_particle_count_in_the_proposal():
+    rng = np.random.default_rng(0)
+    z = np.repeat(rng.normal(size=(3, 200)), rng.integers(1, 9, 200), axis=1)
+    proposal = mixture.fit(z, 1, 1)
+    assert proposal.mean[0] == pytest.approx(z.mean(axis=1))
+    lower = np.tril(proposal.factor[0])
+    assert lower @ lower.T == pytest.approx(np.cov(z), abs=2e-3)
+
+
 def test_separate_modes_get_their_mass_whatever_their_height():
     def log_density(z, _, out):
         narrow = np.log(0.2) + stats.norm(-2, 0.15).logpdf(z).sum(axis=0)

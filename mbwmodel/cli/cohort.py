@@ -8,7 +8,7 @@ from typer import BadParameter, Exit, Option
 import mbwmodel
 from mbwmodel import choices
 from mbwmodel.cli import options as o
-from mbwmodel.cli.terminal import progress_bars, say, show_fit, show_table
+from mbwmodel.cli.terminal import MOST_ROWS, progress_bars, say, show_fit, show_table
 
 _ESTIMATE = ("parameter", "median", "lo", "hi", "rhat", "ess")
 _SHORTENED = {
@@ -46,7 +46,7 @@ def prior(
     if three_level:
         with progress_bars() as progress:
             table = mbwmodel.fit_subjects(source, out, progress=progress, **how)
-        show_fit(table.head(20), list(table)[:-1], out / "subjects.csv")
+        show_fit(table, list(table)[:-1], out / "subjects.csv", MOST_ROWS)
         return
     with progress_bars() as progress:
         table = mbwmodel.learn_prior(

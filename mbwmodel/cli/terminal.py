@@ -11,7 +11,7 @@ import typer
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_TESTS = 20
+MOST_ROWS = 20
 _CONTROL = dict.fromkeys((*range(32), 127), " ")
 
 
@@ -46,8 +46,10 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
         yield update
 
 
-def show_table(table: "pd.DataFrame", columns: Sequence[str] | None = None) -> None:
-    """Print the columns, with four significant digits."""
+def show_table(
+    table: "pd.DataFrame", columns: Sequence[str] | None = None, most: int | None = None
+) -> None:
+    """Print the columns, with four significant digits, and count any rows past the ``most``."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -58,10 +60,12 @@ def show_table(table: "pd.DataFrame", columns: Sequence[str] | None = None) -> N
     for name in shown:
         numeric = shown[name].dtype.kind in "fi"
         grid.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
-    for row in shown.itertuples(index=False):
+    for row in shown[:most].itertuples(index=False):
         grid.add_row(*(Text(_cell(value)) for value in row))
     console.width = console.width if console.is_terminal else 160
     console.print(grid)
+    if most and len(shown) > most:
+        say(f"... and {len(shown) - most} more.")
 
 
 def _cell(value: object) -> str:
@@ -70,9 +74,11 @@ def _cell(value: object) -> str:
     return str(value).translate(_CONTROL)
 
 
-def show_fit(table: "pd.DataFrame", columns: Sequence[str], out: Path) -> None:
+def show_fit(
+    table: "pd.DataFrame", columns: Sequence[str], out: Path, most: int | None = None
+) -> None:
     """Print a cohort fit and its verdict."""
-    show_table(table, columns)
+    show_table(table, columns, most)
     if table["converged"].all():
         say(f"Converged. Results are in {out}")
     else:
@@ -83,19 +89,17 @@ def show_results(results: "pd.DataFrame", out: Path, fitted: bool) -> None:
     """Print the first tests and a count of all, and exit with 1 if nothing is usable."""
     import pandas as pd
 
-    first = results.head(_MOST_TESTS)
-    shown = {"test": first["test_id"], "status": first["status"]}
-    shown |= {"LCI": first["lci"].round(2), "FRC mL": first["frc_ml"].round(1)}
+    shown = {"test": results["test_id"], "status": results["status"]}
+    shown |= {"LCI": results["lci"].round(2), "FRC mL": results["frc_ml"].round(1)}
     if fitted:
         shown["model LCI (95%)"] = [
             f"{r.lci_model:.2f} ({r.lci_model_lo:.2f}-{r.lci_model_hi:.2f})"
             if r.lci_model > 0
             else ""
-            for r in first.itertuples()
+            for r in results.itertuples()
         ]
-    show_table(pd.DataFrame(shown | {"flags": first["flags"].str.replace(";", " ")}))
-    if len(results) > len(first):
-        say(f"... and {len(results) - len(first)} more.")
+    shown["flags"] = results["flags"].str.replace(";", " ")
+    show_table(pd.DataFrame(shown), most=MOST_ROWS)
     failed = results[(results["status"] == "error") | results["flags"].str.contains("not_fitted")]
     for row in failed.head(5).itertuples():
         say(_cell(f"{row.test_id}: {row.reason}"), "yellow")

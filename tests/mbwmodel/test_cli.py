@@ -4,9 +4,11 @@ import sys
 import pandas as pd
 import pytest
 
-from mbwmodel.cli import main
-from mbwmodel.cohort import agreement, two_level
+from mbwmodel.cli import cohort, main
+from mbwmodel.cohort import agreement, three_level, two_level
 from mbwmodel.engines import joint
+from mbwsignal import simulate_series
+from tests.generative import series_table
 
 
 @pytest.fixture
@@ -84,6 +86,19 @@ def test_a_wrong_call_exits_with_2_and_a_message(mbw, words):
 def test_the_doctor_names_the_runtime_and_the_reason(mbw):
     status, text = mbw("doctor")
     assert status == 0 and "CmdStan is installed" in text and "Trial fit: converged" in text
+
+
+def test_a_short_three_level_run_says_so_and_counts_the_subjects_not_shown(mbw, monkeypatch):
+    monkeypatch.setattr(joint, "_ATTEMPTS", 1)
+    for name in ("_WARMUP", "_DRAWS"):
+        monkeypatch.setattr(three_level, name, 25)
+    monkeypatch.setattr(cohort, "MOST_ROWS", 5)
+    tests = simulate_series("uneven-infant", 8, 2)
+    series_table([(t.test_id, t.subject, t.series) for t in tests]).to_csv("in.csv", index=False)
+    status, text = mbw("prior", "in.csv", "--three-level", "-o", "out")
+    assert status == 0 and "... and 3 more.\nNOT converged" in text
+    subjects = pd.read_csv("out/subjects.csv")["subject"]
+    assert [name in text for name in subjects] == [True] * 5 + [False] * 3
 
 
 def test_one_command_writes_every_table_and_figure(mbw, tmp_path, monkeypatch):

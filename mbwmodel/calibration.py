@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from mbwmodel.documents import Document
 from mbwmodel.models.target import Draws
 from mbwmodel.priors import Prior
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
-from mbwsignal.series import END_RUN, Series
+from mbwsignal.core.series import END_RUN, Series
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 # Each calibrated outcome, and the standard outcome of the complete test that it is held to.
 CALIBRATED = {"lci_model": "lci", "frc_model_ml": "frc_ml"}

@@ -7,8 +7,8 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from mbwsignal.errors import InputError
-from mbwsignal.tables import replacing
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.tables import replacing
 
 _FORMAT_VERSION = 1
 

@@ -11,11 +11,11 @@ import pandas as pd
 
 from mbwmodel.models.observations import Observations
 from mbwmodel.priors import Prior, load_prior
-from mbwsignal.errors import InputError
-from mbwsignal.io.text import read_table
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
 from mbwsignal.study import Study
-from mbwsignal.tables import replacing, write_csv
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.tables import replacing, write_csv
+from mbwsignal.support.text import read_table
 
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # Names that Windows keeps.
 

@@ -19,11 +19,11 @@ from mbwmodel.models.volume import VolumeTarget
 from mbwmodel.posterior import Posterior
 from mbwmodel.priors import Prior, load_prior
 from mbwmodel.settings import FitSettings, Settings
-from mbwsignal.errors import InputError
-from mbwsignal.io.series_csv import checked
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.formats.series_csv import checked
 from mbwsignal.study import Row, series_digest
 from mbwsignal.study.layout import MBW_VERSION
+from mbwsignal.support.errors import InputError
 
 TARGETS: dict[str, Callable[[Observations, Prior | None], Target]] = {
     "paper": PaperTarget,

@@ -15,12 +15,12 @@ from mbwmodel.fit import Method
 from mbwmodel.report import write_report
 from mbwmodel.settings import DEFAULTS, Settings
 from mbwsignal.batch import derive_study, write_tables
-from mbwsignal.errors import InputError
-from mbwsignal.parallel import Progress, each
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
 from mbwsignal.study import STUDY_NAME, Part, Row, Study, StudyWriter, pack_fit, series_digest
 from mbwsignal.study.layout import MBW_VERSION
-from mbwsignal.tables import replacing
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress, each
+from mbwsignal.support.tables import replacing
 
 
 def run_study(

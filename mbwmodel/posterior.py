@@ -10,9 +10,9 @@ import pandas as pd
 from mbwmodel.engines.diagnostics import Diagnostics
 from mbwmodel.engines.fast import RUNS
 from mbwmodel.models.target import Curves, Draws, Target
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
 from mbwsignal.study import Row, StoredFit
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 LEVELS = (0.025, 0.5, 0.975)
 _STORED_DRAWS = 1000

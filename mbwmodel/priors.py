@@ -10,9 +10,9 @@ from pydantic import model_validator
 
 from mbwmodel.choices import Family
 from mbwmodel.documents import Document
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 BETA = tuple(f"beta{i}" for i in range(6))
 PARAMETERS = {

@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from mbwsignal.conditioning.chain import Conditioned, condition
-from mbwsignal.derivation import Decision, Derivation, Flag
-from mbwsignal.errors import InputError
-from mbwsignal.io.formats import read_file
-from mbwsignal.io.series_csv import checked
+from mbwsignal.core.derivation import Decision, Derivation, Flag
+from mbwsignal.core.recording import Recording
+from mbwsignal.core.series import Series
+from mbwsignal.formats.registry import read_file
+from mbwsignal.formats.series_csv import checked
 from mbwsignal.quality.breathing import breathing_flags
-from mbwsignal.quality.tracer import scale_flags, supply_flags, window_flags
+from mbwsignal.quality.ending import window_flags
+from mbwsignal.quality.tracer import scale_flags, supply_flags
 from mbwsignal.quality.verdict import judge, rejected, reviewer_flags
-from mbwsignal.recording import Recording
-from mbwsignal.series import Series
 from mbwsignal.settings import DEFAULTS, QualitySettings, Settings
+from mbwsignal.support.errors import InputError
 from mbwsignal.washout.balance import Washout
 from mbwsignal.washout.indices import breathing_outcomes
 from mbwsignal.washout.table import recorded_rows, series_rows

@@ -9,8 +9,8 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from mbwsignal.errors import InputError
-from mbwsignal.io.text import read_text
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import read_text
 
 Format = Literal["wbreath", "spiroware-a", "spiroware-b", "innocor", "delimited", "breath-table"]
 

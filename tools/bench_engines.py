@@ -17,7 +17,7 @@ from arviz_stats.base import array_stats
 
 from mbwmodel import fit_series
 from mbwmodel.models import paper_kernels
-from mbwsignal.parallel import each
+from mbwsignal.support.parallel import each
 from tests.generative import reference
 from tools import supplement
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mbwsignal.derivation import Derivation
+from mbwsignal.core.derivation import Derivation
 from mbwsignal.derive import derive_file
 from mbwsignal.settings import DEFAULTS, Settings
 from mbwsignal.simulate import (

@@ -16,11 +16,11 @@ from mbwmodel.figures.agreement import draw_bland_altman, draw_comparison
 from mbwmodel.fit import Method
 from mbwmodel.priors import Prior, load_prior
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.errors import InputError
-from mbwsignal.io.series_csv import COLUMNS as SERIES_COLUMNS
-from mbwsignal.io.text import numbers, read_table
-from mbwsignal.parallel import Progress, each
-from mbwsignal.tables import write_csv
+from mbwsignal.formats.series_csv import COLUMNS as SERIES_COLUMNS
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress, each
+from mbwsignal.support.tables import write_csv
+from mbwsignal.support.text import numbers, read_table
 
 COLUMNS = ("item", "meth", "repl", "y")
 _OUTCOMES = {"lci": "lci_model", "cev_ml": "cev_model_ml", "frc_ml": "frc_model_ml"}

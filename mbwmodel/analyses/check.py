@@ -18,8 +18,8 @@ from mbwmodel.figures.checks import (
 from mbwmodel.fit import Method
 from mbwmodel.priors import Prior, load_prior
 from mbwsignal.batch.notices import warn
-from mbwsignal.parallel import Progress, each
-from mbwsignal.tables import write_csv
+from mbwsignal.support.parallel import Progress, each
+from mbwsignal.support.tables import write_csv
 
 _SAMPLE = 100  # Tests, drawn at random as in the paper.
 _LAGS = 5

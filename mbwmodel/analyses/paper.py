@@ -16,9 +16,9 @@ from mbwmodel.cohort.members import Member, is_study, read_members, require
 from mbwmodel.figures.washouts import draw_series, draw_signals
 from mbwmodel.priors import Prior
 from mbwmodel.shortened.summary import count_fits
-from mbwsignal.errors import InputError
-from mbwsignal.parallel import Progress
 from mbwsignal.study import Study
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress
 
 _HOLDOUT = 0.5
 _SHOWN_TESTS = 3

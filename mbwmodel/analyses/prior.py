@@ -15,9 +15,9 @@ from mbwmodel.engines.runtime import choose_runtime
 from mbwmodel.models.observations import Observations
 from mbwmodel.priors import Prior, signature
 from mbwsignal.batch.notices import warn
-from mbwsignal.errors import InputError
-from mbwsignal.parallel import Progress
-from mbwsignal.tables import write_csv
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress
+from mbwsignal.support.tables import write_csv
 
 PRIOR_NAME = "prior.json"
 _FEWEST_SUBJECTS = 12  # Twice the dimensions of the covariance matrix.

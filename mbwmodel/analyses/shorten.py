@@ -20,9 +20,9 @@ from mbwmodel.shortened.calibrate import FEWEST_FITS, cross_calibrated, learn_ca
 from mbwmodel.shortened.refits import Refit, folds_of, regression_baseline, run_refits
 from mbwmodel.shortened.summary import Recommendation, convergence_table, recommend, summarise
 from mbwsignal.batch.notices import warn
-from mbwsignal.errors import InputError
-from mbwsignal.parallel import Progress
-from mbwsignal.tables import write_csv
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress
+from mbwsignal.support.tables import write_csv
 
 LEARNT_NAME = "prior-volume.json"
 _FEWEST_TESTS, _FEWEST_SUBJECTS = FEWEST_TESTS + 2, FEWEST_SUBJECTS + 1  # With one fold left out.

@@ -7,7 +7,7 @@ import typer
 
 from mbwmodel.cli import cohort, study, tools
 from mbwmodel.cli.terminal import say, show_warning
-from mbwsignal.errors import InputError, TooLittleDataError
+from mbwsignal.support.errors import InputError, TooLittleDataError
 
 app = typer.Typer(
     help="Multiple-breath washout: from raw recordings to LCI and FRC with credible intervals. "

@@ -10,11 +10,11 @@ import h5py
 from mbwmodel.models.observations import Observations
 from mbwmodel.priors import Prior
 from mbwsignal.batch.notices import warn
+from mbwsignal.core.series import Series
 from mbwsignal.derive import derive_series
-from mbwsignal.errors import InputError, TooLittleDataError
-from mbwsignal.io.series_csv import read_series
-from mbwsignal.series import Series
+from mbwsignal.formats.series_csv import read_series
 from mbwsignal.study import Row, Study, series_digest
+from mbwsignal.support.errors import InputError, TooLittleDataError
 
 
 @dataclass(frozen=True, eq=False)

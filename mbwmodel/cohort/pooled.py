@@ -6,8 +6,8 @@ import numpy as np
 
 from mbwmodel.engines.fast import sample_fast
 from mbwmodel.models.paper import PaperTarget
-from mbwsignal.arrays import Floats
-from mbwsignal.parallel import each
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.parallel import each
 
 
 def pooled_data(targets: Sequence[PaperTarget]) -> dict[str, object]:

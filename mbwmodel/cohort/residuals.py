@@ -5,8 +5,8 @@ from scipy.linalg import solve_toeplitz
 
 from mbwmodel.models.observations import Observations
 from mbwmodel.posterior import Posterior
-from mbwsignal.arrays import Floats
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats
 
 SERIES = ("gas", "cevgm", "cevtg")
 

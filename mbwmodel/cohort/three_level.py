@@ -14,8 +14,8 @@ from mbwmodel.models.observations import Observations
 from mbwmodel.models.paper import SIGMA, PaperTarget, gas_curve, outcomes
 from mbwmodel.models.paper_kernels import Observed, curve_parameters
 from mbwmodel.models.target import Draws
-from mbwsignal.arrays import Floats
-from mbwsignal.parallel import Progress
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.parallel import Progress
 
 # The coordinates of `three_level.stan`, those that a test fixes best first.
 _ORDER = [0, 5, 3, 4, 1, 2]

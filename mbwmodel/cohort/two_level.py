@@ -13,8 +13,8 @@ from mbwmodel.models.observations import Observations
 from mbwmodel.models.paper import SIGMA, PaperTarget
 from mbwmodel.models.target import Draws
 from mbwmodel.priors import BETA, Prior
-from mbwsignal.arrays import Floats
-from mbwsignal.parallel import Progress
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.parallel import Progress
 
 _PILOT_ROUNDS = 8
 _WARMUP, _DRAWS, _MAX_DEPTH = 200, 750, 6

@@ -15,8 +15,8 @@ from mbwmodel.models.observations import Observations
 from mbwmodel.models.volume import DIFFUSE_MEAN, DIFFUSE_SD, SHAPE, VolumeTarget
 from mbwmodel.priors import Prior, signature
 from mbwmodel.sampler.smc import Effort
-from mbwsignal.arrays import Floats
-from mbwsignal.parallel import each
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.parallel import each
 
 FEWEST_TESTS, FEWEST_SUBJECTS = 10, 5
 _EFFORT = Effort(particles=400, draws=600, components=3, rounds=2, unmoved=0.03, most_moves=25)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 
 # Vehtari et al. 2021 (Bayesian Analysis 16:667), for four chains.
 MOST_RHAT = 1.01

@@ -6,7 +6,7 @@ import numpy as np
 
 from mbwmodel.engines import diagnostics
 from mbwmodel.models.target import Draws, Target
-from mbwsignal.arrays import Floats
+from mbwsignal.support.arrays import Floats
 
 RUNS = 4
 _PARTICLE_FACTORS = (1, 4, 16)  # A fit that fails is tried again with more.

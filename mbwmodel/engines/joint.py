@@ -12,7 +12,7 @@ from mbwmodel.engines.fast import RUNS, by_chain
 from mbwmodel.engines.runtime import Chains, Runtime, Sampling
 from mbwmodel.models.target import Draws
 from mbwmodel.posterior import quantiles
-from mbwsignal.parallel import Progress
+from mbwsignal.support.parallel import Progress
 
 _ATTEMPTS = 2
 _AIMED_ESS = 1000  # Enough for the R-hat of dozens of quantities to settle under its limit.

@@ -13,7 +13,7 @@ from mbwmodel.engines import diagnostics
 from mbwmodel.engines.fast import RUNS, Sample, by_chain, sample_fast
 from mbwmodel.engines.runtime import Runtime, Sampling
 from mbwmodel.models.target import Target
-from mbwsignal.arrays import Floats
+from mbwsignal.support.arrays import Floats
 
 _DRAWS = 4000
 

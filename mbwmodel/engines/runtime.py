@@ -7,8 +7,8 @@ from importlib.metadata import version
 from typing import Protocol
 
 from mbwmodel.choices import StanEngine
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 _OLDEST_CMDSTAN = {1: (2, 33), 2: (2, 37)}  # By cmdstanpy's major version.
 

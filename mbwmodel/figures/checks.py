@@ -10,8 +10,8 @@ import pandas as pd
 from mbwmodel.cohort.residuals import SERIES
 from mbwmodel.figures.style import BLUE, GREY, LABELS, RED, legend_below, panels
 from mbwmodel.posterior import Posterior
-from mbwsignal.arrays import Floats
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats
 
 _LOG_LABELS = ("log GAS", "log increment of CEVGM", "log increment of CEVTG")
 

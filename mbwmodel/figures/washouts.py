@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from mbwmodel.figures.style import BLUE, COLOURS, GREY, LABELS, MARKERS, panels
-from mbwsignal.derivation import Derivation
-from mbwsignal.series import END_FRACTION, Series
+from mbwsignal.core.derivation import Derivation
+from mbwsignal.core.series import END_FRACTION, Series
 
 
 def draw_signals(derivation: Derivation, stem: Path) -> None:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 _FEWEST_GAS = 5  # With breath 0 fitted exactly, four points or fewer leave the posterior improper.
 _FEWEST_INCREMENTS = 3

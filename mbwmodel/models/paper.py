@@ -8,8 +8,8 @@ from mbwmodel.models.target import CONFLICT, Curves, Draws
 from mbwmodel.priors import BETA, Prior
 from mbwmodel.sampler import noise
 from mbwmodel.sampler.smc import Effort, Reference
-from mbwsignal.arrays import Floats
-from mbwsignal.series import END_FRACTION
+from mbwsignal.core.series import END_FRACTION
+from mbwsignal.support.arrays import Floats
 
 SIGMA = ("sigma_gas", "sigma_cevgm", "sigma_cevtg")
 _DIFFUSE_SD = np.array([1, 1, 1000, 1, 100.0])  # β1 to β5, from the paper. Volumes in mL.

@@ -6,8 +6,8 @@ import numpy as np
 
 from mbwmodel.sampler import mixture, noise, smc, vectormath
 from mbwmodel.sampler.vectormath import SUMS, exp, log
-from mbwsignal.arrays import Floats
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 
 
 class Observed(NamedTuple):

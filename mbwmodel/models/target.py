@@ -7,7 +7,7 @@ import numpy as np
 
 from mbwmodel.models.observations import Observations
 from mbwmodel.sampler.smc import Effort
-from mbwsignal.arrays import Floats
+from mbwsignal.support.arrays import Floats
 
 Draws = dict[str, Floats]
 CONFLICT = 22.46  # The 99.9% point of chi-squared on the six dimensions of a prior.

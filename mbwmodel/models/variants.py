@@ -8,7 +8,7 @@ from mbwmodel.models.paper import PaperTarget
 from mbwmodel.models.target import Curves, Draws
 from mbwmodel.priors import Prior
 from mbwmodel.sampler.smc import Effort, Reference
-from mbwsignal.arrays import Floats
+from mbwsignal.support.arrays import Floats
 
 RHO = ("rho_gas", "rho_cevgm", "rho_cevtg")
 

@@ -7,8 +7,8 @@ from mbwmodel.models.observations import Observations
 from mbwmodel.models.target import CONFLICT, Curves, Draws
 from mbwmodel.priors import Prior
 from mbwmodel.sampler.smc import Effort, Reference
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 NAMES = (
     *("tenth_ml", "sigma_gas", "efficiency", "spread"),

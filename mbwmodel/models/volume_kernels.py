@@ -6,10 +6,10 @@ import numpy as np
 
 from mbwmodel.sampler import mixture, smc, vectormath
 from mbwmodel.sampler.vectormath import SUMS, exp, log
-from mbwsignal import series
-from mbwsignal.arrays import Floats
-from mbwsignal.kernel import kernel
-from mbwsignal.series import END_FRACTION, END_RUN
+from mbwsignal.core import series
+from mbwsignal.core.series import END_FRACTION, END_RUN
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 
 DEGREES = 4  # Of the Student t errors: a sigh or an odd breath barely moves the curve.
 _LOG_TENTH = np.log(0.1)

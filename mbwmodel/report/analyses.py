@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from mbwsignal.errors import InputError
-from mbwsignal.io.text import read_text
-from mbwsignal.tables import unescape_cell
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.tables import unescape_cell
+from mbwsignal.support.text import read_text
 
 # In the order of reading. Numbers are those of Mahar et al. (2018).
 _TITLES = {

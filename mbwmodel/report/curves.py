@@ -9,7 +9,7 @@ from mbwmodel.fit import TARGETS
 from mbwmodel.models.observations import Observations
 from mbwmodel.posterior import quantiles
 from mbwmodel.report.encoding import floats
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
 from mbwsignal.study import StoredFit
 
 _BAND_DRAWS = 500

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from mbwsignal.arrays import Floats
+from mbwsignal.support.arrays import Floats
 
 _MISSING_LEVEL = 2**16 - 1
 

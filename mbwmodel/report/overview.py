@@ -5,7 +5,7 @@ from typing import Any
 
 from mbwmodel.report.encoding import records
 from mbwsignal.batch.visits import visits_table
-from mbwsignal.series import END_FRACTION
+from mbwsignal.core.series import END_FRACTION
 from mbwsignal.study import Study
 
 _TEST_COLUMNS = (

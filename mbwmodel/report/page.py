@@ -19,11 +19,11 @@ from mbwmodel.report.traces import (
     remove_stale,
     write_missing,
 )
-from mbwsignal.errors import InputError
-from mbwsignal.parallel import Progress
 from mbwsignal.study import Study
 from mbwsignal.study.layout import MBW_VERSION
-from mbwsignal.tables import replacing
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress
+from mbwsignal.support.tables import replacing
 
 _STYLES = ("base", "overview", "tables", "test", "print")
 # They share one scope, so each may use what those before it define.

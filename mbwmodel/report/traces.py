@@ -12,10 +12,10 @@ from pathlib import Path
 from markupsafe import Markup
 
 from mbwmodel.report.encoding import known, script_json
-from mbwsignal.parallel import Progress, each
 from mbwsignal.study import Row, Study
 from mbwsignal.study.layout import MBW_VERSION
-from mbwsignal.tables import replacing
+from mbwsignal.support.parallel import Progress, each
+from mbwsignal.support.tables import replacing
 
 FOLDER = "report-traces"
 MOST_INLINE = 60  # Tests. Each adds about 0.1 MB to the page.

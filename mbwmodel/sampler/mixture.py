@@ -9,8 +9,8 @@ import numpy as np
 
 from mbwmodel.sampler import vectormath
 from mbwmodel.sampler.vectormath import SUMS, log
-from mbwsignal.arrays import Floats
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 
 _DEGREES = 4  # Tails heavier than the posterior's keep a particle from sticking in them.
 _SHRINKAGE = 4.0  # Particles' worth of a diagonal covariance that steadies a small component.

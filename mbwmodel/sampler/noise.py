@@ -11,8 +11,8 @@ import numpy as np
 
 from mbwmodel.sampler import vectormath
 from mbwmodel.sampler.vectormath import log
-from mbwsignal.arrays import Floats
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 
 NOISE_SCALE = 2.5  # A, of the paper's half-Cauchy priors.
 _FIRST, _SPACING, _POINTS = -16.0, 1 / 32, 1152  # The grid in log S; straight lines beyond it.

@@ -12,8 +12,8 @@ import numpy as np
 
 from mbwmodel.sampler import mixture, vectormath
 from mbwmodel.sampler.vectormath import SUMS, exp, log
-from mbwsignal.arrays import Floats
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 
 _KEPT_SHARE = 0.55  # Of the effective sample size, at each step in λ.
 _UNMOVED_ON_THE_WAY = 0.3  # The share of particles that need not jump at a step before the last.

@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from mbwsignal.kernel import kernel
+from mbwsignal.support.kernel import kernel
 
 # Reordering is safe for sums over particles. NaN and infinity keep their meaning.
 SUMS = {"contract", "reassoc", "nsz"}

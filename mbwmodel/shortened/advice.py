@@ -13,12 +13,12 @@ from mbwmodel.fit import Method
 from mbwmodel.posterior import Posterior
 from mbwmodel.priors import Prior, load_prior
 from mbwmodel.settings import DEFAULTS, Settings
-from mbwsignal.derivation import Derivation
+from mbwsignal.core.derivation import Derivation
+from mbwsignal.core.series import END_RUN, Series
 from mbwsignal.derive import derive_file, derive_series
-from mbwsignal.errors import InputError
-from mbwsignal.io.series_csv import checked, read_series
-from mbwsignal.series import END_RUN, Series
+from mbwsignal.formats.series_csv import checked, read_series
 from mbwsignal.simulate import simulate_series
+from mbwsignal.support.errors import InputError
 
 _UNCALIBRATED_DEPTH = 1 / 10  # The paper discourages any use of tests shorter than this.
 _POLL_S = 0.1

@@ -10,9 +10,9 @@ from scipy import stats
 from mbwmodel.calibration import CALIBRATED, depth
 from mbwmodel.cohort.members import Member
 from mbwmodel.fit import Method
-from mbwsignal.errors import InputError
-from mbwsignal.parallel import Progress, each
-from mbwsignal.series import END_FRACTION
+from mbwsignal.core.series import END_FRACTION
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress, each
 
 COMPLETE = round(1 / END_FRACTION)
 THRESHOLDS = (3, 4, 5, 10, 20, 30)  # The paper's cuts, at one over these.

@@ -12,7 +12,7 @@ import numpy as np
 from mbwsignal.batch.pseudonyms import disguise_reason
 from mbwsignal.batch.review import review_columns
 from mbwsignal.batch.sources import Source, printable
-from mbwsignal.derivation import Decision, Derivation, Flag
+from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.derive import derive_file, derive_series
 from mbwsignal.quality.verdict import rejected
 from mbwsignal.settings import Settings

@@ -10,11 +10,11 @@ from mbwsignal.batch.pseudonyms import Key
 from mbwsignal.batch.review import read_review, stored_decision
 from mbwsignal.batch.sources import Found, Origin, Source, inspect, printable
 from mbwsignal.batch.subjects import NOBODY, describe, from_name
-from mbwsignal.derivation import Decision
-from mbwsignal.errors import InputError
-from mbwsignal.io.series_csv import SeriesEntry
+from mbwsignal.core.derivation import Decision
+from mbwsignal.formats.series_csv import SeriesEntry
 from mbwsignal.settings import Settings
 from mbwsignal.study import Row
+from mbwsignal.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from mbwsignal.batch.sources import folded, read_typed
-from mbwsignal.derivation import Decision
-from mbwsignal.errors import InputError
-from mbwsignal.io.text import MISSING, numbers
+from mbwsignal.core.derivation import Decision
 from mbwsignal.study import Row
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import MISSING, numbers
 
 _NUMBERS = ("last_breath", "washout_start_s", "pre_ml", "post_ml")
 _COLUMNS = ("test_id", "decision", *_NUMBERS, "note")

@@ -18,10 +18,10 @@ from mbwsignal.batch.sources import find_files
 from mbwsignal.batch.subjects import NOBODY
 from mbwsignal.batch.tables import write_tables
 from mbwsignal.batch.visits import check_visits
-from mbwsignal.errors import InputError
-from mbwsignal.parallel import Progress, each
 from mbwsignal.settings import DEFAULTS, Settings
 from mbwsignal.study import STUDY_NAME, Part, Row, StudyWriter
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress, each
 
 _WORTH_WORKERS = 100  # Fewer tests than this are done before new processes would have started.
 _KEPT = "The result of an earlier run is kept:"

@@ -11,10 +11,10 @@ from pathlib import Path
 import pandas as pd
 
 from mbwsignal.batch.notices import warn
-from mbwsignal.errors import InputError
-from mbwsignal.io.series_csv import SeriesEntry, read_series
-from mbwsignal.io.text import MAX_BYTES, read_table
+from mbwsignal.formats.series_csv import SeriesEntry, read_series
 from mbwsignal.study import STUDY_NAME, series_digest
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import MAX_BYTES, read_table
 
 MANIFEST_NAME = "manifest.csv"
 KEY_SUFFIX = ".pseudonym-key.csv"

@@ -10,10 +10,10 @@ import pandas as pd
 
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded, printable, read_typed
-from mbwsignal.errors import InputError
-from mbwsignal.io.text import MISSING, numbers
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import MISSING, numbers
 
 NOBODY: Row = {"subject": "", "visit": "", "age_years": np.nan, "sex": "", "height_cm": np.nan}
 _ALIASES = {"age": "age_years", "height": "height_cm", "gender": "sex", "subject_id": "subject"}

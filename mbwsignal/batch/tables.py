@@ -10,10 +10,10 @@ import pandas as pd
 
 from mbwsignal.batch.identity import USABLE
 from mbwsignal.batch.visits import visits_table
-from mbwsignal.io.series_csv import COLUMNS
+from mbwsignal.formats.series_csv import COLUMNS
 from mbwsignal.study import Study
 from mbwsignal.study.layout import MBW_VERSION
-from mbwsignal.tables import replacing, write_csv
+from mbwsignal.support.tables import replacing, write_csv
 
 _MEASURED = ("start_s", "inspired_ml", "expired_ml")
 

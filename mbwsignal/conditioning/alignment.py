@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mbwsignal.arrays import Bools, Floats, Ints
+from mbwsignal.breaths.detection import PLATEAU_WINDOW, Breaths
 from mbwsignal.conditioning.filters import advance
-from mbwsignal.derivation import Flag
-from mbwsignal.washout.breaths import PLATEAU_WINDOW, Breaths
+from mbwsignal.core.derivation import Flag
+from mbwsignal.support.arrays import Bools, Floats, Ints
 
 _LAGS_S = (-0.12, 0.16)  # Longer ones are side-stream delays, which the settings must give.
 _NEGLIGIBLE_S = 0.003

@@ -4,18 +4,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
+from mbwsignal.breaths.detection import Breaths, detect_breaths
+from mbwsignal.breaths.phases import Phases, find_phases
 from mbwsignal.conditioning.alignment import find_lag
 from mbwsignal.conditioning.correction import Correction
 from mbwsignal.conditioning.filters import advance
 from mbwsignal.conditioning.flow import balance_flow, is_volume, levels_between
 from mbwsignal.conditioning.molar_mass import G_MOL_PER_SF6, tracer_fraction
 from mbwsignal.conditioning.step_response import undo_step_response
-from mbwsignal.derivation import Flag
-from mbwsignal.recording import Recording
+from mbwsignal.core.derivation import Flag
+from mbwsignal.core.recording import Recording
 from mbwsignal.settings import Settings
-from mbwsignal.washout.breaths import Breaths, detect_breaths
-from mbwsignal.washout.phases import Phases, find_phases
+from mbwsignal.support.arrays import Floats
 
 _LEAST_STEP = {"N2": 0.3, "SF6": 0.0005}  # Volume fractions.
 _HELD_S = 0.05  # For how long the last gas sample may stand in for those that a shift lacks.

@@ -6,9 +6,9 @@ tracer is steady, in the air breaths and late in the wash-in, and never from the
 
 import numpy as np
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.washout.breaths import Breaths
-from mbwsignal.washout.phases import Phases
+from mbwsignal.breaths.detection import Breaths
+from mbwsignal.breaths.phases import Phases
+from mbwsignal.support.arrays import Floats, Ints
 
 _STEADY_SHARE, _RISING_SHARE = 0.04, 0.25  # Of the step: what the wash-in may still lack.
 _DEAD_SHARE = 0.35  # Of a breath, roughly.

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from mbwsignal.arrays import Floats
-from mbwsignal.derivation import Flag
+from mbwsignal.core.derivation import Flag
+from mbwsignal.support.arrays import Floats
 
 MIN_BREATHS = 10  # Nothing is estimated from fewer.
 MAD_TO_SD = 1.4826  # A normal distribution's SD over its median absolute deviation.

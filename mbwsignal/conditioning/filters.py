@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 
 _FIR_HALF_S = 0.125  # Spiroware's 51 taps at 200 Hz.
 

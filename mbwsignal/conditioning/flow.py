@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbwsignal.arrays import Bools, Floats
+from mbwsignal.breaths.detection import PLATEAU_WINDOW, Breaths
 from mbwsignal.conditioning.btps import btps_factor
 from mbwsignal.conditioning.correction import MAD_TO_SD, MIN_BREATHS, Correction
-from mbwsignal.derivation import Flag
+from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
-from mbwsignal.washout.breaths import PLATEAU_WINDOW, Breaths
+from mbwsignal.support.arrays import Bools, Floats
 
 _EXPIRED_AT_SENSOR = (33.0, 100.0)  # °C and % humidity, as LungSim assumes.
 _BETWEEN_LEVELS = (0.2, 0.8)

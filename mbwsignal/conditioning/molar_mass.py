@@ -7,14 +7,14 @@ the zero of tracer owes nothing to how far the washout got.
 
 import numpy as np
 
-from mbwsignal.arrays import Floats, Ints
+from mbwsignal.breaths.detection import Breaths
+from mbwsignal.breaths.phases import Phases
 from mbwsignal.conditioning.co2 import co2_swing
 from mbwsignal.conditioning.correction import Correction
-from mbwsignal.derivation import Flag
-from mbwsignal.kernel import kernel
+from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
-from mbwsignal.washout.breaths import Breaths
-from mbwsignal.washout.phases import Phases
+from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.kernel import kernel
 
 G_MOL_PER_SF6 = 5.89 / 0.04  # Apparent molar mass gained where SF6 replaces N2.
 _AIR_G_MOL = 28.96

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
+from mbwsignal.breaths.detection import Breaths, detect_breaths
 from mbwsignal.conditioning.btps import btps_factor, vapour_hpa
 from mbwsignal.conditioning.filters import advance, lead_lag, low_pass
-from mbwsignal.errors import InputError
-from mbwsignal.washout.breaths import Breaths, detect_breaths
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 _AIR_O2 = 0.2094
 _N2_IN_INERT = 0.98817991  # The rest of what is neither O2 nor CO2 is argon.

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from mbwsignal.arrays import Bools, Floats
+from mbwsignal.breaths.detection import Breaths
 from mbwsignal.conditioning.correction import MIN_BREATHS, Correction
 from mbwsignal.conditioning.filters import lead_lag
-from mbwsignal.derivation import Flag
-from mbwsignal.washout.breaths import Breaths
+from mbwsignal.core.derivation import Flag
+from mbwsignal.support.arrays import Bools, Floats
 
 _LAGS_S = np.geomspace(1.5, 45.0, 12)
 _ONSET_WINDOW, _COOLING_S = (0.02, 0.08), 0.15

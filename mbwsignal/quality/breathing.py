@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mbwsignal.arrays import Bools, Floats
 from mbwsignal.conditioning.correction import MAD_TO_SD
-from mbwsignal.derivation import Flag
-from mbwsignal.kernel import kernel
-from mbwsignal.recording import Gaps
+from mbwsignal.core.derivation import Flag
+from mbwsignal.core.recording import Gaps
 from mbwsignal.settings import QualitySettings
+from mbwsignal.support.arrays import Bools, Floats
+from mbwsignal.support.kernel import kernel
 from mbwsignal.washout.balance import Washout
 
 _LEVEL_BREATHS = 3  # On each side of a step in the end-expiratory level.

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from mbwsignal.derivation import Decision, Derivation, Flag, Status
-from mbwsignal.quality.tracer import ending_flags, jump_flags, plateau_flags
-from mbwsignal.series import Series
+from mbwsignal.core.derivation import Decision, Derivation, Flag, Status
+from mbwsignal.core.series import Series
+from mbwsignal.quality.ending import ending_flags, plateau_flags
+from mbwsignal.quality.tracer import jump_flags
 from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.indices import series_outcomes
 

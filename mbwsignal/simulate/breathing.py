@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import find_peaks, lfilter
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.errors import InputError
+from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.errors import InputError
 
 _SHAPE_POINTS = 201  # Samples of one half-breath's shape.
 _INSPIRED_SHARE = 0.44  # Of a breath's duration.

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mbwsignal.errors import InputError
-from mbwsignal.series import END_FRACTION, Series
+from mbwsignal.core.series import END_FRACTION, Series
 from mbwsignal.simulate.artefacts import KINDS, Artefact
 from mbwsignal.simulate.breathing import Breathing
 from mbwsignal.simulate.lung import Apparatus
@@ -19,7 +18,8 @@ from mbwsignal.simulate.protocol import Setup, quick_washout
 from mbwsignal.simulate.recording import simulate_recording
 from mbwsignal.simulate.sensors import MainStream, Sensor, SideStream, reducer_set
 from mbwsignal.simulate.truth import Truth
-from mbwsignal.tables import write_csv
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.tables import write_csv
 
 # Each infant's number of tests in Mahar et al. (2018): 432 infants, 1,197 tests.
 PAPER_TRIALS = tuple(np.repeat(np.arange(1, 8), [89, 115, 98, 81, 35, 13, 1]).tolist())

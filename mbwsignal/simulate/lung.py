@@ -11,9 +11,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.errors import InputError
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.kernel import kernel
 
 _APPARATUS_CELLS = 4  # On each side of the sensor.
 _AIRWAY_CELLS = 12

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from mbwsignal.errors import InputError
 from mbwsignal.simulate.breathing import Breathing
 from mbwsignal.simulate.lung import Apparatus, Lung, Unit, lognormal_units
 from mbwsignal.simulate.protocol import Setup, quick_washout
 from mbwsignal.simulate.sensors import MainStream, SideStream
+from mbwsignal.support.errors import InputError
 
 _DISEASED_LCI = (7.5, 13.0)  # A diseased older subject is drawn again until within this.
 _MOST_DRAWS = 500

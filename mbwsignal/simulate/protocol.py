@@ -6,9 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from mbwsignal.arrays import Bools, Floats, Ints
-from mbwsignal.errors import InputError
-from mbwsignal.series import END_FRACTION, END_RUN, Series
+from mbwsignal.core.series import END_FRACTION, END_RUN, Series
 from mbwsignal.simulate.artefacts import (
     Artefact,
     Leak,
@@ -21,6 +19,8 @@ from mbwsignal.simulate.artefacts import (
 from mbwsignal.simulate.breathing import Breathing, Breaths
 from mbwsignal.simulate.lung import Apparatus, Gas, Lung, Unit, level_at_sensor
 from mbwsignal.simulate.truth import START_BREATHS, Truth, exact_series
+from mbwsignal.support.arrays import Bools, Floats, Ints
+from mbwsignal.support.errors import InputError
 
 Tracer = Literal["SF6", "N2"]
 

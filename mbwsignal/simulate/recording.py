@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.kernel import kernel
 from mbwsignal.simulate.artefacts import Artefact
 from mbwsignal.simulate.breathing import Breathing
 from mbwsignal.simulate.lung import Apparatus, Lung
 from mbwsignal.simulate.protocol import RATE_HZ, Setup, run_test
 from mbwsignal.simulate.sensors import Columns, MainStream, Sensor
 from mbwsignal.simulate.truth import Truth
+from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.kernel import kernel
 
 _MOST_CHARACTERS = 24  # Of one number with its sign, point and separator.
 

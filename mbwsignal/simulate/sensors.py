@@ -10,8 +10,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.signal import lfilter
 
-from mbwsignal.arrays import Floats
 from mbwsignal.simulate.protocol import AIR_CO2, AIR_N2, RATE_HZ, Streams, Tracer
+from mbwsignal.support.arrays import Floats
 
 Columns = dict[str, tuple[Floats, int]]  # Each column's values, and its decimals in the file.
 

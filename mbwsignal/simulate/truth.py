@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
 from mbwsignal.simulate.lung import Apparatus
+from mbwsignal.support.arrays import Floats, Ints
 
 START_BREATHS = 3  # Whose mean end-tidal level is the starting concentration.
 

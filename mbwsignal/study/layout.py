@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from mbwsignal.arrays import Floats
+from mbwsignal.support.arrays import Floats
 
 STUDY_NAME = "study.h5"
 FORMAT = "mbw study"

@@ -10,10 +10,10 @@ from typing import Any, Literal
 import h5py
 import numpy as np
 
-from mbwsignal.arrays import Floats
-from mbwsignal.derivation import Derivation
-from mbwsignal.series import Series
+from mbwsignal.core.derivation import Derivation
+from mbwsignal.core.series import Series
 from mbwsignal.study.layout import MBW_VERSION, Row, StoredFit, write_columns
+from mbwsignal.support.arrays import Floats
 
 _SIGNAL_BITS = 20  # Stored signals resolve a millionth of their range, far finer than any sensor.
 

@@ -9,10 +9,8 @@ from typing import Self
 import h5py
 import pandas as pd
 
-from mbwsignal.arrays import Floats
-from mbwsignal.derivation import Derivation, Flag
-from mbwsignal.errors import InputError
-from mbwsignal.series import Series
+from mbwsignal.core.derivation import Derivation, Flag
+from mbwsignal.core.series import Series
 from mbwsignal.study.layout import (
     FORMAT,
     FORMAT_VERSION,
@@ -23,6 +21,8 @@ from mbwsignal.study.layout import (
     read_columns,
     read_rows,
 )
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 # The columns that `results.csv` always has, in its order. Any others follow.
 _RESULT_COLUMNS = (

@@ -15,7 +15,6 @@ import h5py
 import numpy as np
 from filelock import FileLock, Timeout
 
-from mbwsignal.errors import InputError
 from mbwsignal.study.layout import (
     FORMAT,
     FORMAT_VERSION,
@@ -26,7 +25,8 @@ from mbwsignal.study.layout import (
 )
 from mbwsignal.study.parts import Part
 from mbwsignal.study.reader import Study
-from mbwsignal.tables import replacing
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.tables import replacing
 
 
 class StudyWriter:

@@ -1,1 +1,1 @@
-"""From corrected signals to breaths, phases, the three series and the indices read from them."""
+"""From corrected signals to the three series and the indices read from them."""

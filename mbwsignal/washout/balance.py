@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
+from mbwsignal.breaths.detection import Breaths
 from mbwsignal.conditioning.btps import BODY_WATER_FRACTION
-from mbwsignal.series import Series
-from mbwsignal.washout.breaths import Breaths
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats
 
 USUAL_VOLUME_SHARE = 0.25  # A breath within this of the mean volume is a usual one (Spiroware).
 _START_BREATHS = 3  # Averaged for the starting level (the same).

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats
 from mbwsignal.washout.balance import USUAL_VOLUME_SHARE, Washout
 
 _EARLY_END_FRACTION = 1 / 20

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
-from mbwsignal.series import Series
-from mbwsignal.washout.breaths import Breaths
-from mbwsignal.washout.phases import Phases
+from mbwsignal.breaths.detection import Breaths
+from mbwsignal.breaths.phases import Phases
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats
 
 _BEFORE, _WASHIN, _WASHOUT = 0.0, 1.0, 2.0
 _MEASURED = ("start_s", "expiration_s", "end_s", "inspired_ml", "expired_ml", "end_tidal")

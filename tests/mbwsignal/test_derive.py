@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mbwsignal.derivation import Decision
+from mbwsignal.core.derivation import Decision
+from mbwsignal.core.recording import Recording
+from mbwsignal.core.series import Series
 from mbwsignal.derive import derive_file, derive_series
-from mbwsignal.recording import Recording
-from mbwsignal.series import Series
 from mbwsignal.simulate import Leak, ShortWashin, SideStream, Sigh
 from tests.mbwsignal.washouts import (
     A_FILE,

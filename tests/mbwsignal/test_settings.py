@@ -1,7 +1,7 @@
 import pytest
 
-from mbwsignal.errors import InputError
 from mbwsignal.settings import Section, Settings
+from mbwsignal.support.errors import InputError
 
 
 def load(tmp_path, text, encoding="utf-8", **overrides):

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from mbwsignal.derivation import Decision
+from mbwsignal.core.derivation import Decision
+from mbwsignal.core.recording import Recording
 from mbwsignal.derive import derive_recording
-from mbwsignal.recording import Recording
 from mbwsignal.settings import Settings
 from mbwsignal.simulate import (
     Apparatus,

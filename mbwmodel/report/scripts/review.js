@@ -86,7 +86,7 @@ function pickBreath(event) {
   field.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
-/** The rule of escape_cell in mbwsignal/tables.py, then CSV's own quoting. */
+/** The rule of escape_cell in mbwsignal/support/tables.py, then CSV's own quoting. */
 function csvCell(text) {
   const safe = /^'*[=+\-@\t\r]/.test(text) ? `'${text}` : text;
   return /[",;\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;

@@ -8,7 +8,7 @@ from mbwmodel.engines import diagnostics, nuts
 from mbwmodel.engines.embedded import Stanli
 from mbwmodel.fit import Method
 from mbwmodel.models.paper import PaperTarget
-from mbwsignal.io.series_csv import read_series
+from mbwsignal.formats.series_csv import read_series
 from tests.generative import gas_curve, reference
 from tools import sbc
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mbwmodel.settings import FitSettings, Settings
 from mbwsignal.simulate import simulate_series
-from mbwsignal.tables import write_csv
+from mbwsignal.support.tables import write_csv
 
 FAST = Settings(fit=FitSettings(engine="fast"))
 

@@ -14,8 +14,8 @@ from mbwmodel.report.analyses import find_exhibits
 from mbwmodel.report.encoding import levels, script_json
 from mbwmodel.settings import FitSettings, Settings
 from mbwsignal.batch import derive_study
-from mbwsignal.errors import InputError
 from mbwsignal.study import Study
+from mbwsignal.support.errors import InputError
 from tests.mbwmodel.report.studies import embedded, listed_tests, write_series
 
 

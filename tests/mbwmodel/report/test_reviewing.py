@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from mbwmodel.pipeline import run_study
-from mbwsignal.tables import escape_cell
+from mbwsignal.support.tables import escape_cell
 from tests.mbwmodel.report.studies import FAST, write_series
 
 pytestmark = pytest.mark.browser

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from mbwsignal.batch import StudyWarning
 from mbwsignal.batch.review import read_review, review_columns, stored_decision
-from mbwsignal.derivation import Decision
-from mbwsignal.errors import InputError
+from mbwsignal.core.derivation import Decision
+from mbwsignal.support.errors import InputError
 
 HEADER = "test_id,decision,last_breath,washout_start_s,pre_ml,post_ml,note\n"
 

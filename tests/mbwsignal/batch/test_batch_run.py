@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from mbwsignal.batch import StudyWarning, derive_study, write_tables
-from mbwsignal.errors import InputError
-from mbwsignal.io.series_csv import read_series
+from mbwsignal.formats.series_csv import read_series
 from mbwsignal.settings import Settings
 from mbwsignal.simulate import SideStream, simulate_study
 from mbwsignal.study import Study
+from mbwsignal.support.errors import InputError
 
 IDS = ["S001_T1", "S001_T2", "S002_T1", "S002_T2"]
 

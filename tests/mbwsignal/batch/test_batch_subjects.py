@@ -9,9 +9,9 @@ from mbwsignal.batch import StudyWarning, write_tables
 from mbwsignal.batch.reference import z_scores
 from mbwsignal.batch.subjects import NOBODY
 from mbwsignal.batch.visits import check_visits
-from mbwsignal.errors import InputError
 from mbwsignal.settings import Settings, StudySettings
 from mbwsignal.study import StudyWriter, pack_fit
+from mbwsignal.support.errors import InputError
 
 HIDDEN = Settings(study={"pseudonyms": True})
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mbwsignal.core.series import Series
 from mbwsignal.derive import derive_file, derive_series
-from mbwsignal.series import Series
 from mbwsignal.simulate import (
     Apnoea,
     Leak,

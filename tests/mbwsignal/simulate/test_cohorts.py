@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mbwsignal.errors import InputError
 from mbwsignal.simulate import ARTEFACTS, PAPER_TRIALS, POPULATIONS, simulate_series, simulate_study
+from mbwsignal.support.errors import InputError
 
 
 def outcomes(tests):

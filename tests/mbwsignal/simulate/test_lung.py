@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mbwsignal.errors import InputError
 from mbwsignal.simulate import Apparatus, Breathing, Lung, Unit, lognormal_units
 from mbwsignal.simulate.lung import Gas, level_at_sensor
 from mbwsignal.simulate.protocol import Setup, quick_washout
+from mbwsignal.support.errors import InputError
 
 EVEN = Breathing(tidal_ml=30, tidal_cv=0, timing_cv=0, level_sd=0)
 NO_APPARATUS = Apparatus(0, 0)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mbwsignal import simulate as sim
-from mbwsignal.errors import InputError
+from mbwsignal.support.errors import InputError
 
 LUNG = sim.Lung(units=sim.lognormal_units(0.3))
 EVEN = sim.Breathing(35, 40, tidal_cv=0, timing_cv=0, level_sd=0)

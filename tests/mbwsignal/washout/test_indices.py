@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mbwsignal.recording import Recording
-from mbwsignal.series import Series
+from mbwsignal.core.recording import Recording
+from mbwsignal.core.series import Series
 from mbwsignal.washout.indices import series_outcomes
 from tests.mbwsignal.washouts import derived, sine_flow
 

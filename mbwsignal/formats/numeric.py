@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.kernel import kernel
 
 _Bytes = NDArray[np.uint8]
 _TAB, _LF, _CR, _SPACE, _QUOTE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _E = b'\t\n\r "+,-.0e'

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mbwsignal.derive import derive_file
-from mbwsignal.io.text import MAX_BYTES
+from mbwsignal.support.text import MAX_BYTES
 from tests.mbwsignal.washouts import A_FILE, B_FILE, findings, settings
 
 INNOCOR = settings(input={"delay_s": 0.74}, signal={"pre_ml": 24, "post_ml": 9.5})

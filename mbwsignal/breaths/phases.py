@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbwsignal.arrays import Bools, Floats
+from mbwsignal.support.arrays import Bools, Floats
 
 _RETURN_RUN = 2  # Inspirations of tracer in a row that end a washout. A single one is a leak.
 _FULL_SHARE = 0.8  # Of the highest end-tidal level, from which a washout proper starts.

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
-from mbwsignal.io.numeric import Block, parse_block
-from mbwsignal.io.text import HEAD_LINES, MISSING, SEPARATORS, split_line, too_many_fields
+from mbwsignal.formats.numeric import Block, parse_block
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import HEAD_LINES, MISSING, SEPARATORS, split_line, too_many_fields
 
 _LINE = re.compile(rb"([^\r\n]+)")
 _DEVICE_SETTINGS = re.compile(r"\(SPW_V[^)]*\)?", re.IGNORECASE)

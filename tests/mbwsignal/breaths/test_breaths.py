@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mbwsignal.washout.breaths import detect_breaths
+from mbwsignal.breaths.detection import detect_breaths
 from tests.mbwsignal.washouts import sine_flow
 
 

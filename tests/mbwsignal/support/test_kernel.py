@@ -4,7 +4,7 @@ import sys
 
 KERNEL = """
 import constant
-from mbwsignal.kernel import kernel
+from mbwsignal.support.kernel import kernel
 
 @kernel(uses=[constant])
 def value():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mbwsignal.errors import InputError
-from mbwsignal.recording import Recording
+from mbwsignal.core.recording import Recording
+from mbwsignal.support.errors import InputError
 
 FLOW, AIR = np.zeros(100), np.full(100, 29.0)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mbwsignal.io.series_csv import read_series
+from mbwsignal.formats.series_csv import read_series
 
 K = np.arange(8)
 GOOD = pd.DataFrame(

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mbwsignal.arrays import Bools, Floats, Ints
-from mbwsignal.kernel import kernel
+from mbwsignal.support.arrays import Bools, Floats, Ints
+from mbwsignal.support.kernel import kernel
 
 PLATEAU_WINDOW = (0.60, 0.90)  # Of inspired volume: fresh gas, clear of both reversals.
 _MIN_SHARE = 0.15  # Of the usual half-breath: less is a hesitation within a breath.

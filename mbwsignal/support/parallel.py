@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import joblib
 
-from mbwsignal.errors import InputError
+from mbwsignal.support.errors import InputError
 
 # Told what is being done, how many items are finished, and how many there are.
 Progress = Callable[[str, int, int], None]

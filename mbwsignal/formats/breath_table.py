@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mbwsignal.errors import InputError
-from mbwsignal.io import series_csv
-from mbwsignal.io.sheet import Header, Sheet
-from mbwsignal.io.text import read_table
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.formats import series_csv
+from mbwsignal.formats.sheet import Header, Sheet
 from mbwsignal.settings import InputSettings, Settings
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import read_table
 
 _BREATH, _FRC, _CEV = "breath #", "frc [l]", "cev-ds [l]"
 _GAS = ("deelci(norm) [%]", "deefrc(norm) [%]")  # The first is the one that ends the test.

@@ -1,8 +1,8 @@
 """WBreath's text export: flow and main-stream molar mass of an SF6 test."""
 
-from mbwsignal.io.delimited import flow_scale, naming, seconds
-from mbwsignal.io.sheet import Header, Sheet
-from mbwsignal.recording import Recording
+from mbwsignal.core.recording import Recording
+from mbwsignal.formats.delimited import flow_scale, naming, seconds
+from mbwsignal.formats.sheet import Header, Sheet
 from mbwsignal.settings import InputSettings, Settings
 
 PRE_ML, POST_ML = 4.0, 0.9  # The infant set's dead space, as LungSim assumes it.

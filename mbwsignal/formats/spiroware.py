@@ -9,15 +9,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
 from mbwsignal.conditioning import sidestream
 from mbwsignal.conditioning.sidestream import Device
-from mbwsignal.derivation import Flag
-from mbwsignal.errors import InputError
-from mbwsignal.io.delimited import flow_scale, naming, seconds
-from mbwsignal.io.sheet import Header, Sheet
-from mbwsignal.recording import Conventions, Gaps, Recording, resample
+from mbwsignal.core.derivation import Flag
+from mbwsignal.core.recording import Conventions, Gaps, Recording, resample
+from mbwsignal.formats.delimited import flow_scale, naming, seconds
+from mbwsignal.formats.sheet import Header, Sheet
 from mbwsignal.settings import InputSettings, Settings
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 
 @dataclass(frozen=True)

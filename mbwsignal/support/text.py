@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
-from mbwsignal.tables import unescape_cell
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.tables import unescape_cell
 
 MAX_BYTES = 200_000_000  # An hour of a Spiroware B-file, the widest format, takes 80 MB.
 SEPARATORS = "\t;,| "  # A space stands for any run of blanks.

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mbwsignal.io.numeric import parse_block
+from mbwsignal.formats.numeric import parse_block
 
 
 @given(

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from mbwsignal.errors import InputError
-from mbwsignal.io import breath_table, delimited, spiroware, wbreath
-from mbwsignal.io.sheet import Header, Sheet, candidate_headers, plain_typography
-from mbwsignal.io.text import read_utf8
-from mbwsignal.recording import Recording
-from mbwsignal.series import Series
+from mbwsignal.core.recording import Recording
+from mbwsignal.core.series import Series
+from mbwsignal.formats import breath_table, delimited, spiroware, wbreath
+from mbwsignal.formats.sheet import Header, Sheet, candidate_headers, plain_typography
 from mbwsignal.settings import DEFAULTS, Format, InputSettings, Settings
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import read_utf8
 
 _Recognises = Callable[[Header, InputSettings], bool]
 _Reads = Callable[[Sheet, Settings], Recording | Series]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.errors import InputError
+from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.errors import InputError
 
 END_FRACTION = 1 / 40  # Of the starting concentration (ERS/ATS consensus, 2013).
 END_RUN = 3  # Consecutive breaths at or under a threshold that confirm it (the same).

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mbwsignal.arrays import Floats, Ints
-from mbwsignal.errors import InputError
-from mbwsignal.io.text import numbers, read_table
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import numbers, read_table
 
 COLUMNS = ("k", "gas", "cevgm", "cevtg")
 _START_TOLERANCE = 0.1  # gas[0] is one breath over a mean of several, so only near 1.

@@ -6,9 +6,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbwsignal.arrays import Floats
-from mbwsignal.derivation import Flag
-from mbwsignal.errors import InputError
+from mbwsignal.core.derivation import Flag
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 RATE_RANGE_HZ = (20.0, 5000.0)  # Under a factor of 1,000 wide, so seconds and ms cannot be mixed.
 MAX_DURATION_S = 4 * 3600.0

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwsignal.errors import InputError
+from mbwsignal.support.errors import InputError
 
 # What a spreadsheet would evaluate. Text that merely looks escaped is escaped too, so that
 # `unescape_cell` is an exact inverse.

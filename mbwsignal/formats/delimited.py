@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from mbwsignal.arrays import Floats
-from mbwsignal.errors import InputError
-from mbwsignal.io.sheet import Header, Sheet, bare_name
-from mbwsignal.recording import RATE_RANGE_HZ, Recording
+from mbwsignal.core.recording import RATE_RANGE_HZ, Recording
+from mbwsignal.formats.sheet import Header, Sheet, bare_name
 from mbwsignal.settings import InputSettings, Settings
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import InputError
 
 _TIME_S = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3}
 _FLOW_L_S = {"l/s": 1.0, "ml/s": 1e-3, "l/min": 1 / 60}

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mbwsignal.errors import InputError
-from mbwsignal.io.text import numbers, read_table
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import numbers, read_table
 
 
 def table(tmp_path, text, encoding="utf-8", **options):

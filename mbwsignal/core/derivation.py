@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from mbwsignal.arrays import Floats
-from mbwsignal.series import Series
+from mbwsignal.core.series import Series
+from mbwsignal.support.arrays import Floats
 
 Status = Literal["ok", "incomplete", "rejected", "error"]
 

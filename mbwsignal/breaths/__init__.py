@@ -1,0 +1,1 @@
+"""Finding breaths in flow, averaging over them, and telling the phases of a test apart."""

@@ -1,0 +1,1 @@
+"""The values that everything passes on: recordings, series, flags and derivations."""

@@ -1,0 +1,94 @@
+"""Rules on the series that is kept: its size, and how it meets 1/40."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mbwsignal.core.derivation import Flag
+from mbwsignal.core.recording import WIDE_END_TIDAL_WINDOW
+from mbwsignal.core.series import END_FRACTION, END_RUN, Series
+from mbwsignal.settings import QualitySettings
+from mbwsignal.washout.balance import Washout
+
+NOISE_GAS = 0.01  # Of the starting level: a change that noise or CO2 cannot explain.
+_FRC_RANGE_ML = (10.0, 12_000.0)
+_MIN_LCI = 3.0  # One perfectly mixed space without dead space has ln 40 = 3.7.
+_PLATEAU_MIN_BREATHS, _EARLY_GAS = 8, 0.2
+
+
+def ending_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
+    """Findings on the series that is kept: its size, and how it meets 1/40."""
+    end = series.standard()
+    k = series.n_breaths if end is None else end.end_breath
+    frc_ml = series.cevtg[k] / max(1 - series.gas[k], 1e-3)
+    possible = _FRC_RANGE_ML[0] < frc_ml < _FRC_RANGE_ML[1]
+    if (not possible and k >= limits.cut_min_breaths) or (
+        end and not (possible and end.lci > _MIN_LCI)
+    ):
+        lci = f" and LCI to {end.lci:.1f}" if end else ""
+        reason = f"FRC comes to {frc_ml:.0f} mL{lci}. Check units, delay and dead space."
+        yield Flag("implausible", reason, "reject")
+    elif series.gas.min() < -NOISE_GAS:
+        reason = f"End-tidal tracer falls to {series.gas.min():.1%}, so its zero is wrong."
+        yield Flag("negative_tracer", reason, "reject", int(np.argmin(series.gas)))
+    elif end is not None:
+        yield from _near_threshold(series, end.end_breath, limits)
+    elif series.gas[-1] <= END_FRACTION:
+        under = int(np.argmax(series.gas[::-1] > END_FRACTION))
+        reason = f"The washout stops after {under} of the {END_RUN} breaths needed under 1/40."
+        yield Flag("end_unconfirmed", reason, "note", k - under + 1)
+    else:
+        yield from plateau_flags(series, limits)
+
+
+def _near_threshold(series: Series, end: int, limits: QualitySettings) -> Iterator[Flag]:
+    for sign in (1, -1):
+        other = series.standard(END_FRACTION * (1 + sign * limits.near_threshold_fraction))
+        if other is None or other.end_breath != end:
+            k = end if other is None else min(other.end_breath, end)
+            outcome = f"LCI would be {other.lci:.2f}" if other else "the test would be incomplete"
+            reason = (
+                f"Tracer at breath {k} is {series.gas[k]:.2%}, close to 2.5%. With a threshold "
+                f"{limits.near_threshold_fraction:.0%} {'higher' if sign > 0 else 'lower'}, "
+                f"{outcome}."
+            )
+            yield Flag("near_threshold", reason, "note", k)
+            return
+
+
+def window_flags(washout: Washout, series: Series) -> Iterator[Flag]:
+    """Whether the wide end-tidal window of other software would end the test elsewhere."""
+    low, high = WIDE_END_TIDAL_WINDOW
+    end_tidal = washout.breaths.expired_level(washout.tracer, WIDE_END_TIDAL_WINDOW)
+    other = replace(washout, end_tidal=end_tidal).series.through(series.n_breaths).standard()
+    end = series.end_breath()
+    if end is not None and other is not None and other.end_breath != end:
+        k = min(end, other.end_breath)
+        reason = (
+            f"Tracer at breath {k} is {series.gas[k]:.2%}, close to 2.5%. Read over {low:.0%} to "
+            f"{high:.0%} of each expiration, LCI would be {other.lci:.2f}."
+        )
+        yield Flag("near_threshold", reason, "note", k)
+
+
+def plateau_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
+    """Whether an unfinished washout has stopped falling."""
+    # FRC is read early on, because the cause of a plateau goes on adding tracer.
+    k = int(np.argmax(series.gas < _EARLY_GAS)) or series.n_breaths
+    frc_ml = series.cevtg[k] / max(1 - series.gas[k], 1e-3)
+    if series.end_breath() is not None or frc_ml <= 0:
+        return
+    turnover = series.cevgm / frc_ml
+    first = int(np.searchsorted(turnover, turnover[-1] - limits.plateau_turnovers))
+    first = min(first, series.n_breaths - _PLATEAU_MIN_BREATHS)
+    if first < 1:
+        return
+    level = float(series.gas[first:].mean())
+    fall = -np.polyfit(turnover[first:], series.gas[first:], 1)[0] * limits.plateau_turnovers
+    if level > END_FRACTION and fall < limits.plateau_fall_fraction * level:
+        reason = (
+            f"Tracer flattens at {level:.1%} of its starting level from breath {first}, above "
+            "1/40: the sign of a steady leak or a wrong zero."
+        )
+        yield Flag("plateau", reason, "reject", first)

@@ -1,0 +1,1 @@
+"""What knows nothing of lungs: arrays, errors, kernels, parallel work, text and tables."""

@@ -8,6 +8,7 @@ from .core.series import Series as Series
 from .derive import derive_file as derive_file
 from .derive import derive_recording as derive_recording
 from .derive import derive_series as derive_series
+from .formats.registry import read_recording as read_recording
 from .settings import Settings as Settings
 from .simulate import simulate_series as simulate_series
 from .simulate import simulate_study as simulate_study

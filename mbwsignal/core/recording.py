@@ -1,12 +1,14 @@
 """One recording in fixed units: what every reader returns."""
 
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mbwsignal.core.derivation import Flag
+from mbwsignal.core.side_stream import SideStream
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
 
@@ -32,9 +34,37 @@ class Conventions:
 class Recording:
     """Flow and one gas signal, evenly sampled.
 
-    Give either ``tracer`` (a volume fraction) or ``molar_mass_g_mol`` (main stream, SF6 only).
-    ``corrected`` says that flow is already at BTPS and aligned with the gas, so that nothing is
-    estimated. ``gaps_s`` lists the stretches where samples were missing and are interpolated.
+    Parameters
+    ----------
+    rate_hz
+        Samples a second, from 20 to 5,000.
+    flow_l_s
+        Flow in L/s, with inspiration positive.
+    tracer, molar_mass_g_mol
+        One of the two: tracer as a volume fraction, or main-stream molar mass (SF6 only).
+    tracer_gas
+        ``"SF6"`` or ``"N2"``.
+    pre_ml, post_ml
+        Equipment dead space in mL, between mouth and gas sensor, and beyond the sensor.
+    corrected
+        Whether flow is already at BTPS and aligned with the gas, so that nothing is estimated.
+    conventions, processing, flags
+        From a reader: how the device reads breaths, what the file states, and doubts about it.
+    gaps_s
+        Start and end, in seconds, of each stretch where missing samples are interpolated.
+    side_stream
+        From a Spiroware file: O2, CO2 and the device's settings. It can stand for ``tracer``.
+
+    Raises
+    ------
+    InputError
+        If the signals differ in length, hold NaN, or cannot be in these units.
+
+    Examples
+    --------
+    >>> flow_l_s = 0.4 * np.sin(np.arange(2000) / 60)
+    >>> Recording(100, flow_l_s, tracer=np.full(2000, 0.78), tracer_gas="N2").duration_s
+    20.0
     """
 
     rate_hz: float
@@ -49,14 +79,18 @@ class Recording:
     gaps_s: Gaps = ()
     processing: dict[str, str | float] = field(default_factory=lambda: {"format": "arrays"})
     flags: tuple[Flag, ...] = ()
+    side_stream: SideStream | None = None
 
     def __post_init__(self) -> None:
-        if (self.tracer is None) == (self.molar_mass_g_mol is None):
+        given = [name for name in ("tracer", "molar_mass_g_mol") if getattr(self, name) is not None]
+        if len(given) > 1 or not (given or self.side_stream):
             raise InputError("Give one gas signal: either tracer or molar_mass_g_mol.")
         if self.tracer_gas not in ("SF6", "N2"):
             raise InputError(f"tracer_gas is {self.tracer_gas!r}. Choose 'SF6' or 'N2'.")
+        if not isinstance(self.rate_hz, Real):
+            raise InputError(f"rate_hz is {self.rate_hz!r}. Give the samples a second.")
         _check_rate(self.rate_hz)
-        for name in ("flow_l_s", "molar_mass_g_mol" if self.tracer is None else "tracer"):
+        for name in ("flow_l_s", *given):
             values = _signal(name, getattr(self, name), np.size(self.flow_l_s))
             object.__setattr__(self, name, values)
             if not np.isfinite(values).all():
@@ -65,9 +99,15 @@ class Recording:
                     "Recording.from_samples, which bridges and flags gaps."
                 )
         for name in ("pre_ml", "post_ml"):
-            if not 0 <= (getattr(self, name) or 0) < np.inf:
-                raise InputError(f"{name} is {getattr(self, name)}. Give a volume of 0 or more.")
-        self._check_gas()
+            volume = getattr(self, name)
+            if volume is not None and not (
+                isinstance(volume, Real) and 0 <= float(volume) < np.inf
+            ):
+                raise InputError(f"{name} is {volume!r}. Give a volume of 0 or more.")
+        if given:
+            self._check_gas()
+        elif self.side_stream is not None:
+            _signal("side_stream", self.side_stream.o2, self.flow_l_s.size)
 
     def _check_gas(self) -> None:
         level = float(self.gas.mean())
@@ -85,16 +125,22 @@ class Recording:
             raise InputError("Molar mass alone does not give N2. Use the A-file or the B-file.")
 
     @property
+    def duration_s(self) -> float:
+        """Its length in seconds."""
+        return self.flow_l_s.size / self.rate_hz
+
+    @property
     def gas(self) -> Floats:
-        """Whichever gas signal was given."""
+        """Whichever of ``tracer`` and ``molar_mass_g_mol`` was given."""
         signal = self.molar_mass_g_mol if self.tracer is None else self.tracer
-        assert signal is not None
+        if signal is None:
+            raise InputError("This recording's gases are in side_stream. Derive it for its tracer.")
         return signal
 
     @property
     def end_tidal_window(self) -> tuple[float, float]:
         """The part of each expiration whose mean is its end-tidal level."""
-        return WIDE_END_TIDAL_WINDOW if self.tracer is None else NARROW_END_TIDAL_WINDOW
+        return NARROW_END_TIDAL_WINDOW if self.molar_mass_g_mol is None else WIDE_END_TIDAL_WINDOW
 
     @classmethod
     def from_samples(
@@ -106,7 +152,17 @@ class Recording:
         molar_mass_g_mol: ArrayLike | None = None,
         **fields: Any,
     ) -> Self:
-        """Build a recording from time-stamped samples, which may be uneven or hold NaN."""
+        """Build a recording from time-stamped samples, which may be uneven or hold NaN.
+
+        ``time_s`` is in seconds. The other arguments are those of `Recording`. The result is
+        evenly sampled from time 0, and lists in ``gaps_s`` what had to be interpolated.
+
+        Examples
+        --------
+        >>> time_s = np.delete(np.arange(1000) / 100, range(501, 550))
+        >>> Recording.from_samples(time_s, np.sin(time_s), tracer=np.full(951, 0.04)).gaps_s
+        ((5.0, 5.5),)
+        """
         given = {"flow_l_s": flow_l_s, "tracer": tracer, "molar_mass_g_mol": molar_mass_g_mol}
         time = _signal("time_s", time_s, np.size(time_s))
         signals = {n: _signal(n, v, time.size) for n, v in given.items() if v is not None}

@@ -1,13 +1,17 @@
 """Telling formats apart by content, and handing each file to its reader."""
 
 from collections.abc import Callable
+from os import PathLike
 from pathlib import Path
+
+import numpy as np
 
 from mbwsignal.core.recording import Recording
 from mbwsignal.core.series import Series
 from mbwsignal.formats import breath_table, delimited, spiroware, wbreath
 from mbwsignal.formats.sheet import Header, Sheet, candidate_headers, plain_typography
 from mbwsignal.settings import DEFAULTS, Format, InputSettings, Settings
+from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.text import read_utf8
 
@@ -24,8 +28,47 @@ _READERS: dict[Format, tuple[_Recognises, _Reads]] = {  # The most particular fi
 }
 
 
-def read_file(path: Path, settings: Settings = DEFAULTS) -> Recording | Series:
+def read_recording(path: Path | str, settings: Settings = DEFAULTS) -> Recording:
+    r"""Read the signals that a file holds, in fixed units and without correcting them.
+
+    Parameters
+    ----------
+    path
+        A Spiroware A-file or B-file, a WBreath export, or delimited text. Its content tells which.
+    settings
+        Of these, ``[input]`` says how to read a file that does not describe itself.
+
+    Returns
+    -------
+    Recording
+        For `derive_recording`. An A-file's gases are in ``side_stream``, still delayed.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is a per-breath table.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "test.csv")
+    ...     _ = path.write_text("time [ms],flow [mL/s],SF6\n0,50,4\n5,60,4\n10,70,4\n")
+    ...     recording = read_recording(path)
+    >>> recording.rate_hz, recording.flow_l_s.tolist()
+    (200.0, [0.05, 0.06, 0.07])
+    """
+    content = read_file(path, settings)
+    if isinstance(content, Series):
+        raise InputError(f"{path} is a per-breath table, without signals. Give it to derive_file.")
+    return content
+
+
+@np.errstate(all="ignore")
+def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Series:
     """A file's signals or, if it is a per-breath table, its series."""
+    expect("path", path, str, PathLike)
+    expect("settings", settings, Settings)
     path = Path(path)
     text = plain_typography(read_utf8(path))
     chosen = settings.input.format

@@ -2,17 +2,16 @@
 
 import re
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from mbwsignal.conditioning import sidestream
-from mbwsignal.conditioning.sidestream import Device
 from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import Conventions, Gaps, Recording, resample
+from mbwsignal.core.side_stream import Device, SideStream
 from mbwsignal.formats.delimited import flow_scale, naming, seconds
 from mbwsignal.formats.sheet import Header, Sheet
 from mbwsignal.settings import InputSettings, Settings
@@ -61,6 +60,7 @@ _NUMBERS = {  # Header key: the field of `Device`, and the range that makes sens
     "wiar": ("washin_ar_percent", 0, 100),
     "wisf6": ("washin_sf6_percent", 0, 100),
 }
+_ALIASES = {"flow": ("flow_btps", "flow"), "co2": ("co2_raw", "co2_", "co2")}
 _CURRENT_CROSSTALK_SINCE = (3, 3, 1)
 _N2_WASHOUT_RANGE = 0.3  # N2 that varies less than this was not washed out.
 _CO2_PREMULTIPLIER = 1.075  # In a column named CO2, except for these dates:
@@ -80,70 +80,58 @@ def is_a_file(header: Header, settings: InputSettings) -> bool:
 
 
 def read_b_file(sheet: Sheet, settings: Settings) -> Recording:
-    """Take flow and tracer as they are. The header still lists corrections, but they are done."""
-    keys = _keys(sheet.header)
-    gas: Literal["SF6", "N2"] = settings.input.tracer or ("N2" if sheet.header.has("n2") else "SF6")
-    rate_hz, flow_l_s, tracer, gaps_s = _b_signals(sheet, settings, gas, keys)
-    has_sf6 = sheet.header.has("sf6") or sheet.header.has("o2", "co2", "mmss")
-    in_doubt = gas == "N2" and (_named_sf6(sheet.path) or np.ptp(tracer) < _N2_WASHOUT_RANGE)
-    if in_doubt and has_sf6 and settings.input.tracer is None:
-        as_sf6 = _b_signals(sheet, settings, "SF6", keys)
-        if _named_sf6(sheet.path) or sidestream.holds_sf6(as_sf6[2], _device(keys, sheet.path)):
-            gas, (rate_hz, flow_l_s, tracer, gaps_s) = "SF6", as_sf6
-    version = tuple(int(part) for part in re.findall(r"\d+", keys.get("version", "")))
-    crosstalk = "current" if version >= _CURRENT_CROSSTALK_SINCE else "legacy"
-    fields = _described(sheet.path, keys, "spiroware-b", crosstalk if version else "unknown")
-    with naming(sheet.path):
-        return Recording(rate_hz, flow_l_s, tracer, None, gas, gaps_s=gaps_s, **fields)
+    """Flow and gases as Spiroware corrected them. The header still lists what it has done."""
+    chosen, has = settings.input.tracer, sheet.header.has
+    recording = _b_recording(sheet, settings, chosen or ("N2" if has("n2") else "SF6"))
+    if chosen or recording.tracer_gas == "SF6" or not (has("sf6") or has("o2", "co2", "mmss")):
+        return recording
+    named = _named_sf6(sheet.path)
+    if named or np.ptp(recording.gas) < _N2_WASHOUT_RANGE:
+        other = _b_recording(sheet, settings, "SF6")
+        sf6 = other.side_stream.sf6() if other.side_stream else other.gas
+        if named or _device(_keys(sheet.header), sheet.path).is_washin(sf6):
+            return other
+    return recording
 
 
 def read_a_file(sheet: Sheet, settings: Settings) -> Recording:
-    """Put the raw signals through Spiroware's chain of corrections."""
+    """The raw signals, and the settings with which Spiroware would correct them."""
     keys = _keys(sheet.header)
     device = _device(keys, sheet.path)
-    fields = _described(sheet.path, keys, "spiroware-a", settings.signal.crosstalk)
-    names: dict[str, tuple[str, ...]] = {name: (name,) for name in ("o2", "mmss", "sampleflow")}
-    names["co2"] = ("co2_raw", "co2_", "co2")
-    rate_hz, signals, gaps_s = _signals(sheet, settings, names)
+    fields = _described(sheet.path, keys, raw=True)
+    rate_hz, signals, gaps_s = _signals(sheet, settings, "o2", "mmss", "sampleflow", "co2")
     co2 = signals["co2"] / 100
     raw_anyway = _CO2_RAW_DATES[0] <= fields["processing"].get("recorded", "") < _CO2_RAW_DATES[1]
     if sheet.header.find("co2_raw", "co2_") is None and not raw_anyway:
-        co2 = co2 / _CO2_PREMULTIPLIER
-    raw = sidestream.Raw(
-        rate_hz, signals["flow"], signals["sampleflow"], signals["o2"] / 100, co2, signals["mmss"]
-    )
-    is_sf6 = _named_sf6(sheet.path) or sidestream.holds_sf6(
-        sidestream.sf6(raw.o2, raw.co2, raw.mmss_g_mol, device), device
-    )
-    gas: Literal["SF6", "N2"] = settings.input.tracer or ("SF6" if is_sf6 else "N2")
-    if sidestream.flow_is_reversed(raw):
-        raw = replace(raw, flow_l_s=-raw.flow_l_s)
-        fields["flags"] += (Flag("flow_reversed", "CO2 shows inspiration to be negative."),)
-    fields["processing"] |= {name: float(value) for name, value in asdict(device).items()}
+        co2 = co2 / _CO2_PREMULTIPLIER  # The column's unit, in effect.
+    gases = SideStream(device, signals["o2"] / 100, co2, signals["mmss"], signals["sampleflow"])
+    is_sf6 = _named_sf6(sheet.path) or device.is_washin(gases.sf6())
+    fields["tracer_gas"] = settings.input.tracer or ("SF6" if is_sf6 else "N2")
     with naming(sheet.path):
-        flow_l_s, tracer = sidestream.correct(
-            raw, device, gas, settings.signal.crosstalk, fields["conventions"].min_half_breath_ml
-        )
-        return Recording(rate_hz, flow_l_s, tracer, None, gas, gaps_s=gaps_s, **fields)
+        return Recording(rate_hz, signals["flow"], gaps_s=gaps_s, side_stream=gases, **fields)
 
 
-def _b_signals(
-    sheet: Sheet, settings: Settings, gas: str, keys: dict[str, str]
-) -> tuple[float, Floats, Floats, Gaps]:
-    """Rate, flow, tracer and gaps. SF6 without a column of its own follows from molar mass."""
+def _b_recording(sheet: Sheet, settings: Settings, gas: Literal["SF6", "N2"]) -> Recording:
+    """With the tracer's own column or, for SF6 without one, the gases from which it follows."""
+    keys = _keys(sheet.header)
+    fields = _described(sheet.path, keys, raw=False)
     names = [gas.lower()] if sheet.header.has(gas) or gas == "N2" else ["o2", "co2", "mmss"]
-    rate_hz, signals, gaps_s = _signals(sheet, settings, {name: (name,) for name in names})
+    rate_hz, signals, gaps_s = _signals(sheet, settings, *names)
     if len(names) == 1:
-        return rate_hz, signals["flow"], signals[names[0]] / 100, gaps_s
-    gases = signals["o2"] / 100, signals["co2"] / 100, signals["mmss"]
-    return rate_hz, signals["flow"], sidestream.sf6(*gases, _device(keys, sheet.path)), gaps_s
+        fields["tracer"] = signals[names[0]] / 100
+    else:
+        gases = signals["o2"] / 100, signals["co2"] / 100, signals["mmss"]
+        fields["side_stream"] = SideStream(_device(keys, sheet.path), *gases)
+    with naming(sheet.path):
+        return Recording(rate_hz, signals["flow"], tracer_gas=gas, gaps_s=gaps_s, **fields)
 
 
 def _signals(
-    sheet: Sheet, settings: Settings, aliases: dict[str, tuple[str, ...]]
+    sheet: Sheet, settings: Settings, *names: str
 ) -> tuple[float, dict[str, Floats], Gaps]:
     places = {}
-    for name, choices in ({"time": ("time",), "flow": ("flow_btps", "flow")} | aliases).items():
+    for name in ("time", "flow", *names):
+        choices = _ALIASES.get(name, (name,))
         if (place := sheet.header.find(*choices)) is None:
             raise InputError(
                 f"{sheet.path} has no column {choices[0]}. Export it again from Spiroware, and "
@@ -192,25 +180,29 @@ def _device(keys: dict[str, str], path: Path) -> Device:
     return Device(**fields)
 
 
-def _described(path: Path, keys: dict[str, str], format_: str, crosstalk: str) -> dict[str, Any]:
+def _described(path: Path, keys: dict[str, str], *, raw: bool) -> dict[str, Any]:
     """The fields of a `Recording` that the header and the file's name give."""
     named = re.findall(r"set([123])", f"{path.stem} {keys.get('dsr', '')}".lower())
     reducer = _SETS[named[-1]] if named else _UNKNOWN_SET
     volumes = {"pre": reducer.pre_ml, "post": reducer.post_ml, "vs": reducer.min_half_breath_ml}
     volumes |= {key: _number(keys, key, 0, 500, path) for key in volumes if key in keys}
-    processing: dict[str, str | float] = {"format": format_, "crosstalk": crosstalk}
+    processing: dict[str, str | float] = {"format": "spiroware-a" if raw else "spiroware-b"}
+    if not raw:
+        version = tuple(int(part) for part in re.findall(r"\d+", keys.get("version", "")))
+        crosstalk = "current" if version >= _CURRENT_CROSSTALK_SINCE else "legacy"
+        processing["crosstalk"] = crosstalk if version else "unknown"
     if "version" in keys:
         processing["software_version"] = keys["version"]
     if stamp := re.search(r"(?<!\d)\d{8}-\d{6}(?!\d)", path.stem):
         with suppress(ValueError):
             processing["recorded"] = datetime.strptime(stamp[0], "%Y%m%d-%H%M%S").isoformat()
-    needed = ["pre", "post"] + (["o2", "co2", "t", "p"] if format_ == "spiroware-a" else [])
+    needed = ["pre", "post"] + (["o2", "co2", "t", "p"] if raw else [])
     absent = ", ".join(key.upper() for key in needed if key not in keys)
     flag = Flag("header_defaults", f"The header lacks {absent}, so fallback values are used.")
     return {
         "pre_ml": volumes["pre"],
         "post_ml": volumes["post"],
-        "corrected": True,
+        "corrected": not raw,
         "conventions": Conventions(
             slope_window=(reducer.slope_start, 0.95), min_half_breath_ml=volumes["vs"] or None
         ),

@@ -1,0 +1,81 @@
+"""Every rule on a recorded washout in turn, then the verdict and the outcomes that it allows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mbwsignal.conditioning.chain import Conditioned
+from mbwsignal.core.derivation import Decision, Derivation, Flag
+from mbwsignal.core.recording import Recording
+from mbwsignal.quality.breathing import breathing_flags
+from mbwsignal.quality.ending import window_flags
+from mbwsignal.quality.tracer import scale_flags, supply_flags
+from mbwsignal.quality.verdict import judge, rejected, reviewer_flags
+from mbwsignal.settings import QualitySettings
+from mbwsignal.washout.balance import Washout
+from mbwsignal.washout.indices import breathing_outcomes
+
+
+def assess(
+    washout: Washout | None,
+    recording: Recording,
+    signals: Conditioned,
+    flags: list[Flag],
+    limits: QualitySettings,
+    decision: Decision,
+) -> Derivation:
+    """Status, flags, series and outcomes. ``flags`` are those that earlier steps have raised."""
+    if washout is None:
+        return rejected([*flags, _absence(signals, recording), *reviewer_flags(decision)])
+    flags = [*flags, *scale_flags(washout), *breathing_flags(washout, recording.gaps_s, limits)]
+    flags += supply_flags(washout, recording.tracer_gas, limits)
+    if signals.phases.others:
+        reason = "The recording holds more than one washout. Only the longest is analysed."
+        flags.append(Flag("several_washouts", reason))
+    derivation = judge(washout.series, flags, limits, decision)
+    flags = list(derivation.flags)
+    if derivation.series is not None and all(flag.name != "near_threshold" for flag in flags):
+        flags += window_flags(washout, derivation.series)
+    flags = [_timed(flag, washout) for flag in flags]
+    if derivation.series is None:
+        return replace(derivation, flags=tuple(flags))
+    outcomes = derivation.outcomes | breathing_outcomes(
+        washout, derivation.series, recording.conventions.slope_window
+    )
+    spoilt = any(f.name in ("leak", "gap") and (f.breath or 0) <= 0 for f in flags)
+    if recording.tracer_gas == "SF6" and washout.washin > 0 and not spoilt:
+        if washout.shortfall < 1 and (washin := washout.washin_series().standard()):
+            outcomes["frc_washin_ml"] = washin.frc_ml
+        flags += _mismatch(outcomes, limits)
+    finite = {name: value for name, value in outcomes.items() if np.isfinite(value)}
+    return replace(derivation, flags=tuple(flags), outcomes=finite)
+
+
+def _mismatch(outcomes: dict[str, float], limits: QualitySettings) -> list[Flag]:
+    washin_ml, washout_ml = outcomes.get("frc_washin_ml"), outcomes.get("frc_ml")
+    if washin_ml and washout_ml and abs(washin_ml / washout_ml - 1) > limits.frc_mismatch_fraction:
+        reason = f"FRC is {washin_ml:.0f} mL by the wash-in but {washout_ml:.0f} mL by the washout."
+        return [Flag("frc_mismatch", reason)]
+    return []
+
+
+def _timed(flag: Flag, washout: Washout) -> Flag:
+    """Give a time to a flag that was raised on the series alone."""
+    breath = washout.first - 1 + (flag.breath or 0)
+    if flag.time_s is not None or flag.breath is None or breath >= len(washout.breaths):
+        return flag
+    return replace(flag, time_s=float(washout.breaths.start[breath] / washout.breaths.rate_hz))
+
+
+def _absence(signals: Conditioned, recording: Recording) -> Flag:
+    if len(signals.breaths) == 0:
+        reason = "No whole breath was found. Check that the flow column holds flow, in L/s."
+        return Flag("no_breaths", reason, "reject")
+    reason = (
+        f"The inspired gas never changes in {len(signals.breaths)} breaths: there is no washout."
+    )
+    if signals.phases.washout is not None:
+        reason = "There is no tracer in the lung where the washout starts."
+    elif signals.phases.washin is not None and recording.tracer_gas == "SF6":
+        reason = "The recording ends during the wash-in, before any washout breath."
+    return Flag("no_washout", reason, "reject")

@@ -7,7 +7,8 @@ from typing import Any, Self
 from pydantic import Field
 
 import mbwsignal.settings
-from mbwmodel.choices import Engine, Model
+from mbwmodel.engines.names import Engine
+from mbwmodel.models.registry import Model
 from mbwsignal.settings import Section
 
 

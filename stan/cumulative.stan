@@ -1,5 +1,6 @@
 // The alternative that the paper rejects: independent normal errors, in mL, on CEVGM and CEVTG
 // themselves. It is here for comparison: its intervals are too narrow.
+// It is reparameterised as paper.stan is: see include/parameters.stan.
 functions {
 #include include/curves.stan
 }
@@ -13,15 +14,14 @@ transformed data {
   vector[n_breaths] k = linspaced_vector(n_breaths, 1, n_breaths);
 }
 parameters {
-  vector[9] z;
+#include include/parameters.stan
 }
 transformed parameters {
-  vector[6] beta = curve_parameters(z, pivot, middle);
-  vector[3] sigma = exp(z[7:9]);
+#include include/beta.stan
 }
 model {
-#include include/curve_priors.stan
-  log_gas ~ normal(log_gas_curve(k_gas, beta[1], beta[2], beta[3]), sigma[1]);
-  cevgm ~ normal(beta[6] * k, sigma[2]);
-  cevtg ~ normal(beta[4] * (1 - exp(-beta[5] * k)), sigma[3]);
+#include include/priors.stan
+  log_gas ~ normal(log_gas_curve(k_gas, beta0, beta1, beta2), sigma_gas);
+  cevgm ~ normal(beta5 * k, sigma_cevgm);
+  cevtg ~ normal(beta3 * (1 - exp(-beta4 * k)), sigma_cevtg);
 }

@@ -1,4 +1,5 @@
 // The individual model of Mahar et al. θ, and what follows from it, is solved after sampling.
+// It is sampled in other terms than β0 to β3: include/parameters.stan says which, and why.
 functions {
 #include include/curves.stan
 }
@@ -6,15 +7,14 @@ data {
 #include include/observations.stan
 }
 parameters {
-  vector[9] z;
+#include include/parameters.stan
 }
 transformed parameters {
-  vector[6] beta = curve_parameters(z, pivot, middle);
-  vector[3] sigma = exp(z[7:9]);
+#include include/beta.stan
 }
 model {
-#include include/curve_priors.stan
-  log_gas ~ normal(log_gas_curve(k_gas, beta[1], beta[2], beta[3]), sigma[1]);
-  log_volume ~ normal(log(beta[6]), sigma[2]);
-  log_tracer ~ normal(log_tracer_step(k_tracer, beta[4], beta[5]), sigma[3]);
+#include include/priors.stan
+  log_gas ~ normal(log_gas_curve(k_gas, beta0, beta1, beta2), sigma_gas);
+  log_volume ~ normal(log(beta5), sigma_cevgm);
+  log_tracer ~ normal(log_tracer_step(k_tracer, beta3, beta4), sigma_cevtg);
 }

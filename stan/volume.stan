@@ -20,26 +20,33 @@ data {
   // The tracer balance: log of CEVTG over the sum of GAS times breath volume, and its error.
   real balance;
   real<lower=0> balance_se;
-  // The prior on z is multivariate normal. A population prior fills the block of z[3:8].
+  // A multivariate normal prior on `unbounded`, below. Size and noise, its first two, have one
+  // wide prior for all lungs; a population prior fills the block of the other six.
   vector[8] prior_mean;
-  matrix[8, 8] prior_whitener;
+  matrix[8, 8] prior_whitener;  // the inverse of the Cholesky factor of its covariance
 }
 parameters {
-  vector[8] z;
-}
-transformed parameters {
-  real tenth_ml = exp(z[1]);
-  real sigma = exp(z[2]);
-  real efficiency = exp(z[3]);
-  real spread = exp(z[4]);
-  real slow_share = inv_logit(z[5]);
-  real slow_ratio = inv_logit(z[6]);
-  real background = 0.02 * tanh(z[7]);
-  real start_level = exp(z[8]);
+  // Reparameterised: the curve is given by where it passes 1/10, and by the slow part's share
+  // there, not by rates and weights. Data fix those nearly one by one, even in a short test.
+  real<lower=0> tenth_ml;
+  real<lower=0> sigma_gas;
+  real<lower=0> efficiency;
+  real<lower=0> spread;
+  real<lower=0, upper=1> slow_share;
+  real<lower=0, upper=1> slow_ratio;
+  real<lower=-0.02, upper=0.02> background;  // under 1/40, so that every washout ends
+  real<lower=0> start_level;
 }
 model {
-  target += -0.5 * dot_self(prior_whitener * (z - prior_mean));
+  vector[8] unbounded = [log(tenth_ml), log(sigma_gas), log(efficiency), log(spread),
+                         logit(slow_share), logit(slow_ratio), atanh(background / 0.02),
+                         log(start_level)]';
+  target += -0.5 * dot_self(prior_whitener * (unbounded - prior_mean));
+  // The Jacobian from `unbounded` to the parameters.
+  target += -log(tenth_ml * sigma_gas * efficiency * spread * slow_share * (1 - slow_share)
+                 * slow_ratio * (1 - slow_ratio) * (1 - square(background / 0.02)) * start_level);
+
   balance ~ normal(log(efficiency), balance_se);
   log_gas ~ student_t(4, log(start_level) + log_volume_curve(volume / tenth_ml, spread, slow_share,
-                                                             slow_ratio, background), sigma);
+                                                             slow_ratio, background), sigma_gas);
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mbwmodel.priors import PAPER_PRIOR
+from mbwmodel.fitting.priors import PAPER_PRIOR
 from mbwsignal import Series
 
 REPLICATES = np.repeat(np.arange(1, 8), [89, 115, 98, 81, 35, 13, 1])
@@ -48,6 +48,11 @@ def series_table(tests):
         pd.DataFrame({"test_id": test_id, "subject": subject, "k": series.k, **vars(series)})
         for test_id, subject, series in tests
     )
+
+
+def series_file(folder, tests):
+    series_table(tests).to_csv(folder / "series.csv", index=False)
+    return folder / "series.csv"
 
 
 def reference():

@@ -16,7 +16,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from mbwmodel import fit_series
-from mbwmodel.models import paper_kernels
+from mbwmodel.models.paper import kernels
 from mbwsignal.support.parallel import each
 from tests.generative import reference
 from tools import supplement
@@ -43,7 +43,7 @@ def _rates(folder, series):
 
 def _vector_lanes():
     """The widest vector division in the compiled inner loop, where the log has the only one."""
-    kernel = paper_kernels.gas_squares
+    kernel = kernels.gas_squares
     fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # Cached code cannot be inspected.
     fresh(np.full((6, 8), 0.5), np.zeros(3), np.empty(8))
     code = fresh.inspect_llvm(fresh.signatures[0])

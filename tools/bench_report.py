@@ -10,8 +10,8 @@ import time
 import tracemalloc
 from pathlib import Path
 
-from mbwmodel.pipeline import run_study
 from mbwmodel.report import write_report
+from mbwmodel.run import run_study
 from mbwmodel.settings import FitSettings, Settings
 from mbwsignal.simulate import PAPER_TRIALS, simulate_study
 from tests.mbwmodel.report.chromium import chromium

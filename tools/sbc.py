@@ -8,9 +8,9 @@ stopping rule are, leaves the ranks uniform.
 import numpy as np
 from scipy import optimize, stats
 
-from mbwmodel.fit import Method
-from mbwmodel.models.paper import SIGMA
-from mbwmodel.priors import BETA, load_prior
+from mbwmodel.fitting.method import Method
+from mbwmodel.fitting.priors import load_prior
+from mbwmodel.models.paper.model import BETA, SIGMA
 from mbwsignal import InputError
 from tests.generative import gas_curve, paper_series, table1_beta
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from mbwmodel.pipeline import run_study
+from mbwmodel.run import run_study
 from mbwmodel.settings import FitSettings, Settings
 from mbwsignal.simulate import simulate_study
 from tests.mbwmodel.report.chromium import chromium

@@ -14,8 +14,8 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from mbwmodel import fit_series, fit_subjects, learn_prior
-from mbwmodel.cohort.agreement import fit_agreement
-from mbwmodel.engines.embedded import Stanli
+from mbwmodel.analyses.agreement.components import fit_agreement
+from mbwmodel.engines.runtimes.embedded import Stanli
 from mbwsignal import simulate_series
 from tests.generative import NOISE, agreement_table, paper_series, series_table, table1_beta
 

@@ -16,7 +16,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from mbwmodel import Calibration, Prior, advise, fit_series, shorten_study
-from mbwmodel.shortened.refits import COMPLETE, THRESHOLDS
+from mbwmodel.analyses.shorten.refits import COMPLETE, THRESHOLDS
 from mbwsignal import derive_file, simulate_series, simulate_study
 from tests.generative import series_table
 

@@ -1,1 +1,1 @@
-"""The cohort commands as functions: each reads a source, and writes tables and figures."""
+"""A folder for each analysis of a cohort, with its entry point in ``run.py``."""

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 from typer import BadParameter, Exit, Option
 
 import mbwmodel
-from mbwmodel import choices
 from mbwmodel.cli import options as o
 from mbwmodel.cli.terminal import MOST_ROWS, progress_bars, say, show_fit, show_table
+from mbwmodel.engines import names
+from mbwmodel.models import registry
 
 _ESTIMATE = ("parameter", "median", "lo", "hi", "rhat", "ess")
 _SHORTENED = {
@@ -26,7 +27,7 @@ _SHORTENED = {
 def prior(
     source: o.Source,
     out: o.Out,
-    model: Annotated[choices.Family, Option(help="The model that the prior is for.")] = "paper",
+    model: Annotated[registry.Family, Option(help="The model that the prior is for.")] = "paper",
     holdout: Annotated[
         float, Option(help="The share of subjects to use; the paper's is 0.5.")
     ] = 1.0,
@@ -88,13 +89,13 @@ def shorten(
     ] = None,
     error: Annotated[float, Option(help="The error in LCI that you accept, in percent.")] = 5,
     share: Annotated[float, Option(help="The share of tests that must be within it.")] = 0.5,
-    engine: Annotated[choices.Engine, Option(help="What fits each cut.")] = "fast",
+    engine: Annotated[names.Engine, Option(help="What fits each cut.")] = "fast",
     seed: o.Seed = 1,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """How early tests can stop, and a calibration for those that do."""
-    from mbwmodel.shortened.summary import count_fits
+    from mbwmodel.analyses.shorten.summary import count_fits
 
     how: dict[str, Any] = {"engine": engine, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     how |= {"models": model} if model else {}

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from mbwmodel import choices
+from mbwmodel.engines import names
+from mbwmodel.models import registry
 
 if TYPE_CHECKING:
     from mbwmodel.settings import Settings
@@ -30,17 +31,17 @@ Manifest = Annotated[Path | None, Option(exists=True, help="A CSV of each file's
 Pseudonyms = Annotated[bool | None, Option(help="Replace names of files and subjects in output.")]
 Review = Annotated[Path | None, Option(exists=True, help="A review.csv of decisions to apply.")]
 
-Model = Annotated[choices.Model | None, Option(help="The model.  [default: paper]")]
+Model = Annotated[registry.Model | None, Option(help="The model.  [default: paper]")]
 Prior = Annotated[str | None, Option(help="diffuse, paper, or a prior.json.  [default: diffuse]")]
 Calibration = Annotated[
     Path | None, Option(exists=True, help="A calibration from `mbw shorten`, for incomplete tests.")
 ]
 Engine = Annotated[
-    choices.Engine | None,
+    names.Engine | None,
     Option(help="stan takes CmdStan if installed, else stanli.  [default: stan]"),
 ]
 StanEngine = Annotated[
-    choices.StanEngine, Option(help="stan takes CmdStan if installed, else stanli.")
+    names.StanEngine, Option(help="stan takes CmdStan if installed, else stanli.")
 ]
 FitSeed = Annotated[int | None, Option("--seed", help="Fixes every random number.  [default: 1]")]
 Seed = Annotated[int, Option(min=0, max=2**31 - 1, help="Fixes every random number.")]

@@ -77,7 +77,7 @@ def simulate(
 
 def doctor() -> None:
     """Say which Stan runtime will be used, and why, and try it."""
-    from mbwmodel.doctor import examine
+    from mbwmodel.cli.doctor import examine
 
     findings = examine()
     for name, finding, sound in findings:

@@ -1,31 +1,14 @@
 """The fast engine: independent runs of the sampler, which must agree."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mbwmodel.engines import diagnostics
-from mbwmodel.models.target import Draws, Target
+from mbwmodel.engines.draws import RUNS, Sample, by_chain
+from mbwmodel.models.target import Target
 from mbwsignal.support.arrays import Floats
 
-RUNS = 4
 _PARTICLE_FACTORS = (1, 4, 16)  # A fit that fails is tried again with more.
 _MOST_UNMOVED = 0.15
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """What an engine returns. Draws lie in four chains or runs, one after another."""
-
-    z: Floats
-    draws: Draws
-    diagnostics: diagnostics.Diagnostics
-    attempts: int
-
-
-def by_chain(draws: Draws) -> Floats:
-    """The draws as (quantity, chain, draw), the order that diagnostics follow."""
-    return np.stack([values.reshape(RUNS, -1) for values in draws.values()])
 
 
 def sample_fast(target: Target, seed: np.random.SeedSequence) -> Sample:

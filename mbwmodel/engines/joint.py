@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mbwmodel.engines import diagnostics
-from mbwmodel.engines.fast import RUNS, by_chain
-from mbwmodel.engines.runtime import Chains, Runtime, Sampling
+from mbwmodel.engines.draws import RUNS, by_chain, summarise
+from mbwmodel.engines.runtimes.interface import Chains, Runtime, Sampling
 from mbwmodel.models.target import Draws
-from mbwmodel.posterior import quantiles
 from mbwsignal.support.parallel import Progress
 
 _ATTEMPTS = 2
@@ -31,15 +30,15 @@ class JointFit:
 
     def table(self) -> pd.DataFrame:
         """A row for each quantity, with its own diagnostics and the verdict on the whole fit."""
-        lo, median, hi = quantiles(np.stack(list(self.draws.values()))).T
-        columns = {"parameter": list(self.draws), "median": median, "lo": lo, "hi": hi}
+        columns = summarise(self.draws, self.checks)
         checks = {
-            "rhat": self.checks.rhat,
             "ess": self.checks.ess.round(),
             "divergences": self.checks.divergences,
             "converged": not self.checks.problems,
         }
-        return pd.DataFrame(columns | checks | self.provenance)
+        return pd.DataFrame(columns | checks | self.provenance).rename(
+            columns={"name": "parameter"}
+        )
 
 
 def sample_jointly(

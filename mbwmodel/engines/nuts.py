@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mbwmodel.engines import diagnostics
-from mbwmodel.engines.fast import RUNS, Sample, by_chain, sample_fast
-from mbwmodel.engines.runtime import Runtime, Sampling
+from mbwmodel.engines.draws import RUNS, Sample, by_chain
+from mbwmodel.engines.fast import sample_fast
+from mbwmodel.engines.runtimes.interface import Runtime, Sampling
+from mbwmodel.models.coordinates import from_named, to_named, to_unconstrained
 from mbwmodel.models.target import Target
 from mbwsignal.support.arrays import Floats
 
@@ -35,25 +37,28 @@ _ATTEMPTS = (
 )
 
 
-def sample_stan(target: Target, runtime: Runtime, seed: np.random.SeedSequence) -> Sample:
+def sample_stan(
+    program: str, target: Target, runtime: Runtime, seed: np.random.SeedSequence
+) -> Sample:
     """Sample, with stronger settings until the fit converges or the last attempt has failed."""
     search = sample_fast(target, seed)
     if not np.isfinite(search.z).all():
         return search
     rng = np.random.default_rng(seed)
-    data, metric = target.stan_data(), np.cov(search.z)
+    data, parameters = target.stan_data(), target.parameters
+    metric = np.cov(to_unconstrained(parameters, search.z))
     for number, attempt in enumerate(_ATTEMPTS, start=1):
         run = Sampling(
             seed=int(rng.integers(2**31)),
-            inits=[{"z": z} for z in _starts(search, attempt.chains // RUNS, rng)],
+            inits=[to_named(parameters, z) for z in _starts(search, attempt.chains // RUNS, rng)],
             warmup=attempt.warmup,
             draws=_DRAWS // attempt.chains,
             adapt_delta=attempt.adapt_delta,
             thin=attempt.thin,
             inverse_metric=(metric + metric.T) / 2,
         )
-        chains = runtime.sample(target.program, data, ["z"], run)
-        z = np.ascontiguousarray(chains.variables["z"].reshape(_DRAWS, -1).T)
+        chains = runtime.sample(program, data, list(parameters), run)
+        z = from_named(parameters, chains.variables)
         draws = target.quantities(z, rng)
         diagnose = diagnostics.of_chains if attempt.chains == RUNS else diagnostics.of_runs
         checks = diagnose(by_chain(draws), chains.divergences)

@@ -1,1 +1,1 @@
-"""The models of a single washout."""
+"""The models of a single washout: a folder each, named in `registry`."""

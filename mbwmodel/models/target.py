@@ -1,10 +1,11 @@
 """What the engines need of a model: the posterior of one test under one prior."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
+from mbwmodel.models.coordinates import Parameters
 from mbwmodel.models.observations import Observations
 from mbwmodel.sampler.smc import Effort
 from mbwsignal.support.arrays import Floats
@@ -22,12 +23,32 @@ class Curves:
     cevtg: Floats
 
 
-class Target(Protocol):
-    """Coordinates z are the vector ``z`` of the Stan program, with a column for each draw."""
+class Population(Protocol):
+    """An informative prior, multivariate normal on a model's ``prior_parameters``."""
 
-    program: str
+    @property
+    def mean(self) -> tuple[float, ...]:
+        """The mean of each parameter."""
+
+    @property
+    def sd(self) -> tuple[float, ...]:
+        """The SD of each parameter."""
+
+    @property
+    def whitener(self) -> Floats:
+        """The lower triangle that turns a deviation from the mean into standard normals."""
+
+
+class Target(Protocol):
+    """Coordinates z have a row for each of ``parameters``, and a column for each draw."""
+
+    parameters: ClassVar[Parameters]  # The parameters block of the Stan program.
+    prior_parameters: ClassVar[tuple[str, ...]]  # What a ``prior.json`` is a distribution of.
+    effort: ClassVar[Effort]  # What the fast engine spends at first.
     observations: Observations
-    effort: Effort  # What the fast engine spends at first.
+
+    def __init__(self, observations: Observations, prior: Population | None) -> None:
+        """With no ``prior``, the model's diffuse one applies."""
 
     def stan_data(self) -> dict[str, object]:
         """The data block of the program."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mbwmodel.fit import TARGETS
+from mbwmodel.engines.draws import quantiles
 from mbwmodel.models.observations import Observations
-from mbwmodel.posterior import quantiles
+from mbwmodel.models.registry import target_of
 from mbwmodel.report.encoding import floats
 from mbwsignal.core.series import Series
 from mbwsignal.study import StoredFit
@@ -19,7 +19,7 @@ _FURTHEST_BREATH = 500  # θ has no cap, and a washout that barely began can put
 
 def fitted_curves(series: Series, fit: StoredFit) -> dict[str, Any]:
     """The 2.5%, 50% and 97.5% curves by breath, as far as θ, and some series drawn from the fit."""
-    target = TARGETS[str(fit.attributes["model"])](Observations.of(series), None)
+    target = target_of(str(fit.attributes["model"]))(Observations.of(series), None)
     names, fitted = list(fit.summary["name"]), target.observations.series
     last = fitted.n_breaths
     if fitted.end_breath() is None:

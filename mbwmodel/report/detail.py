@@ -8,7 +8,7 @@ import numpy as np
 
 from mbwmodel.report.curves import fitted_curves
 from mbwmodel.report.encoding import floats, known, levels
-from mbwsignal.core.derivation import Derivation
+from mbwsignal import Derivation
 from mbwsignal.study import Row, StoredFit, Study
 
 _DRAWN_HZ = 50  # Over 40 points a breath for the fastest infant.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mbwmodel.report.encoding import records
-from mbwsignal.batch.visits import visits_table
+from mbwsignal.batch import visits_table
 from mbwsignal.core.series import END_FRACTION
 from mbwsignal.study import Study
 

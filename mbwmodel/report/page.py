@@ -19,8 +19,7 @@ from mbwmodel.report.traces import (
     remove_stale,
     write_missing,
 )
-from mbwsignal.study import Study
-from mbwsignal.study.layout import MBW_VERSION
+from mbwsignal.study import MBW_VERSION, Study
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress
 from mbwsignal.support.tables import replacing

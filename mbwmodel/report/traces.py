@@ -12,8 +12,7 @@ from pathlib import Path
 from markupsafe import Markup
 
 from mbwmodel.report.encoding import known, script_json
-from mbwsignal.study import Row, Study
-from mbwsignal.study.layout import MBW_VERSION
+from mbwsignal.study import MBW_VERSION, Row, Study
 from mbwsignal.support.parallel import Progress, each
 from mbwsignal.support.tables import replacing
 

@@ -1,7 +1,8 @@
 """From folders of recordings to a study file and its tables. See docs/batches.md."""
 
-from mbwsignal.batch.notices import StudyWarning
+from mbwsignal.batch.notices import StudyWarning, listed, warn
 from mbwsignal.batch.run import derive_study
 from mbwsignal.batch.tables import write_tables
+from mbwsignal.batch.visits import visits_table
 
-__all__ = ["StudyWarning", "derive_study", "write_tables"]
+__all__ = ["StudyWarning", "derive_study", "listed", "visits_table", "warn", "write_tables"]

@@ -20,3 +20,11 @@ real cohort_log_determinant(matrix z, matrix beta, vector pivot) {
   return sum(z * [3, -1, 1, 0, 1, 1]' + 2 * log_inv_logit(z[:, 2]) + log(beta[:, 4])
              - log(expm1((r - beta[:, 2]) .* pivot) - expm1((r - beta[:, 3]) .* pivot)));
 }
+
+real diffuse_log_prior(vector beta, vector sd) {
+  return log(beta[1]) + log1m(beta[1]) - 0.5 * dot_self(beta[2:6] ./ sd);
+}
+
+real noise_log_prior(vector log_sigma) {
+  return sum(log_sigma - log1p(exp(2 * log_sigma) / square(2.5)));
+}

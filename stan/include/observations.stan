@@ -9,7 +9,7 @@ int<lower=3> n_tracer;
 vector[n_tracer] k_tracer;
 vector[n_tracer] log_tracer;  // increments of CEVTG
 
-real<lower=0> pivot;  // see curve_parameters
+real<lower=0> pivot;  // see parameters.stan
 real<lower=0> middle;
 
 int<lower=0, upper=1> informative;

@@ -11,11 +11,13 @@ import numpy as np
 from scipy import optimize, stats
 from scipy.special import expit
 
-from mbwmodel.cohort import agreement, three_level, two_level
-from mbwmodel.cohort.members import Member, by_trial
-from mbwmodel.fit import TARGETS
+from mbwmodel.analyses.agreement import components
+from mbwmodel.analyses.cohort.members import Member, by_trial
+from mbwmodel.analyses.prior import two_level
+from mbwmodel.analyses.subjects import three_level
+from mbwmodel.fitting.priors import PAPER_PRIOR, Prior
 from mbwmodel.models.observations import Observations
-from mbwmodel.priors import PAPER_PRIOR, Prior
+from mbwmodel.models.registry import target_of
 from mbwsignal import Series
 from tests.generative import agreement_table, gas_curve, reference
 
@@ -103,11 +105,11 @@ def with_holes():
 
 def individual(model, prior):
     series = with_holes()
-    data = TARGETS[model](Observations.of(series), prior).stan_data()
+    data = target_of(model)(Observations.of(series), prior).stan_data()
 
     def natural(q):
         return np.concatenate(
-            [beta_of(q, data["pivot"], data["middle"]), np.exp(q[6:9]), np.tanh(q[9:])]
+            [beta_of(q, data["pivot"], data["middle"]), np.exp(q[6:9]), 2 * expit(q[9:]) - 1]
         )
 
     def log_density(x):
@@ -143,7 +145,7 @@ def volume():
     series, rng = with_holes(), np.random.default_rng(1)
     root = rng.normal(0, 0.4, (6, 9))
     prior = Prior.from_moments("p", "volume", rng.normal(0, 0.3, 6), root @ root.T)
-    data = TARGETS["volume"](Observations.of(series), prior).stan_data()
+    data = target_of("volume")(Observations.of(series), prior).stan_data()
     seen = (series.gas > 0) & (series.k > 0)
     balance = np.log(series.cevtg[-1] / np.sum(series.gas[1:] * np.diff(series.cevgm)))
 
@@ -166,9 +168,11 @@ def volume():
             + stats.multivariate_normal(prior.mean, prior.covariance).logpdf(z[2:])
         )
 
-    return Case(
-        "volume", data, np.array([6.3, -2, -0.3, -1, 0, 0, 0.1, 0]), lambda q: q, log_density
-    )
+    def natural(q):
+        """The prior is on atanh of the background, which is half of Stan's logit."""
+        return q / [1, 1, 1, 1, 1, 1, 2, 1]
+
+    return Case("volume", data, np.array([6.3, -2, -0.3, -1, 0, 0, 0.1, 0]), natural, log_density)
 
 
 def hierarchy():
@@ -270,7 +274,7 @@ def variance_components(model):
         np.random.default_rng(2), (6, 5), 1, 0.5, 0.3, 0.4, [1, 2, 2, 2, 3, 3, 4]
     )
     table = table.drop([0, 7, 15, 20])  # Missing pairs, and an item that one method never saw.
-    data, linked = agreement.stan_data(table, model), model != "exchangeable"
+    data, linked = components.stan_data(table, model), model != "exchangeable"
     item, meth, repl = (
         np.equal.outer(*[table[c].to_numpy()] * 2) for c in ("item", "meth", "repl")
     )
@@ -304,6 +308,6 @@ CASES = {
     "three_level": nested,
     **{
         f"agreement-{model}": lambda model=model: variance_components(model)
-        for model in agreement.MODELS
+        for model in components.MODELS
     },
 }

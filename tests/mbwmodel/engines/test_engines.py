@@ -5,9 +5,9 @@ import pytest
 
 from mbwmodel import fit_series
 from mbwmodel.engines import diagnostics, nuts
-from mbwmodel.engines.embedded import Stanli
-from mbwmodel.fit import Method
-from mbwmodel.models.paper import PaperTarget
+from mbwmodel.engines.runtimes.embedded import Stanli
+from mbwmodel.fitting.method import Method
+from mbwmodel.models.paper.model import PaperTarget
 from mbwsignal.formats.series_csv import read_series
 from tests.generative import gas_curve, reference
 from tools import sbc
@@ -88,7 +88,9 @@ class Astray(Stanli):
 
     def sample(self, program, data, names, run):
         chains = super().sample(program, data, names, run)
-        return replace(chains, variables={"z": chains.variables["z"] + 0.05 * np.eye(9)[5]})
+        return replace(
+            chains, variables=chains.variables | {"beta5": 1.05 * chains.variables["beta5"]}
+        )
 
 
 def test_stan_chains_with_clean_diagnostics_in_the_wrong_place_are_marked(monkeypatch):

@@ -3,7 +3,7 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from mbwmodel.pipeline import run_study
+from mbwmodel.run import run_study
 from mbwsignal import simulate as sim
 from tests.mbwmodel.report.chromium import EXECUTABLE, chromium
 from tests.mbwmodel.report.studies import FAST

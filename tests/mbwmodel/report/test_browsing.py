@@ -6,9 +6,9 @@ import pytest
 from matplotlib.image import imsave
 from playwright.sync_api import expect
 
-from mbwmodel.pipeline import fit_study
 from mbwmodel.report import traces, write_report
 from mbwmodel.settings import FitSettings, Settings
+from mbwmodel.study.fit import fit_study
 from mbwsignal.batch import derive_study
 from mbwsignal.study import Study, StudyWriter
 from tests.mbwmodel.report.studies import write_series

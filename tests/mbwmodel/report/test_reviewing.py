@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect
 
-from mbwmodel.pipeline import run_study
+from mbwmodel.run import run_study
 from mbwsignal.support.tables import escape_cell
 from tests.mbwmodel.report.studies import FAST, write_series
 

@@ -1,0 +1,1 @@
+"""The paper's checks on its model."""

@@ -1,0 +1,1 @@
+"""Learning an informative prior from a cohort."""

@@ -1,0 +1,99 @@
+"""`mbw prior`: an informative prior from a cohort."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mbwmodel.analyses.cohort.caveats import warn_single_exponentials
+from mbwmodel.analyses.cohort.members import Member, read_members, require
+from mbwmodel.analyses.prior import volume_prior
+from mbwmodel.analyses.prior.two_level import fit_two_level, moments
+from mbwmodel.engines.names import StanEngine
+from mbwmodel.engines.runtimes.choice import choose_runtime
+from mbwmodel.fitting.priors import Prior, signature
+from mbwmodel.models.observations import Observations
+from mbwmodel.models.registry import Family
+from mbwsignal.batch import warn
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress
+from mbwsignal.support.tables import write_csv
+
+PRIOR_NAME = "prior.json"
+_FEWEST_SUBJECTS = 12  # Twice the dimensions of the covariance matrix.
+
+
+def learn_prior(
+    source: Path | str,
+    out: Path | str,
+    *,
+    model: Family = "paper",
+    holdout: float = 1.0,
+    engine: StanEngine = "stan",
+    seed: int = 1,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Write ``prior.json``, its table and ``split.csv``; return the table.
+
+    The paper's model takes each subject's first test, and the volume model all complete tests.
+    ``holdout`` is the share of subjects, drawn at random, that make the prior. The paper uses
+    0.5, and keeps the rest for validation.
+    """
+    if not 0 < holdout <= 1:
+        raise InputError(f"holdout is {holdout}. Give a share above 0 and up to 1.")
+    out, members = Path(out), read_members(source)
+    if model == "paper":
+        members = list({m.subject: m for m in reversed(members)}.values())[::-1]
+    else:
+        members = [member for member in members if member.complete]
+    subjects = np.random.default_rng(seed).permutation(sorted({m.subject for m in members}))
+    chosen = set(subjects[: round(holdout * len(subjects))])
+    used = [member for member in members if member.subject in chosen]
+    if model == "paper":
+        require(source, "A prior", "subjects with a usable test", len(used), _FEWEST_SUBJECTS)
+        prior, table = _paper_prior(used, engine, seed, jobs, progress)
+    else:
+        require(source, "A prior", "complete tests", len(used), volume_prior.FEWEST_TESTS)
+        require(source, "A prior", "subjects", len(chosen), volume_prior.FEWEST_SUBJECTS)
+        prior = volume_prior.learn_volume_prior(used, PRIOR_NAME, seed, jobs)
+        columns = {"parameter": prior.parameters, "mean": prior.mean, "sd": prior.sd}
+        table = pd.DataFrame(columns).assign(converged=prior.converged)
+    _keep_earlier(out / PRIOR_NAME, prior)
+    prior.write(out / PRIOR_NAME)
+    table["n_tests"] = len(prior.tests)
+    write_csv(table, out / ("table1.csv" if model == "paper" else "prior.csv"))
+    split = [
+        (m.test_id, m.subject, "holdout" if m.subject in chosen else "validation") for m in members
+    ]
+    write_csv(pd.DataFrame(split, columns=["test_id", "subject", "role"]), out / "split.csv")
+    return table
+
+
+def _keep_earlier(path: Path, successor: Prior) -> None:
+    """Results may cite the prior that is about to be replaced, so it stays under its digest."""
+    try:
+        earlier = Prior.read(path)
+    except InputError:
+        return
+    if earlier.digest != successor.digest:
+        earlier.write(kept := path.with_stem(f"{path.stem}-{earlier.digest}"))
+        warn(f"{path} held another prior, which is now {kept.name}.")
+
+
+def _paper_prior(
+    members: list[Member],
+    engine: StanEngine,
+    seed: int,
+    jobs: int | None,
+    progress: Progress | None,
+) -> tuple[Prior, pd.DataFrame]:
+    tests = [Observations.of(member.series) for member in members]
+    warn_single_exponentials(members)
+    fit = fit_two_level(tests, choose_runtime(engine)[0], seed, jobs, progress)
+    provenance = {
+        "tests": tuple(signature(member.series) for member in members),
+        "converged": not fit.checks.problems,
+    }
+    prior = Prior.from_moments(PRIOR_NAME, "paper", *moments(fit))
+    return prior.model_copy(update=provenance), fit.table()

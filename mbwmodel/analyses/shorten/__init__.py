@@ -1,0 +1,1 @@
+"""How well shortened tests do, and how to correct them."""

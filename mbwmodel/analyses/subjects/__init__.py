@@ -1,0 +1,1 @@
+"""One result for each subject, from all its trials."""

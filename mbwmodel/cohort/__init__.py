@@ -1,1 +1,0 @@
-"""Analyses of many tests together."""

@@ -1,0 +1,1 @@
+"""CmdStan and stanli, behind one interface."""

@@ -1,0 +1,1 @@
+"""From one series to its posterior: priors, calibrations, and advice during a test."""

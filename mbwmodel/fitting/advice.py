@@ -1,0 +1,163 @@
+"""Advice between two breaths: the LCI so far, and whether the test may stop."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mbwmodel.fitting.calibration import Calibration, depth
+from mbwmodel.fitting.method import Method
+from mbwmodel.fitting.posterior import Posterior
+from mbwmodel.fitting.priors import Prior, load_prior
+from mbwmodel.models.registry import Model
+from mbwmodel.settings import DEFAULTS, Settings
+from mbwsignal import Derivation, derive_file, derive_series, simulate_series
+from mbwsignal.core.series import END_RUN, Series
+from mbwsignal.formats.series_csv import checked, read_series
+from mbwsignal.support.errors import InputError
+
+_UNCALIBRATED_DEPTH = 1 / 10  # The paper discourages any use of tests shorter than this.
+_POLL_S = 0.1
+_FORBIDDING = ("not_converged", "prior_conflict", "prior_not_converged")
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Where a washout stands. The numbers are NaN until there are enough breaths to fit.
+
+    ``breaths_left`` is the expected number until a complete test would end, with its third
+    breath at or under 1/40. ``precision_percent`` is the 95% interval's longer arm.
+    """
+
+    n_breaths: int
+    can_stop: bool
+    reason: str
+    lci: float = np.nan
+    lci_lo: float = np.nan
+    lci_hi: float = np.nan
+    precision_percent: float = np.nan
+    breaths_left: float = np.nan
+    calibrated: bool = False
+    finished: bool = False  # Further breaths would add nothing: it is complete, or spoilt.
+
+
+def advise(
+    series: Series,
+    precision_percent: float = 10,
+    *,
+    model: Model = "paper",
+    prior: str | Path | Prior = "diffuse",
+    calibration: Path | Calibration | None = None,
+    seed: int = 1,
+) -> Advice:
+    """Fit the breaths so far with the fast engine, and say whether the test may stop.
+
+    It may when the 95% interval of LCI lies within ``precision_percent`` of the estimate. With
+    no calibration the interval is not to be trusted in uneven lungs, and the advice says so.
+    """
+    if isinstance(calibration, str | Path):
+        calibration = Calibration.read(Path(calibration))
+    return _advise(
+        checked(series),
+        Method(model, load_prior(prior), None, seed, calibration),
+        precision_percent,
+    )
+
+
+def _advise(series: Series, method: Method, precision_percent: float) -> Advice:
+    if not precision_percent > 0:
+        raise InputError(f"The precision is {precision_percent}%. Give a positive percentage.")
+    try:
+        posterior = method.fit(series)
+    except InputError as error:
+        return Advice(series.n_breaths, False, str(error))
+    lo, lci, hi = posterior.interval()
+    reach = 100 * max(hi / lci - 1, 1 - lo / lci)
+    standard = series.standard()
+    if standard:
+        can_stop, reason, left = True, f"Complete: the standard LCI is {standard.lci:.2f}.", 0.0
+    else:
+        can_stop, reason = _verdict(series, posterior, reach, precision_percent)
+        end = np.median(np.ceil(posterior.draws["theta"])) + END_RUN - 1
+        left = max(float(end) - series.n_breaths, 1)
+    calibrated = "calibrated" in posterior.flags
+    numbers = (lci, lo, hi, reach, left)
+    return Advice(series.n_breaths, can_stop, reason, *numbers, calibrated, standard is not None)
+
+
+def _verdict(series: Series, posterior: Posterior, reach: float, asked: float) -> tuple[bool, str]:
+    for name in _FORBIDDING:
+        if name in posterior.flags:
+            return False, posterior.flags[name]
+    calibrated = "calibrated" in posterior.flags
+    if not calibrated and depth(series) > _UNCALIBRATED_DEPTH:
+        return False, "Too early: with no calibration this far, tracer must first fall under 1/10."
+    if not reach <= asked:
+        return False, f"LCI is known to ±{reach:.1f}%, and ±{asked:g}% is asked for."
+    warning = "" if calibrated else " Uncalibrated: in uneven lungs LCI can read low."
+    return True, f"LCI is known to ±{reach:.1f}%.{warning}"
+
+
+def advise_file(
+    path: Path | str,
+    precision_percent: float = 10,
+    settings: Settings = DEFAULTS,
+    *,
+    follow_s: float = 0,
+) -> Iterator[Advice]:
+    """Advice on a recording or one-test series CSV, with the model of ``settings.fit``.
+
+    With ``follow_s``, advice comes again after each new breath, until the test is complete or
+    the file has not grown for that many seconds.
+    """
+    path = Path(path)
+    method = Method.of(settings.fit.model_copy(update={"engine": "fast"}))
+    if follow_s:
+        # Load the kernels before the first breath needs them.
+        method.fit(simulate_series(subjects=1)[0].series)
+    size, changed, last, failure = None, time.monotonic(), None, ""
+    while True:
+        if (now := path.stat().st_size if path.is_file() else -1) != size:
+            size, derivation = now, _so_far(path, settings, growing=bool(follow_s))
+            failure = derivation.reason if derivation.status == "error" else ""
+            advice = None if failure else _on(derivation, method, precision_percent)
+            if advice and (advice.n_breaths, advice.finished) != last:
+                last = advice.n_breaths, advice.finished
+                yield advice
+                if advice.finished and derivation.status == "ok":
+                    return
+            changed = time.monotonic()
+        if time.monotonic() - changed >= follow_s:
+            break
+        time.sleep(_POLL_S)
+    if failure:
+        raise InputError(failure)
+
+
+def _so_far(path: Path, settings: Settings, growing: bool) -> Derivation:
+    try:
+        entries = read_series(path, growing=growing)
+    except InputError:  # No series CSV, so a recording.
+        return derive_file(path, settings)
+    if len(entries) != 1:
+        return Derivation("error", f"{path} holds {len(entries)} tests. Give a file with one.")
+    if entries[0].series is None:
+        return Derivation("error", entries[0].error)
+    return derive_series(entries[0].series, settings)
+
+
+def _on(derivation: Derivation, method: Method, precision_percent: float) -> Advice:
+    """Advice that also heeds the quality rules."""
+    spoilt = [flag for flag in derivation.flags if flag.effect == "cut"]
+    if derivation.series is None:
+        breaths = np.nanmax(derivation.breaths.get("k", np.zeros(1)), initial=0)
+        started = not {flag.name for flag in derivation.flags} & {"no_breaths", "no_washout"}
+        reason = derivation.reason if started else "The washout has not started."
+        return Advice(int(breaths), False, reason, finished=started)
+    advice = _advise(derivation.series, method, precision_percent)
+    if spoilt and not advice.finished:
+        reason = f"{spoilt[0].reason} Later breaths cannot be used. {advice.reason}"
+        return replace(advice, reason=reason, finished=True)
+    return advice

@@ -1,0 +1,146 @@
+"""Fitting one washout."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mbwmodel.engines.draws import Sample
+from mbwmodel.engines.fast import sample_fast
+from mbwmodel.engines.names import Engine
+from mbwmodel.engines.nuts import sample_stan
+from mbwmodel.engines.runtimes.choice import choose_runtime
+from mbwmodel.engines.runtimes.interface import Runtime
+from mbwmodel.fitting.calibration import Calibration
+from mbwmodel.fitting.posterior import Posterior
+from mbwmodel.fitting.priors import Prior, load_prior
+from mbwmodel.models.observations import Observations
+from mbwmodel.models.registry import Model, family_of, target_of
+from mbwmodel.models.target import Target
+from mbwmodel.settings import FitSettings, Settings
+from mbwsignal.core.series import Series
+from mbwsignal.formats.series_csv import checked
+from mbwsignal.study import MBW_VERSION, Row, series_digest
+from mbwsignal.support.errors import InputError
+
+_WORTH_PROCESSES = 500  # Fits.
+
+
+def fit_series(
+    series: Series,
+    *,
+    model: Model = "paper",
+    prior: str | Path | Prior = "diffuse",
+    engine: Engine = "stan",
+    seed: int = 1,
+    calibration: Path | Calibration | None = None,
+) -> Posterior:
+    """The posterior of one washout, complete or not. The same series and seed give the same draws.
+
+    Raises `InputError` for a series that is too short to fit. Unlike the paper's programs, this
+    puts no cap on θ, and widens the diffuse volume priors for lungs larger than an infant's.
+    """
+    settings = Settings.load(None, {"fit": {"model": model, "engine": engine, "seed": seed}}).fit
+    if isinstance(calibration, str | Path):
+        calibration = Calibration.read(Path(calibration))
+    runtime = runtime_for(settings.engine)
+    return Method(model, load_prior(prior), runtime, seed, calibration).fit(checked(series))
+
+
+def runtime_for(engine: Engine) -> Runtime | None:
+    """The Stan runtime behind an engine; the fast engine has none."""
+    return None if engine == "fast" else choose_runtime(engine)[0]
+
+
+@dataclass(frozen=True)
+class Method:
+    """Fit settings with their files read and their runtime chosen, ready to send to a worker."""
+
+    model: Model = "paper"
+    prior: Prior | None = None
+    runtime: Runtime | None = None
+    seed: int = 1
+    calibration: Calibration | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.seed < 2**31:
+            raise InputError(f"The seed is {self.seed}. Give a whole number from 0 to 2147483647.")
+        family = family_of(self.model)
+        if self.prior and self.prior.model != family:
+            raise InputError(
+                f"The prior {self.prior.name} is for the {self.prior.model} model, not for "
+                f"{self.model}. Use diffuse, or learn one with `mbw prior --model {family}`."
+            )
+        if self.calibration:
+            self.calibration.check(self.model, self.prior)
+
+    @classmethod
+    def of(cls, settings: FitSettings) -> "Method":
+        """Read the prior and the calibration, and choose the runtime."""
+        calibration = Calibration.read(settings.calibration) if settings.calibration else None
+        prior, runtime = load_prior(settings.prior), runtime_for(settings.engine)
+        return cls(settings.model, prior, runtime, settings.seed, calibration)
+
+    @property
+    def provenance(self) -> Row:
+        """Everything but the series that decides a fit's numbers."""
+        return {
+            "model": self.model,
+            "prior": self.prior.name if self.prior else "diffuse",
+            "prior_digest": self.prior.digest if self.prior else "",
+            "calibration_digest": self.calibration.digest if self.calibration else "",
+            "engine": self.runtime.name if self.runtime else "fast",
+            "engine_version": self.runtime.version if self.runtime else MBW_VERSION,
+            "seed": self.seed,
+        }
+
+    def suits_threads(self, n_fits: int) -> bool:
+        """Threads start at once, but queue for the GIL between kernels; Stan needs processes."""
+        return self.runtime is None and n_fits < _WORTH_PROCESSES
+
+    def fit(self, series: Series) -> Posterior:
+        """See `fit_series`."""
+        target = target_of(self.model)(Observations.of(series), self.prior)
+        fitted = target.observations.series
+        seed = np.random.SeedSequence([self.seed, int(series_digest(fitted)[:16], 16)])
+        if self.runtime:
+            sample = sample_stan(self.model, target, self.runtime, seed)
+        else:
+            sample = sample_fast(target, seed)
+        draws, flags = sample.draws, self._flags(target, sample)
+        if fitted.end_breath() is None:
+            corrected = self.calibration.apply(draws, fitted) if self.calibration else None
+            draws = corrected or draws
+            flags |= _extrapolation_flag(fitted, calibrated=corrected is not None)
+        provenance = self.provenance | {"attempts": sample.attempts}
+        return Posterior(draws, flags, provenance, sample.diagnostics, target)
+
+    def _flags(self, target: Target, sample: Sample) -> dict[str, str]:
+        flags, observations = {}, target.observations
+        if problems := sample.diagnostics.problems:
+            flags["not_converged"] = f"The fit did not converge: {'; '.join(problems)}."
+        if observations.n_omitted:
+            flags["values_omitted"] = (
+                f"{observations.n_omitted} zero or negative values were left out of the fit."
+            )
+        if self.prior is None:
+            return flags
+        if target.conflicts(sample.z):
+            flags["prior_conflict"] = (
+                "The test conflicts with the prior, which may pull the model's results far off: "
+                "use the diffuse prior, or one from this population."
+            )
+        if self.prior.was_learnt_from(observations.series):
+            flags["prior_reused"] = "This test helped to make the prior, so it counts twice."
+        if not self.prior.converged:
+            flags["prior_not_converged"] = "The fit that made the prior did not converge."
+        return flags
+
+
+def _extrapolation_flag(series: Series, calibrated: bool) -> dict[str, str]:
+    reach = f"The model extrapolates from {series.gas[-1]:.1%} of the starting level"
+    if calibrated:
+        return {"calibrated": f"{reach}; its LCI and FRC are calibrated on complete tests."}
+    return {
+        "uncalibrated": f"{reach} with no calibration that covers it: uneven lungs can read low."
+    }

@@ -1,0 +1,1 @@
+"""The individual model of Mahar et al., and its two variants."""

@@ -1,0 +1,1 @@
+"""Washout over expired volume."""

@@ -1,0 +1,137 @@
+"""``stan/volume.stan`` over many particles at once, and the test that each draw foretells."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mbwmodel.sampler import mixture, smc, vectormath
+from mbwmodel.sampler.vectormath import SUMS, exp, log
+from mbwsignal.core import series
+from mbwsignal.core.series import END_FRACTION, END_RUN
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
+
+DEGREES = 4  # Of the Student t errors: a sigh or an odd breath barely moves the curve.
+_LOG_TENTH = np.log(0.1)
+MOST_BACKGROUND = 0.02  # Under 1/40, so that every washout ends.
+_MOST_BREATHS = 500  # A draw that has not ended by then is read there, at an LCI far over 50.
+
+
+class Observed(NamedTuple):
+    """The data block of the Stan program."""
+
+    volume: Floats
+    log_gas: Floats
+    balance: float
+    balance_se: float
+    prior_mean: Floats
+    prior_whitener: Floats
+
+
+@kernel(uses=[vectormath], fastmath=SUMS)
+def parameters(z: Floats) -> Floats:
+    """The program's parameters, as rows in its order."""
+    out = np.empty(z.shape)
+    for a in range(z.shape[0]):
+        row, source = out[a], z[a]
+        for i in range(row.size):
+            row[i] = exp(source[i])
+    for i in range(z.shape[1]):
+        out[4, i] /= 1 + out[4, i]
+        out[5, i] /= 1 + out[5, i]
+        out[6, i] = MOST_BACKGROUND * (1 - 2 / (1 + out[6, i] ** 2))
+    return out
+
+
+@kernel(uses=[vectormath], fastmath=SUMS)
+def terms(p: Floats) -> Floats:
+    """What `curve` needs of parameters ``p``: each part's height and rate, and the background."""
+    out = np.empty((6, p.shape[1]))
+    tenth_ml, spread, share, ratio, background, start = p[0], p[3], p[4], p[5], p[6], p[7]
+    for i in range(p.shape[1]):
+        out[3, i] = share[i] * exp(_LOG_TENTH * (1 - ratio[i]))
+    for i in range(p.shape[1]):
+        out[1, i] = exp(-spread[i] * (_LOG_TENTH + log((1 - share[i]) / (1 - out[3, i])))) - 1
+    for i in range(p.shape[1]):
+        height = start[i] * (1 - background[i])
+        out[0, i], out[3, i] = height * (1 - out[3, i]), height * out[3, i]
+        out[1, i], out[2, i] = out[1, i] / tenth_ml[i], -1 / spread[i]
+        out[4, i], out[5, i] = _LOG_TENTH * ratio[i] / tenth_ml[i], start[i] * background[i]
+    return out
+
+
+@kernel(uses=[vectormath], fastmath=SUMS)
+def curve(volume: Floats, t: Floats, out: Floats) -> None:
+    """GAS for each column of `terms` ``t``, each after its own expired volume."""
+    main, reach, power, slow, rate, floor = t[0], t[1], t[2], t[3], t[4], t[5]
+    for i in range(out.size):
+        out[i] = main[i] * exp(power[i] * log(1 + reach[i] * volume[i]))
+    for i in range(out.size):
+        out[i] += slow[i] * exp(rate[i] * volume[i]) + floor[i]
+
+
+@kernel(uses=[vectormath, smc], fastmath=SUMS)
+def log_density(z: Floats, seen: Observed, out: Floats) -> None:
+    """The log posterior, up to a constant."""
+    p, n = parameters(z), out.size
+    work, volume, sigma, t = np.empty(n), np.empty(n), p[1], terms(p)
+    for i in range(n):
+        out[i] = (
+            -seen.volume.size * z[1, i] - 0.5 * ((z[2, i] - seen.balance) / seen.balance_se) ** 2
+        )
+    for k in range(seen.volume.size):
+        volume.fill(seen.volume[k])
+        curve(volume, t, work)
+        level = seen.log_gas[k]
+        for i in range(n):
+            out[i] -= (
+                (DEGREES + 1) / 2 * log(1 + ((level - log(work[i])) / sigma[i]) ** 2 / DEGREES)
+            )
+    smc.add_normal_prior(z, seen.prior_mean, seen.prior_whitener, out)
+
+
+@kernel(uses=[vectormath, mixture, smc])
+def sample(
+    seen: Observed, reference: smc.Reference, effort: smc.Effort, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """One run of the sampler."""
+    return smc.run(log_density, seen, reference, effort, rng)
+
+
+@kernel(uses=[vectormath, series])
+def finish(
+    p: Floats, gas: Floats, cevgm: Floats, cevtg: Floats, rng: np.random.Generator
+) -> Floats:
+    """The consensus end breath, CEV and FRC of the test as each draw would complete it.
+
+    A breath that was measured lies between its reading and the curve, since its residual is
+    part sensor and part lung. Later breaths have the sizes of earlier ones, in random order.
+    """
+    n, measured, t = p.shape[1], gas.size - 1, terms(p)
+    real, level, out = np.asarray(rng.random(n)), np.empty(n), np.empty((3, n))
+    volume, tracer, size, run = np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
+    for k in range(1, max(_MOST_BREATHS, measured + END_RUN)):
+        if k < measured and gas[k] > 3 * END_FRACTION and not run.any():
+            continue
+        for i in range(n):
+            like = k if k <= measured else 1 + int(rng.random() * measured)
+            size[i] = cevgm[like] - cevgm[like - 1]
+            volume[i] = cevgm[k] if k <= measured else volume[i] + size[i]
+        curve(volume, t, level)
+        unfinished = 0
+        for i in range(n):
+            if run[i] == END_RUN:
+                continue
+            if k <= measured:
+                level[i] += real[i] * (gas[k] - level[i])
+                tracer[i] = cevtg[k]
+            else:
+                level[i] *= exp(p[1, i] * rng.standard_normal())
+                tracer[i] += p[2, i] * level[i] * size[i]
+            if run[i] == 0:
+                out[0, i], out[1, i], out[2, i] = k, volume[i], tracer[i] / (1 - level[i])
+            run[i] = run[i] + 1 if level[i] <= END_FRACTION else 0
+            unfinished += run[i] < END_RUN
+        if unfinished == 0:
+            break
+    return out

@@ -1,1 +1,0 @@
-"""Shortened tests: how well they do, correcting them, and when one may stop."""

@@ -1,0 +1,1 @@
+"""Fitting a study's tests, storing the fits, and exporting them."""

@@ -1,0 +1,102 @@
+"""A study as plain files, for code that does not read HDF5."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mbwmodel.fitting.priors import Prior, load_prior
+from mbwmodel.models.observations import Observations
+from mbwsignal.core.series import Series
+from mbwsignal.study import Study
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.tables import replacing, write_csv
+from mbwsignal.support.text import read_table
+
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # Names that Windows keeps.
+
+
+def export_study(
+    source: Path | str, out: Path | str, *, prior: str | Path | Prior = "paper"
+) -> pd.DataFrame:
+    """Write tidy tables, each test's draws, and its data as Stan JSON; return ``files.csv``.
+
+    The JSON has the names that the paper's own programs use, with ``mu`` and ``Sigma`` from
+    ``prior``. Those programs take logs, so it stops before the first value that has none.
+    """
+    out, informative = Path(out), load_prior(prior)
+    if informative is None or informative.model != "paper":
+        raise InputError("mu and Sigma need an informative prior for the paper's model.")
+    earlier = _listed_files(out)
+    tidy: dict[str, list[pd.DataFrame]] = {"series": [], "flags": [], "posteriors": []}
+    files = []
+    with Study(source) as study:
+        results = study.results()
+        for test_id, stem in zip(results["test_id"], _file_stems(results["test_id"]), strict=True):
+            series, fit, written = study.series(test_id), study.fit(test_id), {"test_id": test_id}
+            parts: dict[str, Any] = {"flags": [vars(flag) for flag in study.flags(test_id)]}
+            if series:
+                parts["series"] = {"k": series.k, **vars(series)}
+                written |= _write_stan_data(series, informative, out, f"stan/{stem}.json")
+            if fit:
+                parts["posteriors"] = {"name": fit.summary["name"]} | fit.summary
+                draws = pd.DataFrame(fit.draws, columns=fit.summary["name"])
+                chains = int(fit.attributes["chains"])
+                draws.insert(0, "chain", np.repeat(np.arange(1, chains + 1), len(draws) // chains))
+                write_csv(draws, out / "draws" / f"{stem}.csv")
+                written["draws"] = f"draws/{stem}.csv"
+            for name, part in parts.items():
+                tidy[name].append(pd.DataFrame(part).assign(test_id=test_id))
+            files.append(written)
+    write_csv(results, out / "results.csv")
+    for name, blocks in tidy.items():
+        table = pd.concat([pd.DataFrame(columns=["test_id"]), *(b for b in blocks if len(b))])
+        write_csv(table.infer_objects(), out / f"{name}.csv")
+    index = pd.DataFrame(files, columns=["test_id", "stan", "note", "draws"]).fillna("")
+    write_csv(index, out / "files.csv")
+    for stale in earlier - _listed_files(out):
+        stale.unlink()
+    return index
+
+
+def _listed_files(out: Path) -> set[Path]:
+    """The files that an export in this folder wrote, and no others."""
+    if not (out / "files.csv").exists():
+        return set()
+    names = set(read_table(out / "files.csv", ["stan", "draws"])[["stan", "draws"]].to_numpy().flat)
+    found = (*out.glob("stan/*.json"), *out.glob("draws/*.csv"))
+    return {path for path in found if path.relative_to(out).as_posix() in names}
+
+
+def _write_stan_data(series: Series, prior: Prior, out: Path, name: str) -> dict[str, str]:
+    series, note = series.cut(), ""
+    logged = (series.gas[1:] > 0) & (np.diff(series.cevgm) > 0) & (np.diff(series.cevtg) > 0)
+    if not logged.all():
+        series = series.through(int(np.argmin(logged)))
+        note = f"Ends at breath {series.n_breaths}: the next has a value with no logarithm."
+    try:
+        Observations.of(series)
+    except InputError as error:
+        return {"note": str(error)}
+    arrays = {"k": series.k, **vars(series), "mu": np.array(prior.mean), "Sigma": prior.covariance}
+    content = {"M": series.gas.size} | {key: values.tolist() for key, values in arrays.items()}
+    with replacing(out / name) as scratch:
+        scratch.write_text(json.dumps(content), encoding="utf-8")
+    return {"stan": name, "note": note}
+
+
+def _file_stems(test_ids: pd.Series) -> Iterator[str]:
+    """Names that are legal, and differ, on any file system."""
+    taken = set()
+    for test_id in test_ids:
+        stem = base = re.sub(r"[^\w.-]|^[.-]|\.$", "_", test_id[:100])
+        number = 1
+        while stem.casefold() in taken or _DEVICE.fullmatch(stem):
+            number += 1
+            stem = f"{number}_{base}"
+        taken.add(stem.casefold())
+        yield stem

@@ -1,0 +1,146 @@
+"""Fitting every test of a study."""
+
+import hashlib
+import json
+import shutil
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from mbwmodel.engines.runtimes.interface import ToolchainError
+from mbwmodel.fitting.method import Method
+from mbwmodel.settings import DEFAULTS, Settings
+from mbwmodel.study.source import is_study
+from mbwmodel.study.stored import stored
+from mbwsignal.batch import derive_study, write_tables
+from mbwsignal.core.series import Series
+from mbwsignal.study import (
+    MBW_VERSION,
+    STUDY_NAME,
+    Part,
+    Row,
+    Study,
+    StudyWriter,
+    pack_fit,
+    series_digest,
+)
+from mbwsignal.support.errors import InputError
+from mbwsignal.support.parallel import Progress, each
+from mbwsignal.support.tables import replacing
+
+
+def fit_study(
+    source: Path | str,
+    out: Path | str,
+    settings: Settings = DEFAULTS,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Fit each test of a study file or series CSV. Returns the table of ``results.csv``.
+
+    Fits are stored in ``out/study.h5``; a source elsewhere is left as it is. A test is fitted
+    again only if its series or the fit settings have changed.
+    """
+    method, source, path = Method.of(settings.fit), Path(source), Path(out) / STUDY_NAME
+    if is_study(source):
+        _bring(source, path)
+    else:
+        _refuse_to_mix(source, path)
+        derive_study([source], out, settings, jobs=jobs, progress=progress)
+    return fit_stored(path, method, jobs, scheduler, progress)
+
+
+def _refuse_to_mix(table: Path, path: Path) -> None:
+    """Adding a table would derive the stored recordings again, without their own settings."""
+    if path.exists():
+        with Study(path) as study:
+            formats = {row["format"] for row in study.rows("results").values()}
+        if formats - {"series", ""}:
+            raise InputError(
+                f"{path} holds recordings, so {table} is not added to it. To fit those, give "
+                f"{path} as the source; to fit the table, use another output folder."
+            )
+
+
+def _bring(source: Path, path: Path) -> None:
+    """Make the study at ``path`` hold what ``source`` holds, without losing any test."""
+    with Study(source) as study:
+        source, wanted = study.path, study.results()
+    if path.exists():
+        if path.samefile(source):
+            return
+        with Study(path) as study:
+            present = study.results()
+        if not _holdings(present) <= _holdings(wanted):
+            raise InputError(
+                f"{path} holds tests or review decisions that {source} does not, and would lose "
+                "them. Use another output folder."
+            )
+        with Study(source) as theirs, Study(path) as ours:
+            if json.dumps(theirs.rows("results")) == json.dumps(ours.rows("results")):
+                return
+    with StudyWriter(path):
+        pass  # Refuses while another run writes there, and leaves no journal behind.
+    with replacing(path) as scratch:
+        shutil.copyfile(source, scratch)
+
+
+def _holdings(results: pd.DataFrame) -> set[tuple[str, ...]]:
+    """Each file in a study, and each review of one."""
+    files, reviews = (
+        results.get("sha256", ()),
+        results.filter(regex="^review").astype(object).fillna(""),
+    )
+    decided = zip(files, reviews.astype(str).to_numpy().tolist(), strict=True)
+    return {(file,) for file in files} | {(file, *cells) for file, cells in decided if any(cells)}
+
+
+def fit_stored(
+    path: Path, method: Method, jobs: int | None, scheduler: str | None, progress: Progress | None
+) -> pd.DataFrame:
+    """Fit those tests of the study file whose stored fit is missing or out of date."""
+    how = json.dumps([method.provenance, MBW_VERSION], sort_keys=True)
+    fingerprint = hashlib.sha256(how.encode()).hexdigest()[:16]
+    with StudyWriter(path):
+        pass  # Takes up what a killed run left, so that every series can be read.
+    with StudyWriter(path) as writer:
+        due = [
+            test_id
+            for test_id, row in writer.results.items()
+            if row["series_sha256"]
+            and writer.fits.get(test_id, {}).get("fit_fingerprint") != fingerprint
+        ]
+        with Study(path) as study:
+            tests = [(test_id, series) for test_id in due if (series := study.series(test_id))]
+        work, threads = partial(_fit_test, method, fingerprint), method.suits_threads(len(tests))
+        for part in each(
+            work,
+            tests,
+            "Fitting",
+            jobs=jobs,
+            threads=threads,
+            scheduler=scheduler,
+            progress=progress,
+        ):
+            writer.add(part)
+    return write_tables(path)
+
+
+def _fit_test(method: Method, fingerprint: str, test: tuple[str, Series]) -> Part:
+    test_id, series = test
+    row: Row = {"test_id": test_id, "series_sha256": series_digest(series)}
+    try:
+        posterior = method.fit(series)
+    except ToolchainError:  # Every other test would fail in the same way.
+        raise
+    except InputError as error:
+        failure: Row = {"flags": "not_fitted", "reason": str(error), "fit_fingerprint": fingerprint}
+        return pack_fit(None, row | method.provenance | failure)
+    except (RuntimeError, ArithmeticError, ValueError) as error:  # With no fingerprint: try again.
+        failure = {"flags": "not_fitted", "reason": f"The sampler failed: {error}"}
+        return pack_fit(None, row | method.provenance | failure)
+    fit, columns = stored(posterior, method)
+    return pack_fit(fit, row | columns | {"fit_fingerprint": fingerprint})

@@ -1,0 +1,96 @@
+"""No cohort analysis passes over a failed fit, or a prior used on its own tests, in silence."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mbwmodel import (
+    assess_agreement,
+    check_model,
+    fit_subjects,
+    learn_prior,
+    shorten_study,
+)
+from mbwmodel.analyses.cohort.caveats import shows_two_exponentials
+from mbwmodel.analyses.shorten.summary import count_fits
+from mbwmodel.fitting.method import Method
+from mbwmodel.fitting.priors import PAPER_PRIOR, signature
+from mbwmodel.models.observations import Observations
+from mbwsignal import StudyWarning, simulate_series
+from tests.generative import paper_series, series_file, series_table
+
+TESTS = simulate_series("infant", 7, 2, seed=3)
+
+
+@pytest.fixture
+def source(tmp_path):
+    series_table((t.test_id, t.subject, t.series) for t in TESTS).to_csv(tmp_path / "series.csv")
+    return tmp_path / "series.csv"
+
+
+@pytest.fixture
+def first_test_fails(monkeypatch):
+    fit = Method.fit
+
+    def failing(method, series):
+        posterior = fit(method, series)
+        if signature(series) != signature(TESTS[0].series):
+            return posterior
+        return replace(posterior, _diagnostics=posterior._diagnostics.with_fault("it stuck"))
+
+    monkeypatch.setattr(Method, "fit", failing)
+    return TESTS[0].test_id
+
+
+def made_from(tests):
+    return PAPER_PRIOR.model_copy(update={"tests": tuple(signature(t.series) for t in tests)})
+
+
+def test_agreement_says_what_it_left_out(source, first_test_fails):
+    with pytest.warns(StudyWarning) as given:
+        table = assess_agreement(source, source.parent, prior=made_from(TESTS))
+    said = " ".join(str(warning.message) for warning in given)
+    assert f"1 of 14 fits did not converge ({first_test_fails})" in said
+    assert "Every subject helped to make paper" in said
+    assert set(table["n_values"]) == {27}
+
+
+def test_shortening_counts_its_failed_fits(source, first_test_fails):
+    with pytest.warns(StudyWarning, match="rough|7 of 98 fits did not converge") as given:
+        found = shorten_study(source, source.parent, models=["paper"], priors=["diffuse"])
+    assert len(given) == 2
+    assert count_fits(found.summary) == (91, 98)
+    table4 = pd.read_csv(source.parent / "table4.csv")
+    assert table4.iloc[:, 1].tolist() == pytest.approx([100 / 14] * 7)
+
+
+def test_checks_count_their_failed_fits_and_show_a_test_that_the_prior_has_not_seen(
+    source, first_test_fails
+):
+    with pytest.warns(StudyWarning) as given:
+        table = check_model(source, source.parent, prior=made_from(TESTS[:12]))
+    said = " ".join(str(warning.message) for warning in given)
+    assert f"3 of 42 fits did not converge ({first_test_fails})" in said
+    assert "counts twice" not in said
+    assert table.loc[0, ["n_converged", "n_fits"]].tolist() == [39, 42]
+
+
+@pytest.mark.parametrize(("slow_weight", "least", "most"), [(1, 0, 0.06), (0.68, 0.98, 1)])
+def test_a_second_exponential_is_seen_where_there_is_one(slow_weight, least, most):
+    rng, beta = np.random.default_rng(6), (slow_weight, *PAPER_PRIOR.mean[1:])
+    tests = [Observations.of(paper_series(rng, beta)) for _ in range(300)]
+    assert least <= np.mean([shows_two_exponentials(test) for test in tests]) <= most
+
+
+@pytest.mark.parametrize(("analysis", "n"), [(learn_prior, 12), (fit_subjects, 24)])
+def test_single_exponentials_are_warned_of_before_the_long_fit(tmp_path, analysis, n):
+    rng, beta = np.random.default_rng(7), (1, *PAPER_PRIOR.mean[1:])
+    tests = series_file(tmp_path, [(f"t{i}", i // 2, paper_series(rng, beta)) for i in range(24)])
+    with (
+        warnings.catch_warnings(action="error", category=StudyWarning),
+        pytest.raises(StudyWarning, match=f"of {n} washouts show no clear second exponential"),
+    ):
+        analysis(tests, tmp_path)

@@ -1,0 +1,126 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from mbwmodel.analyses.agreement import components
+from mbwmodel.analyses.prior import two_level
+from mbwmodel.analyses.subjects import three_level
+from mbwmodel.cli import cohort, main
+from mbwmodel.engines import joint
+from mbwsignal import simulate_series
+from tests.generative import series_table
+
+
+@pytest.fixture
+def mbw(monkeypatch, capsys, tmp_path):
+    """Run a command in a scratch folder, and return its exit status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["mbw", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_help_loads_nothing_heavy():
+    heavy = "{'numpy', 'pandas', 'numba', 'scipy', 'h5py', 'stanli', 'pydantic'}"
+    code = f"import sys, mbwmodel.cli; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_demo_matches_its_truth_and_says_where_the_report_is(mbw, tmp_path):
+    status, text = mbw("demo", "-o", "é d", "--jobs", 1)
+    assert status == 0 and str(tmp_path / "é d" / "report.html") in text
+    results, truth = (
+        pd.read_csv(tmp_path / "é d" / n) for n in ("results.csv", "recordings/truth.csv")
+    )
+    ok = results["status"] == "ok"
+    assert results["frc_ml"][ok].to_numpy() == pytest.approx(
+        truth["frc_ml"][ok].to_numpy(), rel=0.02
+    )
+    assert results.loc[results["status"] == "incomplete", "converged"].tolist().count(True) >= 1
+
+
+def test_bad_files_get_rows_and_the_batch_goes_on(mbw, tmp_path):
+    assert mbw("simulate", "-o", "in", "--subjects", 1, "--trials", 1)[0] == 0
+    good = (tmp_path / "in/S001_T1.txt").read_bytes()
+    for name, content in {"empty": b"", "cut": good[:3000], "[red]foreign": b"\x89PNG\0\1"}.items():
+        (tmp_path / "in" / f"{name}.txt").write_bytes(content)
+    status, text = mbw("run", "in", "-o", "out", "--engine", "fast", "--pre-ml", 5)
+    table = pd.read_csv(tmp_path / "out/results.csv").set_index("test_id")
+    assert status == 0 and "[red]foreign" in text
+    assert table["reason"].notna().to_dict() == {
+        "S001_T1": False,
+        "[red]foreign": True,
+        "cut": True,
+        "empty": True,
+    }
+    assert table.loc["S001_T1", "pre_ml"] == 5
+    shown = (tmp_path / "out/report.html").read_bytes()
+    mbw("fit", "out", "-o", "out", "--engine", "fast", "--prior", "paper")
+    assert (tmp_path / "out/report.html").read_bytes() != shown
+    assert mbw("derive", "in/empty.txt", "-o", "none")[0] == 1
+    status, text = mbw("prior", "out", "-o", "out")
+    assert status == 1 and "at least 12 subjects" in text
+    assert "CAN STOP" in mbw("advise", "in/S001_T1.txt")[1]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "run absent -o out",
+        "run . -o out --prior none.json",
+        "fit . -o out",
+        "run . -o out --model x",
+        "run .",
+    ],
+)
+def test_a_wrong_call_exits_with_2_and_a_message(mbw, words):
+    status, text = mbw(*words.split())
+    assert status == 2 and "Error" in text
+
+
+def test_the_doctor_names_the_runtime_and_the_reason(mbw):
+    status, text = mbw("doctor")
+    assert status == 0 and "CmdStan is installed" in text and "Trial fit: converged" in text
+
+
+def test_a_short_three_level_run_says_so_and_counts_the_subjects_not_shown(mbw, monkeypatch):
+    monkeypatch.setattr(joint, "_ATTEMPTS", 1)
+    for name in ("_WARMUP", "_DRAWS"):
+        monkeypatch.setattr(three_level, name, 25)
+    monkeypatch.setattr(cohort, "MOST_ROWS", 5)
+    tests = simulate_series("uneven-infant", 8, 2)
+    series_table([(t.test_id, t.subject, t.series) for t in tests]).to_csv("in.csv", index=False)
+    status, text = mbw("prior", "in.csv", "--three-level", "-o", "out")
+    assert status == 0 and "... and 3 more.\nNOT converged" in text
+    subjects = pd.read_csv("out/subjects.csv")["subject"]
+    assert [name in text for name in subjects] == [True] * 5 + [False] * 3
+
+
+def test_one_command_writes_every_table_and_figure(mbw, tmp_path, monkeypatch):
+    monkeypatch.setattr(joint, "_ATTEMPTS", 1)  # Short runs: convergence is tested elsewhere.
+    for module in (two_level, components):
+        monkeypatch.setattr(module, "_DRAWS", 100)
+    mbw("simulate", "-o", "in", "--subjects", 24, "--trials", 1)
+    mbw("simulate", "-o", "in", "--subjects", 4, "--trials", 2)
+    (tmp_path / "in/manifest.csv").unlink()
+    mbw("derive", "in", "-o", "out", "--subject-pattern", "(?P<subject>S[0-9]+)")
+    status, text = mbw("paper", "out", "-o", "out")
+    assert status == 0 and "NOT" not in text
+    # 400 draws cannot reach an effective 400 in every hyperparameter.
+    assert "Table 1: written. Some fits did not converge." in text
+    assert "The fit that made prior.json did not converge" in text
+    assert "Figures 5 and 6: written, converged." in text and "Figure 1: written.\n" in text
+    expected = [f"table{n}.csv" for n in range(1, 5)]
+    expected += [f"figure{n}.{kind}" for n in range(1, 9) for kind in ("pdf", "png")]
+    assert [name for name in expected if not (tmp_path / "out" / name).exists()] == []
+    means = pd.read_csv(tmp_path / "out/table2.csv").set_index("parameter").loc["alpha_standard"]
+    assert (
+        means["lci_lo"] < pd.read_csv(tmp_path / "out/results.csv")["lci"].mean() < means["lci_hi"]
+    )

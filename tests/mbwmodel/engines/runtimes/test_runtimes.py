@@ -1,0 +1,115 @@
+import tempfile
+from pathlib import Path
+from unittest.mock import create_autospec
+
+import cmdstanpy
+import numpy as np
+import pytest
+from cmdstanpy.cmdstan_args import SamplerArgs
+
+from mbwmodel.engines.runtimes import cmdstan
+from mbwmodel.engines.runtimes.choice import choose_runtime
+from mbwmodel.engines.runtimes.interface import Sampling, ToolchainError
+from mbwmodel.models.coordinates import to_named
+from mbwmodel.models.observations import Observations
+from mbwmodel.models.paper.model import PaperTarget
+from mbwsignal import InputError
+from tests.generative import reference
+
+DATA = PaperTarget(Observations.of(reference()[0]["t1_to_40"]), None).stan_data()
+START = np.array([-1.8, 1, 0, 1, -2, 3.6, -3, -2, -2])
+INITS = [to_named(PaperTarget.parameters, z) for z in (START, START + 0.01)]
+RUN = Sampling(3, INITS, 300, 200, 0.9, 0.01 * np.eye(9), thin=2)
+
+
+@pytest.fixture(params=["stanli", "cmdstan"])
+def runtime(request):
+    try:
+        return choose_runtime(request.param)[0]
+    except InputError:
+        pytest.skip("CmdStan is not installed")
+
+
+def test_a_runtime_gives_repeatable_chains_of_the_right_shape(runtime):
+    first, again = (runtime.sample("paper", DATA, ["beta3"], RUN) for _ in range(2))
+    assert first.variables["beta3"].shape == (2, 200)
+    assert np.median(first.variables["beta3"]) == pytest.approx(121.859, rel=0.01)
+    np.testing.assert_array_equal(first.variables["beta3"], again.variables["beta3"])
+
+
+@pytest.fixture
+def installed(monkeypatch, tmp_path):
+    """Lay out as much of a CmdStan of some version as cmdstanpy looks at."""
+
+    def lay_out(version):
+        (tmp_path / "bin").mkdir()
+        for name in ("bin/stanc", "bin/stanc.exe"):
+            (tmp_path / name).touch()
+        (tmp_path / "makefile").write_text(f"CMDSTAN_VERSION := {version}\n", encoding="utf-8")
+        monkeypatch.setenv("CMDSTAN", str(tmp_path))
+        choose_runtime.cache_clear()
+
+    yield lay_out
+    choose_runtime.cache_clear()
+
+
+def test_an_installed_cmdstan_is_preferred(installed):
+    installed("2.37.0")
+    assert choose_runtime("stan")[0].name == "cmdstan"
+    assert choose_runtime("stanli")[0].name == "stanli"
+
+
+def test_an_old_cmdstan_is_passed_over_with_a_reason_and_refused_if_asked_for(installed):
+    installed("2.20.0")
+    runtime, why = choose_runtime("stan")
+    assert (runtime.name, "or later" in why) == ("stanli", True)
+    with pytest.raises(InputError, match="--engine stanli"):
+        choose_runtime("cmdstan")
+
+
+@pytest.fixture
+def model_class(monkeypatch, tmp_path):
+    """A double that accepts only what cmdstanpy's real signatures accept."""
+    double = create_autospec(cmdstanpy.CmdStanModel)
+    monkeypatch.setattr(cmdstanpy, "CmdStanModel", double)
+    monkeypatch.setattr(cmdstan, "user_cache_path", lambda *_, **__: tmp_path)
+    cmdstan._compiled.cache_clear()
+    yield double
+    cmdstan._compiled.cache_clear()
+
+
+def test_the_cmdstan_adapter_keeps_to_cmdstanpys_interface(model_class, tmp_path):
+    fit = create_autospec(cmdstanpy.CmdStanMCMC, instance=True)
+    fit.stan_variable.return_value = np.repeat([0.0, 1.0], 200)  # By chain.
+    fit.method_variables.return_value = {"divergent__": np.eye(200, 2)}
+    model_class.return_value.sample.return_value = fit
+    for _ in range(2):
+        chains = cmdstan.CmdStan("2.37").sample("paper", DATA, ["beta3"], RUN)
+    assert chains.variables["beta3"].mean(axis=1).tolist() == [0, 1]
+    assert chains.divergences == 2
+    model_class.assert_called_once()
+    assert model_class.call_args.kwargs["stan_file"].is_relative_to(tmp_path)
+    given = model_class.return_value.sample.call_args.kwargs
+    assert not Path(given["output_dir"]).exists()
+    checked = ("iter_warmup", "iter_sampling", "thin", "max_treedepth", "adapt_delta")
+    SamplerArgs(**{name: given[name] for name in checked}).validate(given["chains"])
+    for name, content in {"data": given["data"], "init": given["inits"][0]}.items():
+        cmdstanpy.write_stan_json(str(tmp_path / f"{name}.json"), content)
+
+
+def test_a_broken_toolchain_is_reported_and_no_other_sampler_steps_in(model_class):
+    model_class.side_effect = ValueError("make: g++: not found")
+    with pytest.raises(ToolchainError, match=r"g\+\+: not found"):
+        cmdstan.CmdStan("2.37").sample("paper", DATA, ["beta3"], RUN)
+
+
+def test_folders_that_make_cannot_work_in_are_not_blamed_on_the_toolchain(
+    installed, monkeypatch, tmp_path
+):
+    installed("2.37.0")
+    (home := tmp_path / "a user with spaces").mkdir()
+    monkeypatch.setattr(cmdstan, "user_cache_path", lambda *_, **__: home)
+    monkeypatch.setattr(tempfile, "tempdir", str(home))
+    monkeypatch.setattr(cmdstanpy.utils.filesystem, "windows_short_path", lambda path: path)
+    with pytest.raises(ToolchainError, match="Set TMPDIR"):
+        cmdstan.CmdStan("2.37").sample("paper", DATA, ["beta3"], RUN)

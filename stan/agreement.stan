@@ -1,5 +1,8 @@
-// The variance-components model of eq. 16, with every random effect integrated out.
+// The variance-components model of eq. 16. Replicate r of item i by method m is
+//   y = alpha[m] + normal(0, gamma)[i] + normal(0, tau)[i, m] + normal(0, omega)[i, r]
+//       + normal(0, sigma[m]).
 //
+// Every random effect is integrated out, which spares NUTS their funnels when an SD is near 0.
 // An item's measurements are jointly normal. Items with the same pattern of methods and
 // replicates share a covariance matrix, and enter through their mean and scatter alone.
 data {
@@ -19,25 +22,27 @@ data {
   real<lower=0> spread;
 }
 parameters {
-  vector[n_methods] alpha_raw;
-  vector<lower=0>[2 + linked] effect_sd;  // gamma, tau, omega
-  vector<lower=0>[separate ? n_methods : 1] sigma;
-}
-transformed parameters {
-  vector[n_methods] alpha = centre + spread * alpha_raw;
+  // Reparameterised by offset and multiplier alone, so that the scale of y does not matter to NUTS.
+  vector<offset=centre, multiplier=spread>[n_methods] alpha;  // each method's mean
+  real<lower=0> gamma;                                 // the SD between items
+  real<lower=0> tau;                                   // of item by method
+  vector<lower=0>[linked] omega;                       // of item by replicate
+  vector<lower=0>[separate ? n_methods : 1] sigma;     // of the residuals
 }
 model {
   vector[n_methods] residual_variance = separate ? square(sigma) : rep_vector(square(sigma[1]), n_methods);
-  real replicate_variance = linked * square(effect_sd[2 + linked]);
   alpha ~ normal(0, alpha_sd);
-  effect_sd ~ cauchy(0, 2.5);
+  gamma ~ cauchy(0, 2.5);
+  tau ~ cauchy(0, 2.5);
+  omega ~ cauchy(0, 2.5);
   sigma ~ cauchy(0, 2.5);
   for (p in 1:n_patterns) {
     int n = n_values[p];
     matrix[n, n] factor = cholesky_decompose(
-      square(effect_sd[1]) + square(effect_sd[2]) * tcrossprod(method[p, 1:n])
-      + replicate_variance * same_replicate[p, 1:n, 1:n]
+      square(gamma) + square(tau) * tcrossprod(method[p, 1:n])
+      + sum(square(omega)) * same_replicate[p, 1:n, 1:n]
       + diag_matrix(method[p, 1:n] * residual_variance));
+    // Each item's values ~ multi_normal_cholesky(method * alpha, factor).
     vector[n] shift = mdivide_left_tri_low(factor, y_mean[p, 1:n] - method[p, 1:n] * alpha);
     target += -n_items[p] * (sum(log(diagonal(factor))) + 0.5 * dot_self(shift))
               - 0.5 * sum(square(mdivide_left_tri_low(factor, y_scatter_root[p, 1:n, 1:n])));

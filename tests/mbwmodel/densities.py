@@ -255,7 +255,7 @@ def nested():
 
     def log_density(x):
         mean, covariance, lkj = joint(x)
-        z = x[51:].reshape(6, 6)[:, data["order"] - 1]
+        z = x[51:].reshape(6, 6)[:, [0, 4, 5, 2, 3, 1]]
         betas = np.array(list(map(beta_of, z, data["pivot"], data["middle"])))
         betas[:, 3] = np.exp(z[:, 3])
         return (

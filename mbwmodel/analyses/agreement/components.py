@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,15 +27,19 @@ def fit_agreement(
     data = stan_data(table, model)
     linked, separate = MODELS[model]
     rng, sd = np.random.default_rng(seed), table["y"].std()
-    sizes = {"effect_sd": 2 + linked, "sigma": len(methods) if separate else 1}
+    sizes = {"gamma": (), "tau": (), "omega": (int(linked),)}
+    sizes["sigma"] = (len(methods) if separate else 1,)
     inits = [
-        {"alpha_raw": rng.normal(size=len(methods))}
+        {"alpha": rng.normal(data["centre"], data["spread"], len(methods))}
         | {name: sd * rng.uniform(0.2, 0.8, size) for name, size in sizes.items()}
         for _ in range(RUNS)
     ]
-    run = Sampling(seed, inits, _WARMUP, _DRAWS, 0.92, np.eye(len(methods) + sum(sizes.values())))
-    report = partial(_components, methods)
-    fit = sample_jointly(runtime, "agreement", data, ["alpha", *sizes], run, report, jobs)
+    metric = np.eye(sum(np.size(value) for value in inits[0].values()))
+    run = Sampling(seed, inits, _WARMUP, _DRAWS, 0.92, metric)
+    names = [name for name, value in inits[0].items() if np.size(value)]
+    fit = sample_jointly(
+        runtime, "agreement", data, names, run, partial(_components, methods), jobs
+    )
     fitted = fit.table()
     fitted.insert(0, "model", model)
     counts = {"n_items": table["item"].nunique(), "n_values": len(table)}
@@ -46,7 +51,7 @@ def fit_agreement(
     return fitted.assign(methods=fitted["parameter"].map(pairs).fillna(""), **counts)
 
 
-def stan_data(table: pd.DataFrame, model: str) -> dict[str, object]:
+def stan_data(table: pd.DataFrame, model: str) -> dict[str, Any]:
     """Group items by which methods measured each of their replicates."""
     wide = table.pivot(index=["item", "repl"], columns="meth", values="y")[table["meth"].unique()]
     values, patterns = wide.to_numpy(), defaultdict(list)
@@ -87,9 +92,9 @@ def stan_data(table: pd.DataFrame, model: str) -> dict[str, object]:
 
 
 def _components(methods: list[str], chains: Chains) -> Draws:
-    alpha, effects, sigma = (np.moveaxis(v, -1, 0) for v in chains.variables.values())
+    alpha, sigma = (np.moveaxis(chains.variables[name], -1, 0) for name in ("alpha", "sigma"))
     draws = {f"alpha_{method}": alpha[m] for m, method in enumerate(methods)}
-    draws |= dict(zip(("gamma", "tau", "omega"), effects, strict=False))
+    draws |= {name: v for name, v in chains.variables.items() if name in ("gamma", "tau", "omega")}
     separate = len(sigma) > 1
     if separate:
         draws |= {f"sigma_{method}": sigma[m] for m, method in enumerate(methods)}
@@ -98,7 +103,7 @@ def _components(methods: list[str], chains: Chains) -> Draws:
     for m in range(1, len(methods)):
         suffix, other = f"_{methods[m]}" if m > 1 else "", sigma[m if separate else 0]
         bias = alpha[0] - alpha[m]
-        reach = _NORMAL_95 * np.sqrt(2 * effects[1] ** 2 + sigma[0] ** 2 + other**2)
+        reach = _NORMAL_95 * np.sqrt(2 * draws["tau"] ** 2 + sigma[0] ** 2 + other**2)
         pair = {"alpha_diff": bias, "loa_lower": bias - reach, "loa_upper": bias + reach}
         pair |= {"sigma_ratio": sigma[0] / other} if separate else {}
         draws |= {name + suffix: values for name, values in pair.items()}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mbwmodel.engines.fast import sample_fast
-from mbwmodel.models.paper.model import PaperTarget
+from mbwmodel.models.paper.model import SIGMA, PaperTarget
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.parallel import each
 
@@ -26,7 +26,6 @@ def pooled_data(targets: Sequence[PaperTarget]) -> dict[str, object]:
         "log_gas": np.concatenate([logged.y for logged in gas]),
         "volume_squares": column("volume_squares").sum(),
         "tracer_squares": column("tracer_squares").sum(),
-        "tracer_k_mean": column("middle"),
     }
 
 
@@ -39,3 +38,8 @@ def pilot_draws(targets: Sequence[PaperTarget], seed: int, jobs: int | None) -> 
 
     fitted = dict(each(pilot, range(len(targets)), "Pilot fits", jobs=jobs, threads=True))
     return np.stack([fitted[index] for index in range(len(targets))])
+
+
+def noise_start(pilots: Floats) -> dict[str, object]:
+    """The common noise SDs at the geometric means of those in `pilot_draws`."""
+    return dict(zip(SIGMA, np.exp(pilots[:, 6:].mean(axis=(0, 2))), strict=True))

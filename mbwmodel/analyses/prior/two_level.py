@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from mbwmodel.analyses.cohort.pooled import pilot_draws, pooled_data
+from mbwmodel.analyses.cohort.pooled import noise_start, pilot_draws, pooled_data
 from mbwmodel.engines.draws import RUNS
 from mbwmodel.engines.joint import JointFit, sample_jointly
 from mbwmodel.engines.runtimes.interface import Chains, Runtime, Sampling
@@ -29,11 +29,11 @@ def fit_two_level(
 ) -> JointFit:
     """The posterior of the population's means, SDs and correlations of β, and the noise SDs."""
     data, inits = prepare(tests, seed, jobs)
-    # Roughly the posterior variances: hyperparameters shrink as 1/n, and `raw` is whitened.
+    # Roughly the posterior variances: hyperparameters shrink as 1/n, and `test_raw` is whitened.
     shared = np.concatenate([np.ones(6 + 6 + 15), np.full(3, 0.02)])
     variance = np.append(shared / len(tests), np.ones(6 * len(tests)))
     run = Sampling(seed, inits, _WARMUP, _DRAWS, 0.85, variance, max_depth=_MAX_DEPTH)
-    names = ["mu", "tau", "factor", "log_sigma"]
+    names = ["mu", "tau", "factor", *SIGMA]
     return sample_jointly(runtime, "two_level", data, names, run, _hyperparameters, jobs, progress)
 
 
@@ -51,13 +51,16 @@ def prepare(
     mean = z[:, :6].mean(axis=2)
     factor = np.linalg.cholesky([np.cov(own[:6]) for own in z])
     raw = np.linalg.solve(factor, z[:, :6, :RUNS] - mean[:, :, None])
-    start = {"shift": np.zeros(6), "log_precision": np.zeros(6), "slope": np.zeros(15)}
-    start["log_sigma"] = z[:, 6:].mean(axis=(0, 2))
+    start = noise_start(z) | {
+        "mean_shift": np.zeros(6),
+        "log_precision": np.zeros(6),
+        "slope": np.zeros(15),
+    }
     widest = np.max([target.diffuse_sd for target in targets], axis=0)
     data = pooled_data(targets) | {"diffuse_sd": widest}
     data |= {"pilot_mean": mean, "pilot_factor": factor.swapaxes(0, 1)}
     data |= {"rough_mean": np.array(rough.mean), "rough_whitener": rough.whitener}
-    return data, [start | {"raw": raw[:, :, chain]} for chain in range(RUNS)]
+    return data, [start | {"test_raw": raw[:, :, chain]} for chain in range(RUNS)]
 
 
 def _correlation(chains: Chains) -> Floats:
@@ -66,7 +69,7 @@ def _correlation(chains: Chains) -> Floats:
 
 
 def _hyperparameters(chains: Chains) -> Draws:
-    mu, tau, _, log_sigma = chains.variables.values()
+    mu, tau, *_ = chains.variables.values()
     correlation = _correlation(chains)
     return (
         {f"mean_{name}": mu[..., i] for i, name in enumerate(BETA)}
@@ -75,7 +78,7 @@ def _hyperparameters(chains: Chains) -> Draws:
             f"corr_{BETA[i]}_{BETA[j]}": correlation[..., i, j]
             for i, j in combinations(range(6), 2)
         }
-        | {name: np.exp(log_sigma[..., i]) for i, name in enumerate(SIGMA)}
+        | {name: chains.variables[name] for name in SIGMA}
     )
 
 

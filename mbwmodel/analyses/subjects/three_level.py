@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mbwmodel.analyses.cohort.members import Member, by_trial
-from mbwmodel.analyses.cohort.pooled import pilot_draws, pooled_data
+from mbwmodel.analyses.cohort.pooled import noise_start, pilot_draws, pooled_data
 from mbwmodel.engines.draws import RUNS
 from mbwmodel.engines.joint import JointFit, sample_jointly
 from mbwmodel.engines.runtimes.interface import Chains, Runtime, Sampling
@@ -20,7 +20,7 @@ from mbwsignal.support.parallel import Progress
 # The coordinates of `three_level.stan`, those that a test fixes best first.
 _ORDER = [0, 5, 3, 4, 1, 2]
 _NAMES = ("gas_rate", "breath_size", "frc", "tracer_rate", "slow_ratio", "fast_ratio")
-_VARIABLES = ("mu", "between_sd", "within_sd", "between_factor", "within_factor", "log_sigma", "z")
+_VARIABLES = ("mu", "between_sd", "within_sd", "between_factor", "within_factor", *SIGMA, "test")
 _OUTCOMES = ("lci_model", "frc_model_ml")
 _WARMUP, _DRAWS, _MAX_DEPTH = 250, 1000, 7
 
@@ -70,14 +70,13 @@ def prepare(
         "centre": mean.mean(axis=0),
         "pilot_mean": mean,
         "pilot_variance": variance,
-        "order": np.argsort(_ORDER) + 1,
     }
     rng, sd = np.random.default_rng(seed), mean.std(axis=0) + 0.01
     start = {"mu": mean.mean(axis=0), "between_sd": 0.8 * sd, "within_sd": 0.6 * sd}
     start |= {"between_factor": np.eye(6), "within_factor": np.eye(6)}
-    start |= {"log_sigma": pilots[:, 6:].mean(axis=(0, 2))}
+    start |= noise_start(pilots)
     inits: list[dict[str, object]] = [
-        dict(start, raw=rng.normal(0, 0.3, mean.shape)) for _ in range(RUNS)
+        dict(start, test_raw=rng.normal(0, 0.3, mean.shape)) for _ in range(RUNS)
     ]
     return targets[0].seen._replace(pivot=pivot), data, inits
 
@@ -106,7 +105,7 @@ def _subject_coordinates(chains: Chains, sizes: Sequence[int], rng: np.random.Ge
     )
     starts, subjects = np.cumsum([0, *sizes[:-1]]), []
     for subject in range(sizes[0]):
-        own = flat["z"][:, starts[np.array(sizes) > subject] + subject]
+        own = flat["test"][:, starts[np.array(sizes) > subject] + subject]
         covariance = np.linalg.inv(between + own.shape[1] * within)
         pull = between @ flat["mu"][:, :, None] + within @ own.sum(axis=1)[:, :, None]
         noise = np.linalg.cholesky(covariance) @ rng.standard_normal(pull.shape)
@@ -120,7 +119,7 @@ def _hyperparameters(chains: Chains) -> Draws:
         f"{variable}_{name}": chains.variables[variable][..., i]
         for variable, names in named.items()
         for i, name in enumerate(names)
-    } | {name: np.exp(chains.variables["log_sigma"][..., i]) for i, name in enumerate(SIGMA)}
+    } | {name: chains.variables[name] for name in SIGMA}
 
 
 def _tables(fit: JointFit, trials: Sequence[Sequence[Member]]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -35,7 +35,7 @@ class Settings(mbwsignal.settings.Settings):
 
     @classmethod
     def load(
-        cls, path: Path | None, overrides: Mapping[str, Mapping[str, Any]] | None = None
+        cls, path: Path | str | None, overrides: Mapping[str, Mapping[str, Any]] | None = None
     ) -> Self:
         """As for deriving. Paths written in the file start at the file's folder."""
         settings, given = super().load(path, overrides), (overrides or {}).get("fit", {})

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mbwsignal.formats.delimited import naming
 from mbwsignal.formats.registry import read_file
 from mbwsignal.formats.series_csv import checked
 from mbwsignal.quality.assessment import assess
+from mbwsignal.quality.device import device_flags, override_flags
 from mbwsignal.quality.inputs import check_decision, dead_space, unused_review_flags
 from mbwsignal.quality.verdict import judge
 from mbwsignal.settings import DEFAULTS, Settings
@@ -24,6 +26,13 @@ from mbwsignal.washout.balance import Washout
 from mbwsignal.washout.table import recorded_rows, series_rows
 
 _UNREVIEWED = Decision()
+
+
+class _Measured(NamedTuple):
+    recording: Recording
+    signals: Conditioned
+    end_tidal: Floats
+    washout: Washout | None
 
 
 def derive_file(
@@ -109,12 +118,22 @@ def derive_recording(
     check_decision(decision, recording.duration_s)
     pre_ml, post_ml, dead_space_flags = dead_space(recording, settings, decision)
 
-    recording = with_tracer(recording, settings.signal.crosstalk)
-    signals = condition(recording, settings, post_ml, decision.washout_start_s)
-    end_tidal = signals.breaths.expired_level(signals.tracer, recording.end_tidal_window)
-    washout = _washout(signals, end_tidal, pre_ml, post_ml)
+    def measure(as_read: Recording) -> _Measured:
+        corrected = with_tracer(as_read, settings.signal.crosstalk)
+        signals = condition(corrected, settings, post_ml, decision.washout_start_s)
+        end_tidal = signals.breaths.expired_level(signals.tracer, corrected.end_tidal_window)
+        washout = _washout(signals, end_tidal, pre_ml, post_ml)
+        return _Measured(corrected, signals, end_tidal, washout)
+
+    as_read = recording
+    recording, signals, end_tidal, washout = measure(as_read)
 
     flags = [*recording.flags, *dead_space_flags, *signals.flags]
+    if washout is not None:
+        flags += override_flags(recording, washout, decision)
+        flags += device_flags(
+            as_read, recording, washout, lambda other: measure(other).washout, settings.quality
+        )
     derivation = assess(washout, recording, signals, flags, settings.quality, decision)
 
     processing = {**recording.processing, "tracer": recording.tracer_gas}

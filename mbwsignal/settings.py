@@ -4,11 +4,13 @@ import difflib
 import re
 import tomllib
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.text import read_text
 
@@ -94,6 +96,8 @@ class QualitySettings(Section):
     """Such a step must also be this many times the recording's usual step."""
     leak_inspired_fraction: float = Field(default=0.02, gt=0)
     """Tracer inspired in the washout over this share of the starting level is a leak."""
+    leak_steady_fraction: float = Field(default=0.004, gt=0)
+    """So is a median over this share, in the breaths that lead up to the end of the test."""
     leak_jump_fraction: float = Field(default=0.25, gt=0)
     """A lasting jump in end-tidal tracer by this share of its expected level is a leak."""
     apnoea_s: float = Field(default=10.0, gt=0)
@@ -120,6 +124,12 @@ class QualitySettings(Section):
     """The end is uncertain if moving the 1/40 threshold by this share moves the end breath."""
     frc_mismatch_fraction: float = Field(default=0.15, gt=0)
     """Wash-in and washout FRC that differ by more than this share are flagged."""
+    excess_inspired_fraction: float = Field(default=0.035, gt=0)
+    """Spiroware files: inspired volume over expired by more than this share is a flow offset."""
+    excess_expired_fraction: float = Field(default=0.06, gt=0)
+    """So is inspired volume under expired by more than this share."""
+    delay_error_s: float = Field(default=0.013, gt=0)
+    """Spiroware files: an O2 or MMss delay that the air breaths show this far (s) out is wrong."""
     cut_min_breaths: int = Field(default=5, ge=1)
     """The clean breaths needed before an artefact, for the test to be kept as incomplete."""
     cut_max_gas: float = Field(default=0.25, gt=0, le=1)
@@ -156,7 +166,24 @@ class StudySettings(Section):
 
 
 class Settings(Section):
-    """All settings. The defaults suit Exhalyzer files."""
+    """All settings. The defaults suit Exhalyzer files.
+
+    Parameters
+    ----------
+    input, signal, quality, study
+        Each a dictionary with the names and values of that table of the settings file. Names
+        carry their unit, as ``pre_ml`` and ``delay_s`` do.
+
+    Raises
+    ------
+    InputError
+        For an unknown name, or a value that it cannot have.
+
+    Examples
+    --------
+    >>> Settings(signal={"pre_ml": 24, "post_ml": 22}).signal.pre_ml
+    24.0
+    """
 
     input: InputSettings = InputSettings()
     """How to read a file that does not describe itself."""
@@ -167,11 +194,27 @@ class Settings(Section):
     study: StudySettings = StudySettings()
     """Subjects, visits and repeatability."""
 
+    def __init__(self, /, **tables: Any) -> None:
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise InputError("\n".join(_explain(type(self), e) for e in error.errors())) from error
+
     @classmethod
     def load(
-        cls, path: Path | None, overrides: Mapping[str, Mapping[str, Any]] | None = None
+        cls, path: Path | str | None, overrides: Mapping[str, Mapping[str, Any]] | None = None
     ) -> Self:
-        """Read a TOML file, if any, and lay over it the ``overrides`` that are not None."""
+        """Read a TOML file, if any, and lay over it the ``overrides`` that are not None.
+
+        ``overrides`` holds a dictionary for each table. A fault in either is an `InputError`.
+
+        Examples
+        --------
+        >>> Settings.load(None, {"quality": {"sigh_ratio": 2}}).quality.sigh_ratio
+        2.0
+        """
+        if path is not None:
+            expect("path", path, str, PathLike)
         tables = {} if path is None else _read_toml(Path(path))
         given = set()
         for section, options in (overrides or {}).items():
@@ -180,12 +223,13 @@ class Settings(Section):
                     tables[section][name] = value
                     given.add((section, name))
         try:
-            return cls.model_validate(tables)
-        except ValidationError as error:
+            return cls(**tables)
+        except InputError as error:
+            assert isinstance(error.__cause__, ValidationError)
             problems = (
                 f"{'Options' if path is None or e['loc'][:2] in given else path}: "
                 f"{_explain(cls, e)}"
-                for e in error.errors()
+                for e in error.__cause__.errors()
             )
             raise InputError("\n".join(problems)) from None
 

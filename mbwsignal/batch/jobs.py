@@ -58,6 +58,9 @@ def run_job(job: Job) -> Part:
         "duplicate_of": job.duplicate_of,
         **{name: derivation.processing.get(name, "") for name in ("format", "tracer", "crosstalk")},
         **{name: derivation.processing.get(name, math.nan) for name in ("pre_ml", "post_ml")},
+        "consensus_unmet": derivation.processing.get("consensus_unmet", "")
+        if derivation.series
+        else "",
         "duration_s": math.nan if flow is None else flow.size / (automatic.rate_hz or math.nan),
         "washout_fingerprint": _washout_digest(automatic),
         "content_fingerprint": job.source.content,

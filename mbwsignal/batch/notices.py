@@ -7,7 +7,17 @@ _MOST_LISTED = 5
 
 
 class StudyWarning(UserWarning):
-    """The run went on, but its user should know this before using the results."""
+    """The run went on, but its user should know this before using the results.
+
+    `derive_study` gives it, for example when files have gone missing since the last run.
+
+    Examples
+    --------
+    To make a script stop at one:
+
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", StudyWarning)
+    """
 
 
 def warn(message: str) -> None:

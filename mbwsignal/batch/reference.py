@@ -5,6 +5,7 @@ interpolated linearly.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -25,6 +26,11 @@ _AGES_YEARS, _LCI_M, _LCI_S, _FRC_M = np.array(
     ]
 ).T
 _FRC_INTERCEPT = {"male": -2.468, "female": -2.512}
+
+
+def reference_applies(row: Mapping[str, object]) -> bool:
+    """Whether a test compares with GLI's. Spiroware's nitrogen does only from 3.3.1 on."""
+    return row.get("tracer") != "N2" or row.get("crosstalk") not in ("legacy", "unknown")
 
 
 def z_scores(

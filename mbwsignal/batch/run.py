@@ -1,9 +1,11 @@
 """Deriving a whole study, redoing only what has changed."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +14,7 @@ from mbwsignal.batch.identity import USABLE, find_duplicates
 from mbwsignal.batch.jobs import Job, run_job
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.plan import Plan, make_plan, no_such_input
-from mbwsignal.batch.reference import z_scores
+from mbwsignal.batch.reference import reference_applies, z_scores
 from mbwsignal.batch.review import stored_decision
 from mbwsignal.batch.sources import find_files
 from mbwsignal.batch.subjects import NOBODY
@@ -20,19 +22,25 @@ from mbwsignal.batch.tables import write_tables
 from mbwsignal.batch.visits import check_visits
 from mbwsignal.settings import DEFAULTS, Settings
 from mbwsignal.study import STUDY_NAME, Part, Row, StudyWriter
+from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress, each
 
 _WORTH_WORKERS = 100  # Fewer tests than this are done before new processes would have started.
 _KEPT = "The result of an earlier run is kept:"
-_RUN_FLAGS = ("source_missing", "source_unreadable", "review_outdated")
+_RUN_FLAGS = ("source_missing", "source_unreadable", "review_outdated", "no_z_scores")
+_NO_Z_SCORES = (
+    "There are no z-scores: this test is not known to have the cross-talk correction of Spiroware "
+    "3.3.1, without which nitrogen LCI reads about 12% higher. Derive it from its A-file, with the "
+    "current correction."
+)
 _NO_TEST_FLAGS = {"no_breaths", "no_washout"}
 
 _Kept = dict[str, tuple[str, str]]  # By test id: the flag, and why it was not derived again.
 
 
 def derive_study(
-    inputs: Sequence[Path | str],
+    inputs: Sequence[Path | str] | Path | str,
     out: Path | str,
     settings: Settings = DEFAULTS,
     *,
@@ -43,10 +51,53 @@ def derive_study(
 ) -> pd.DataFrame:
     """Derive every file in or under ``inputs`` into ``out/study.h5``, and write its tables.
 
-    Tests stored by earlier runs stay in the study. Returns ``results.csv`` as a table. A file that
-    cannot be used gets a row with the reason; `InputError` is for a wrong call, manifest or
-    review, and leaves the study as it was. Findings about the whole study are `StudyWarning`s.
+    Tests stored by earlier runs stay in the study. A file that cannot be used gets a row with the
+    reason. Findings about the whole study are given as `StudyWarning`.
+
+    Parameters
+    ----------
+    inputs
+        Files and folders, or one of either.
+    out
+        The study's folder, which is made if need be.
+    settings
+        How to read, correct and judge the tests, and whose they are.
+    review
+        A CSV of a reviewer's decisions, by ``test_id``.
+    jobs
+        How many processes to use. Unset, a large study uses every core.
+    scheduler
+        The address of a Dask scheduler, to work there instead.
+    progress
+        Called with the step's name, the number of tests done, and the number due.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table ``results.csv``, with a row for each test.
+
+    Raises
+    ------
+    InputError
+        For a wrong call, manifest or review. The study is then left as it was.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = simulate_recording(Lung(), Breathing()).write(f"{folder}/infant.txt")
+    ...     results = derive_study([path], f"{folder}/study")
+    >>> results["test_id"].tolist()
+    ['infant']
     """
+    expect("inputs", inputs, Iterable, PathLike)
+    expect("out", out, str, PathLike)
+    expect("settings", settings, Settings)
+    if jobs is not None:
+        expect("jobs", jobs, Integral)
+    if progress is not None and not callable(progress):
+        raise InputError("progress cannot be called. Give a function of three arguments.")
     paths = [_absolute(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
     out = Path(out).expanduser().resolve()
     review = None if review is None else _absolute(review)
@@ -74,6 +125,7 @@ def derive_study(
 
 def _absolute(path: Path | str) -> Path:
     """Resolved, except that a link to a file keeps its own name."""
+    expect("An input or review", path, str, PathLike)
     path = Path(path).expanduser()
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
@@ -134,17 +186,21 @@ def _annotate(row: Row, job: Job, kept: tuple[str, str] | None) -> None:
     """Refresh the columns that need no new derivation."""
     row |= {name: job.row[name] for name in NOBODY} if kept else job.row
     flags = [name for name in str(row["flags"]).split(";") if name and name not in _RUN_FLAGS]
-    reason = str(row["reason"]).partition(_KEPT)[0].strip()
+    reason = str(row["reason"]).partition(_KEPT)[0].replace(_NO_Z_SCORES, "").strip()
+    lci, frc_ml, age_years, height_cm = (
+        float(row.get(name, math.nan)) for name in ("lci", "frc_ml", "age_years", "height_cm")
+    )
+    scores = z_scores(lci, frc_ml, age_years, str(row["sex"]), height_cm)
+    if not (reference_applies(row) or math.isnan(scores["lci_z"])):
+        scores = dict.fromkeys(scores, math.nan)
+        flags.append("no_z_scores")
+        reason = f"{reason} {_NO_Z_SCORES}".strip()
     if kept:
         flags.append(kept[0])
         reason = f"{reason} {_KEPT} {kept[1]}".strip()
     if row["review_fingerprint"] not in ("", row["content_fingerprint"]):
         flags.append("review_outdated")
-    lci, frc_ml, age_years, height_cm = (
-        float(row.get(name, math.nan)) for name in ("lci", "frc_ml", "age_years", "height_cm")
-    )
-    row |= {"flags": ";".join(flags), "reason": reason}
-    row |= z_scores(lci, frc_ml, age_years, str(row["sex"]), height_cm)
+    row |= {"flags": ";".join(flags), "reason": reason, **scores}
 
 
 def _warn_of(plan: Plan, rows: Mapping[str, Row], kept: _Kept) -> None:

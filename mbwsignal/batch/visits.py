@@ -7,14 +7,25 @@ from typing import Any
 
 import pandas as pd
 
-from mbwsignal.batch.reference import z_scores
+from mbwsignal.batch.reference import reference_applies, z_scores
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 
 _SCHOOL_AGE_YEARS = 6  # The ATS preschool statement (2018) covers children up to this age.
 _ONE_VISIT_YEARS = 0.1  # Ages further apart than this are not rounding.
 _PERSON = ("age_years", "sex", "height_cm")
-_STANDARD = ("lci", "frc_ml", "cev_ml", "lci_5", "m1_m0", "m2_m0", "scond", "sacin")
+_STANDARD = (
+    "lci",
+    "frc_ml",
+    "cev_ml",
+    "lci_5",
+    "m1_m0",
+    "m2_m0",
+    "scond",
+    "sacin",
+    "scond_vt",
+    "sacin_vt",
+)
 _MODEL = ("lci_model", "frc_model_ml")
 _WITH_CV = ("lci", "frc_ml", *_MODEL)
 
@@ -93,7 +104,9 @@ def _summary(tests: list[Any], fitted: list[str]) -> dict[str, Any]:
         summary |= {"n_model": len(modelled), "n_uncalibrated": uncalibrated}
         summary |= _means(modelled, fitted)
     person = {name: first(name, "" if name == "sex" else math.nan) for name in _PERSON}
-    summary |= person | z_scores(summary["lci_mean"], summary["frc_ml_mean"], **person)
+    scores = z_scores(summary["lci_mean"], summary["frc_ml_mean"], **person)
+    applies = all(reference_applies(row) for row in acceptable)
+    summary |= person | (scores if applies else dict.fromkeys(scores, math.nan))
     return summary | {"test_ids": ";".join(row["test_id"] for row in acceptable)}
 
 

@@ -14,11 +14,11 @@ from mbwsignal.conditioning.btps import btps_factor, vapour_hpa
 from mbwsignal.conditioning.filters import advance, lead_lag, low_pass
 from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import Recording
-from mbwsignal.core.side_stream import Device, SideStream
-from mbwsignal.support.arrays import Floats
+from mbwsignal.core.side_stream import AIR_O2, Device, SideStream
+from mbwsignal.support.arrays import Floats, Ints
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.kernel import kernel
 
-_AIR_O2 = 0.2094
 _PUMP_L_S = 0.2 / 60  # The sample flow at which the header's delays hold.
 # Spiroware tracks the gas in 256 cells, reads O2 one cell early, and drops a sample's time.
 _TUBE_CELLS, _DELAY_OFFSET_S = 256, 0.0036
@@ -50,12 +50,13 @@ def _corrected(recording: Recording, raw: SideStream, crosstalk: str) -> Recordi
     flow = low_pass(_btps_flow(flow, raw)[: o2.size], _CUTOFF_HZ, rate_hz)
     o2 = _sharpened(o2, _CUTOFF_HZ, device.o2_response * device.o2_response_s, rate_hz)
     o2, co2 = _without_crosstalk(o2, low_pass(co2, _CUTOFF_HZ, rate_hz), crosstalk)
-    gases = SideStream(device, o2, co2)
+    gases = SideStream(device, o2, co2, o2_before_drift=o2)
     if recording.tracer_gas == "SF6":
         response_s = device.mmss_response * device.mmss_response_s
         gases = replace(gases, mmss_g_mol=_sharpened(mmss, _MMSS_CUTOFF_HZ, response_s, rate_hz))
     breaths = detect_breaths(flow, rate_hz, recording.conventions.min_half_breath_ml)
-    gases = replace(gases, o2=_without_drift(o2, co2, breaths, _supplied_o2(gases, breaths)))
+    edges = breaths.volume_ml, breaths.start, breaths.turn, breaths.end
+    gases = replace(gases, o2=_without_drift(o2, co2, *edges, _supplied_o2(gases, breaths)))
     constants = {name: float(value) for name, value in asdict(device).items()}
     return replace(
         recording,
@@ -71,9 +72,9 @@ def _supplied_o2(gases: SideStream, breaths: Breaths) -> Floats:
     """The O2 of the gas that each breath was offered."""
     device = gases.device
     if gases.mmss_g_mol is None:
-        return np.where(breaths.inspired_level(gases.o2) > _WASHOUT_O2, 1.0, _AIR_O2)
+        return np.where(breaths.inspired_level(gases.o2) > _WASHOUT_O2, 1.0, AIR_O2)
     loaded = breaths.inspired_level(gases.sf6()) > device.washin_sf6_percent / 200
-    after = np.where(np.cumsum(loaded) > 0, device.washout_o2_percent / 100, _AIR_O2)
+    after = np.where(np.cumsum(loaded) > 0, device.washout_o2_percent / 100, AIR_O2)
     return np.where(loaded, device.washin_o2_percent / 100, after)
 
 
@@ -143,21 +144,26 @@ def _without_crosstalk(o2: Floats, co2: Floats, crosstalk: str) -> tuple[Floats,
         return o2, co2 * (0.9855 + 0.09 * o2)
     from_co2 = co2 * (0.00177517 + 0.11794327 * co2 + 0.15676453 * o2)
     return (
-        o2 - 0.01299355 * (o2 - 1) * (o2 - _AIR_O2) + from_co2,
+        o2 - 0.01299355 * (o2 - 1) * (o2 - AIR_O2) + from_co2,
         co2 * (1 - 0.01946949 + 0.44945790 * co2 + 0.10087845 * o2),
     )
 
 
-def _without_drift(o2: Floats, co2: Floats, breaths: Breaths, targets: Floats) -> Floats:
-    """Scale each breath's O2 so that its late inspiration reads what was supplied."""
+@kernel()
+def _without_drift(
+    o2: Floats, co2: Floats, volume_ml: Floats, start: Ints, turn: Ints, end: Ints, targets: Floats
+) -> Floats:
+    """Scale each breath's O2 so that the three highest late readings are what was supplied."""
     o2 = o2.copy()
-    for start, turn, end, target in zip(
-        breaths.start.tolist(), breaths.turn.tolist(), breaths.end.tolist(), targets, strict=True
-    ):
-        volume = breaths.volume_ml[start : turn + 1]
-        bounds = volume[0] + np.multiply(_DRIFT_WINDOW, volume[-1] - volume[0])
-        low, high = start + np.searchsorted(np.maximum.accumulate(volume), bounds)
+    for j in range(start.size):
+        origin, size = volume_ml[start[j]], volume_ml[turn[j]] - volume_ml[start[j]]
+        low = start[j]
+        while volume_ml[low] < origin + _DRIFT_WINDOW[0] * size:
+            low += 1
+        high = low
+        while volume_ml[high] < origin + _DRIFT_WINDOW[1] * size:
+            high += 1
         highest = np.sort(o2[low : high + 1] + co2[low : high + 1])[-3:].mean()
-        if abs(target - highest) <= _DRIFT_LIMIT * highest:
-            o2[start:end] *= target / highest
+        if abs(targets[j] - highest) <= _DRIFT_LIMIT * highest:
+            o2[start[j] : end[j]] *= targets[j] / highest
     return o2

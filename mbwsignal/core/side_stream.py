@@ -6,6 +6,7 @@ import numpy as np
 
 from mbwsignal.support.arrays import Floats
 
+AIR_O2 = 0.2094
 _N2_IN_INERT = 0.98817991  # The rest of what is neither O2 nor CO2 is argon.
 # Molar mass over the adiabatic index: what the speed of sound depends on.
 _F_O2, _F_CO2, _F_N2 = 31.9988 / 1.3967, 44.0095 / 1.2941, 28.0134 / 1.4013
@@ -53,6 +54,7 @@ class SideStream:
     co2: Floats
     mmss_g_mol: Floats | None = None
     sample_flow_l_s: Floats | None = None
+    o2_before_drift: Floats | None = None  # Where mbw has made the drift correction.
 
     def n2(self) -> Floats:
         """What O2, CO2 and argon leave over."""

@@ -19,8 +19,8 @@ _Recognises = Callable[[Header, InputSettings], bool]
 _Reads = Callable[[Sheet, Settings], Recording | Series]
 
 _READERS: dict[Format, tuple[_Recognises, _Reads]] = {  # The most particular first.
-    "spiroware-b": (spiroware.is_b_file, spiroware.read_b_file),
-    "spiroware-a": (spiroware.is_a_file, spiroware.read_a_file),
+    "spiroware-b": (spiroware.is_spiroware, spiroware.read_spiroware),
+    "spiroware-a": (spiroware.is_spiroware, spiroware.read_spiroware),
     "wbreath": (wbreath.is_wbreath, wbreath.read_wbreath),
     "innocor": (delimited.is_innocor, delimited.read_innocor),
     "breath-table": (breath_table.is_breath_table, breath_table.read_breath_table),

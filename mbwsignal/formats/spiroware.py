@@ -63,24 +63,38 @@ _NUMBERS = {  # Header key: the field of `Device`, and the range that makes sens
 _ALIASES = {"flow": ("flow_btps", "flow"), "co2": ("co2_raw", "co2_", "co2")}
 _CURRENT_CROSSTALK_SINCE = (3, 3, 1)
 _N2_WASHOUT_RANGE = 0.3  # N2 that varies less than this was not washed out.
+_FRONT_S = 0.05  # About the time in which gas changes at the sensor.
+_SAME_FRONTS = 0.4  # The least correlation of two signals' changes that shows the same fronts.
 _CO2_PREMULTIPLIER = 1.075  # In a column named CO2, except for these dates:
 _CO2_RAW_DATES = ("2012-03-29", "2012-05-09")
 
 
-def is_b_file(header: Header, _: InputSettings) -> bool:
-    """Whether the header is a B-file's: only those hold BTPS flow or a computed tracer."""
+def is_spiroware(header: Header, _: InputSettings) -> bool:
+    """Whether the header is an A-file's or a B-file's."""
+    gases = header.has("time", "flow", "o2") and (header.has("mmss") or header.device_settings)
+    return bool(gases) or _is_computed(header)
+
+
+def read_spiroware(sheet: Sheet, settings: Settings) -> Recording:
+    """An A-file's raw signals, or a B-file's corrected ones."""
+    recording = (_read_computed if _is_computed(sheet.header) else _read_gases)(sheet, settings)
+    found, chosen = recording.processing["format"], settings.input.format
+    if chosen not in ("auto", found):
+        raise InputError(
+            f"{sheet.path} holds {'aligned' if recording.corrected else 'raw'} signals, so its "
+            f"format is {found}, not {chosen}. Correct or remove format under [input]."
+        )
+    return recording
+
+
+def _is_computed(header: Header) -> bool:
+    """Whether there is BTPS flow or a computed tracer, which only a B-file holds."""
     computed = header.has("flow", "sampleflow") and header.find("n2", "sf6") is not None
     return header.has("time") and (header.has("flow_btps") or computed)
 
 
-def is_a_file(header: Header, settings: InputSettings) -> bool:
-    """Whether the header is an A-file's."""
-    raw = header.has("time", "flow", "o2") and (header.has("mmss") or bool(header.device_settings))
-    return raw and not is_b_file(header, settings)
-
-
-def read_b_file(sheet: Sheet, settings: Settings) -> Recording:
-    """Flow and gases as Spiroware corrected them. The header still lists what it has done."""
+def _read_computed(sheet: Sheet, settings: Settings) -> Recording:
+    """A B-file as Spiroware writes it. Its header still lists the corrections that are done."""
     chosen, has = settings.input.tracer, sheet.header.has
     recording = _b_recording(sheet, settings, chosen or ("N2" if has("n2") else "SF6"))
     if chosen or recording.tracer_gas == "SF6" or not (has("sf6") or has("o2", "co2", "mmss")):
@@ -88,39 +102,56 @@ def read_b_file(sheet: Sheet, settings: Settings) -> Recording:
     named = _named_sf6(sheet.path)
     if named or np.ptp(recording.gas) < _N2_WASHOUT_RANGE:
         other = _b_recording(sheet, settings, "SF6")
-        sf6 = other.side_stream.sf6() if other.side_stream else other.gas
+        sf6 = other.side_stream.sf6() if other.side_stream and other.tracer is None else other.gas
         if named or _device(_keys(sheet.header), sheet.path).is_washin(sf6):
             return other
     return recording
 
 
-def read_a_file(sheet: Sheet, settings: Settings) -> Recording:
-    """The raw signals, and the settings with which Spiroware would correct them."""
+def _read_gases(sheet: Sheet, settings: Settings) -> Recording:
+    """An A-file, or a B-file as LungSim writes it, with the same names for its columns."""
     keys = _keys(sheet.header)
     device = _device(keys, sheet.path)
-    fields = _described(sheet.path, keys, raw=True)
     rate_hz, signals, gaps_s = _signals(sheet, settings, "o2", "mmss", "sampleflow", "co2")
-    co2 = signals["co2"] / 100
+    o2, co2 = signals["o2"] / 100, signals["co2"] / 100
+    raw = not _is_aligned(o2, co2, rate_hz, device, named_b=sheet.path.name[:2].lower() == "b-")
+    fields = _described(sheet.path, keys, raw=raw)
     raw_anyway = _CO2_RAW_DATES[0] <= fields["processing"].get("recorded", "") < _CO2_RAW_DATES[1]
-    if sheet.header.find("co2_raw", "co2_") is None and not raw_anyway:
+    if raw and sheet.header.find("co2_raw", "co2_") is None and not raw_anyway:
         co2 = co2 / _CO2_PREMULTIPLIER  # The column's unit, in effect.
-    gases = SideStream(device, signals["o2"] / 100, co2, signals["mmss"], signals["sampleflow"])
+    gases = SideStream(device, o2, co2, signals["mmss"], signals["sampleflow"])
     is_sf6 = _named_sf6(sheet.path) or device.is_washin(gases.sf6())
     fields["tracer_gas"] = settings.input.tracer or ("SF6" if is_sf6 else "N2")
     with naming(sheet.path):
         return Recording(rate_hz, signals["flow"], gaps_s=gaps_s, side_stream=gases, **fields)
 
 
+def _is_aligned(o2: Floats, co2: Floats, rate_hz: float, device: Device, *, named_b: bool) -> bool:
+    """Whether O2 falls as CO2 rises, rather than a tube's length later. Failing both, by name."""
+    step = max(round(_FRONT_S * rate_hz), 1)
+    tube = round((device.o2_delay_s - device.co2_delay_s) * rate_hz / step)
+    rises = np.diff(co2[::step])
+    if tube < 2 or rises.size <= tube:
+        return named_b
+    steepest = np.abs(rises).max()  # Or the fronts of pure oxygen would outweigh those of air.
+    falls = np.clip(-np.diff(o2[::step]), -steepest, steepest)
+    scale = np.sqrt((rises @ rises) * (falls @ falls))
+    together, delayed = rises @ falls / scale, rises[:-tube] @ falls[tube:] / scale
+    return bool(together > delayed) if max(together, delayed) > _SAME_FRONTS else named_b
+
+
 def _b_recording(sheet: Sheet, settings: Settings, gas: Literal["SF6", "N2"]) -> Recording:
-    """With the tracer's own column or, for SF6 without one, the gases from which it follows."""
-    keys = _keys(sheet.header)
+    """With the tracer's own column, if any, and the gases from which that tracer follows."""
+    keys, has = _keys(sheet.header), sheet.header.has
     fields = _described(sheet.path, keys, raw=False)
-    names = [gas.lower()] if sheet.header.has(gas) or gas == "N2" else ["o2", "co2", "mmss"]
-    rate_hz, signals, gaps_s = _signals(sheet, settings, *names)
-    if len(names) == 1:
-        fields["tracer"] = signals[names[0]] / 100
-    else:
-        gases = signals["o2"] / 100, signals["co2"] / 100, signals["mmss"]
+    own = [gas.lower()] if has(gas) else []
+    sources = ["o2", "co2"] + (["mmss"] if gas == "SF6" else [])
+    sources = sources if has(*sources) or not own else []
+    rate_hz, signals, gaps_s = _signals(sheet, settings, *own, *sources)
+    if own:
+        fields["tracer"] = signals[own[0]] / 100
+    if sources:
+        gases = signals["o2"] / 100, signals["co2"] / 100, signals.get("mmss")
         fields["side_stream"] = SideStream(_device(keys, sheet.path), *gases)
     with naming(sheet.path):
         return Recording(rate_hz, signals["flow"], tracer_gas=gas, gaps_s=gaps_s, **fields)
@@ -191,6 +222,9 @@ def _described(path: Path, keys: dict[str, str], *, raw: bool) -> dict[str, Any]
         version = tuple(int(part) for part in re.findall(r"\d+", keys.get("version", "")))
         crosstalk = "current" if version >= _CURRENT_CROSSTALK_SINCE else "legacy"
         processing["crosstalk"] = crosstalk if version else "unknown"
+    processing |= {
+        f"header_{key}_ml": volumes[key] or 0.0 for key in ("pre", "post") if key in keys
+    }
     if "version" in keys:
         processing["software_version"] = keys["version"]
     if stamp := re.search(r"(?<!\d)\d{8}-\d{6}(?!\d)", path.stem):

@@ -8,7 +8,9 @@ from mbwsignal.conditioning.chain import Conditioned
 from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.core.recording import Recording
 from mbwsignal.quality.breathing import breathing_flags
+from mbwsignal.quality.consensus import with_consensus
 from mbwsignal.quality.ending import window_flags
+from mbwsignal.quality.steady_leak import steady_leak_flags
 from mbwsignal.quality.tracer import scale_flags, supply_flags
 from mbwsignal.quality.verdict import judge, rejected, reviewer_flags
 from mbwsignal.settings import QualitySettings
@@ -29,6 +31,7 @@ def assess(
         return rejected([*flags, _absence(signals, recording), *reviewer_flags(decision)])
     flags = [*flags, *scale_flags(washout), *breathing_flags(washout, recording.gaps_s, limits)]
     flags += supply_flags(washout, recording.tracer_gas, limits)
+    flags += steady_leak_flags(washout, recording, limits)
     if signals.phases.others:
         reason = "The recording holds more than one washout. Only the longest is analysed."
         flags.append(Flag("several_washouts", reason))
@@ -47,8 +50,10 @@ def assess(
         if washout.shortfall < 1 and (washin := washout.washin_series().standard()):
             outcomes["frc_washin_ml"] = washin.frc_ml
         flags += _mismatch(outcomes, limits)
-    finite = {name: value for name, value in outcomes.items() if np.isfinite(value)}
-    return replace(derivation, flags=tuple(flags), outcomes=finite)
+    derivation = replace(derivation, flags=tuple(flags), outcomes=outcomes)
+    derivation = with_consensus(derivation, washout, recording.tracer_gas)
+    finite = {name: value for name, value in derivation.outcomes.items() if np.isfinite(value)}
+    return replace(derivation, outcomes=finite)
 
 
 def _mismatch(outcomes: dict[str, float], limits: QualitySettings) -> list[Flag]:

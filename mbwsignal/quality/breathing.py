@@ -49,6 +49,16 @@ def artefact(name: str, what: str, washout: Washout, breath: int, margin: int) -
     return Flag(name, f"{what} occurs {where}.", effect, k, time_s)
 
 
+def start_shift(washout: Washout) -> float:
+    """How far above the last five breaths' resting level the washout starts, in their volume."""
+    before = washout.breaths[max(washout.first - 1 - _START_LEVEL_BREATHS, 0) : washout.first]
+    if len(before) < 2:
+        return np.nan
+    levels_ml = before.volume_ml[before.end]
+    tidal_ml = (before.inspired_ml + before.expired_ml)[-_START_LEVEL_BREATHS:].mean() / 2
+    return float((levels_ml[-1] - levels_ml[:-1].mean()) / tidal_ml)
+
+
 def _local_usual_ml(washout: Washout) -> float:
     """The median tidal volume in and just before the washout."""
     return washout.breaths[max(washout.first - 20, 0) : washout.stop].usual_ml
@@ -133,14 +143,12 @@ def _unstable(washout: Washout, sighs: Bools, limits: QualitySettings) -> Iterat
     span = slice(max(washout.first - limits.stable_breaths, 0), washout.first)
     before = washout.breaths[span]
     volumes_ml = ((before.inspired_ml + before.expired_ml) / 2)[~sighs[span]]
-    levels_ml = before.volume_ml[before.end]
     if volumes_ml.size < _MIN_BREATHS_BEFORE:
         reason = f"Only {volumes_ml.size} quiet breaths precede the washout."
     elif (cv := volumes_ml.std(ddof=1) / volumes_ml.mean()) > limits.stable_cv:
         reason = f"Tidal volume varies by {cv:.0%} (CV) before the washout."
+    elif (shift := abs(start_shift(washout))) > limits.stable_level_fraction:
+        reason = f"The washout starts {shift:.0%} of a breath from rest, which FRC includes."
     else:
-        away = abs(levels_ml[-1] - levels_ml[-1 - _START_LEVEL_BREATHS : -1].mean())
-        if away <= limits.stable_level_fraction * volumes_ml.mean():
-            return
-        reason = f"The washout starts {away:.0f} mL from the resting level, which FRC includes."
+        return
     yield Flag("unstable_breathing", reason, "note", 0, float(before.start[-1] / before.rate_hz))

@@ -7,4 +7,4 @@ def expect(name: str, value: object, *kinds: type) -> None:
     """Raise `InputError` unless the argument ``name`` is of one of these kinds."""
     if not isinstance(value, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
-        raise InputError(f"{name} is of type {type(value).__name__}. Give a {wanted}.")
+        raise InputError(f"{name} is of type {type(value).__name__}. Give one of type {wanted}.")

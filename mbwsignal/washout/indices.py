@@ -3,7 +3,8 @@
 import numpy as np
 
 from mbwsignal.core.series import Series
-from mbwsignal.support.arrays import Floats
+from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.kernel import kernel
 from mbwsignal.washout.balance import USUAL_VOLUME_SHARE, Washout
 
 _EARLY_END_FRACTION = 1 / 20
@@ -44,14 +45,45 @@ def breathing_outcomes(
     outcomes = {"tidal_volume_ml": tidal_ml, "rate_per_min": 60 / float(during.duration_s.mean())}
     if series.end_breath() is None and turnovers(series)[-1] < _SCOND_TURNOVERS[1]:
         return outcomes
-    slope_per_l = 1000 * during.expired_slope_per_ml(washout.tracer, slope_window)
-    normalised = slope_per_l / during.expired_level(washout.tracer, slope_window)
+    normalised = _normalised_slopes(
+        during.volume_ml, washout.tracer, during.turn, during.end, *slope_window
+    )
     usual = np.abs(during.expired_ml / tidal_ml - 1) <= USUAL_VOLUME_SHARE
     turnover = turnovers(series)[1:]
     used = usual & (turnover >= _SCOND_TURNOVERS[0]) & (turnover <= _SCOND_TURNOVERS[1])
     used &= np.isfinite(normalised)
-    if np.count_nonzero(used) >= _SCOND_MIN_BREATHS:
-        outcomes["scond"] = max(float(np.polyfit(turnover[used], normalised[used], 1)[0]), 0.0)
+    if np.count_nonzero(used) < _SCOND_MIN_BREATHS:
+        return outcomes
+    for suffix, slopes in (("", normalised), ("_vt", normalised * during.expired_ml / 1000)):
+        centred = turnover[used] - turnover[used].mean()
+        outcomes[f"scond{suffix}"] = scond = max(
+            float(centred @ slopes[used] / (centred @ centred)), 0.0
+        )
         if usual[0]:
-            outcomes["sacin"] = max(float(normalised[0] - turnover[0] * outcomes["scond"]), 0.0)
+            outcomes[f"sacin{suffix}"] = max(float(slopes[0] - turnover[0] * scond), 0.0)
     return outcomes
+
+
+@kernel()
+def _normalised_slopes(
+    volume_ml: Floats, tracer: Floats, turn: Ints, end: Ints, low: float, high: float
+) -> Floats:
+    """Each phase III slope over its mean tracer, per litre.
+
+    As in Spiroware, every sample counts alike, so slow flow late in a breath weighs the most.
+    Each end of the window is the first sample to reach it.
+    """
+    slopes = np.full(turn.size, np.nan)
+    for j in range(turn.size):
+        expired_l = (volume_ml[turn[j]] - volume_ml[end[j]]) / 1000
+        n, x, y, xx, xy = 0, 0.0, 0.0, 0.0, 0.0
+        for i in range(turn[j], end[j] + 1):
+            litres = (volume_ml[turn[j]] - volume_ml[i]) / 1000
+            if litres >= low * expired_l:
+                n, x, y = n + 1, x + litres, y + tracer[i]
+                xx, xy = xx + litres * litres, xy + litres * tracer[i]
+            if litres >= high * expired_l:
+                break
+        if n > 1 and y != 0 and n * xx > x * x:
+            slopes[j] = (n * xy - x * y) / (n * xx - x * x) / (y / n)
+    return slopes

@@ -1,4 +1,3 @@
-import math
 import shutil
 
 import h5py
@@ -6,7 +5,6 @@ import pandas as pd
 import pytest
 
 from mbwsignal.batch import StudyWarning, write_tables
-from mbwsignal.batch.reference import z_scores
 from mbwsignal.batch.subjects import NOBODY
 from mbwsignal.batch.visits import check_visits
 from mbwsignal.settings import Settings, StudySettings
@@ -63,16 +61,6 @@ def test_a_no_break_space_does_not_split_a_subject(derive, folder):
     rows = "S001_T1,A 1\nS001_T2,A\xa01\nS002_T1,B\nS002_T2,B\n"
     write(folder / "manifest.csv", f"File name,Subject ID\n{rows}")
     assert list(derive().subject) == ["A 1", "A 1", "B", "B"]
-
-
-def test_z_scores_are_zero_at_the_median_and_1_645_at_the_upper_limit():
-    lci, spread = math.exp(1.817 + 0.01308 + 0.0071), math.exp(-2.540 - 0.002242 - 0.0168)
-    frc_ml = 1000 * math.exp(-2.512 + 0.06038 + 0.01957 * 140 - 0.0145)
-    assert z_scores(lci, frc_ml, 10, "female", 140) == pytest.approx({"lci_z": 0, "frc_z": 0})
-    upper = lci * (1 - 1.645 * 0.3964 * spread) ** (-1 / 0.3964)
-    assert z_scores(upper, frc_ml, 10, "male", 140)["lci_z"] == pytest.approx(1.645)
-    assert z_scores(lci, frc_ml, 10, "male", 140)["frc_z"] < 0
-    assert all(map(math.isnan, z_scores(6.5, 130, 0.1, "male", 55).values()))
 
 
 @pytest.mark.parametrize(

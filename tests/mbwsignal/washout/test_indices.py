@@ -27,3 +27,4 @@ def test_scond_and_sacin_recover_the_slopes_that_were_put_in():
     recording = Recording(100, flow, tracer, tracer_gas="N2", pre_ml=0, post_ml=0, corrected=True)
     found = derived(recording).outcomes
     assert [found["scond"], found["sacin"]] == pytest.approx([0.03, 0.1], rel=0.05)
+    assert [found["scond_vt"], found["sacin_vt"]] == pytest.approx([0.015, 0.05], rel=0.05)

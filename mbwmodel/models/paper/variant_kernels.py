@@ -68,9 +68,33 @@ def squares(z: Floats, beta: Floats, seen: Observed) -> Floats:
 
 
 @kernel(uses=_USES, fastmath=SUMS)
-def log_density(z: Floats, seen: Observed, out: Floats) -> None:
+def coordinates(particles: Floats, seen: Observed) -> tuple[Floats, Floats]:
+    """z for each particle, and the log Jacobian. They differ under ``ar1`` alone.
+
+    As ρ nears 1 a series says ever less about its level, which makes a funnel that the proposals
+    do not fill: intervals come out short. So a particle holds each level of the increments as if
+    ρ were 0, and its distance from least squares is stretched here by the ratio of standard errors.
+    """
+    z, log_jacobian, sums = particles.copy(), np.zeros(particles.shape[1]), seen.paper
+    if seen.ar1:
+        for row, rho_row, level, n in (
+            (5, 7, sums.volume_mean, sums.n_volume),
+            (3, 8, sums.tracer_mean, sums.n_tracer),
+        ):
+            for i in range(z.shape[1]):
+                gap = 2 / (1 + exp(2 * z[rho_row, i]))  # 1 − ρ
+                stretch = np.sqrt(n / (gap * (2 + (n - 2) * gap)))
+                z[row, i] = level + (z[row, i] - level) * stretch
+                log_jacobian[i] += log(stretch)
+    return z, log_jacobian
+
+
+@kernel(uses=_USES, fastmath=SUMS)
+def log_density(particles: Floats, seen: Observed, out: Floats) -> None:
     """The log posterior, up to a constant."""
+    z, log_jacobian = coordinates(particles, seen)
     beta = kernels.curve_parameters(z, seen.paper, out)
+    out += log_jacobian
     noise.add_marginals(seen.paper.noise_tables, squares(z, beta, seen), out)
     for a in range(6, z.shape[0]):  # (1 − ρ²)^2.5: the prior, the Jacobian and the first point.
         for i in range(out.size):

@@ -22,7 +22,8 @@ class _Variant(PaperTarget):
     values: variant_kernels.Observed
 
     def sample(self, effort: Effort, rng: np.random.Generator) -> tuple[Floats, float]:
-        z, unmoved = variant_kernels.sample(self.values, self.reference, effort, rng)
+        particles, unmoved = variant_kernels.sample(self.values, self.reference, effort, rng)
+        z, _ = variant_kernels.coordinates(particles, self.values)
         squares = variant_kernels.squares(z, self.beta(z), self.values)
         return np.vstack([z[:6], self._log_sigma(squares, rng), z[6:]]), unmoved
 

@@ -28,7 +28,23 @@ class FitSettings(Section):
 
 
 class Settings(mbwsignal.settings.Settings):
-    """All settings: those of deriving, and those of fitting."""
+    """All settings: those of `mbwsignal.Settings`, and those of fitting.
+
+    `load` makes them from a TOML file, from a mapping of sections, or from both.
+
+    Attributes
+    ----------
+    input, signal, quality, study
+        As in `mbwsignal.Settings`.
+    fit
+        ``model``, ``prior``, ``calibration``, ``engine`` and ``seed``, as for `fit_series`.
+
+    Examples
+    --------
+    >>> settings = Settings.load(None, {"signal": {"pre_ml": 5.0}, "fit": {"model": "volume"}})
+    >>> settings.fit.model, settings.fit.engine
+    ('volume', 'stan')
+    """
 
     fit: FitSettings = FitSettings()
     """Which posterior to compute for each test, and how."""
@@ -37,7 +53,10 @@ class Settings(mbwsignal.settings.Settings):
     def load(
         cls, path: Path | str | None, overrides: Mapping[str, Mapping[str, Any]] | None = None
     ) -> Self:
-        """As for deriving. Paths written in the file start at the file's folder."""
+        """Read a TOML file, if any, and lay over it the ``overrides`` that are not None.
+
+        Paths written in the file start at the file's folder.
+        """
         settings, given = super().load(path, overrides), (overrides or {}).get("fit", {})
         located = {
             name: Path(path).parent / Path(value).expanduser()

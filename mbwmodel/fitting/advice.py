@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mbwmodel.fitting.calibration import Calibration, depth
+from mbwmodel.fitting.arguments import checks_arguments
+from mbwmodel.fitting.calibration import Calibration, depth, load_calibration
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.posterior import Posterior
 from mbwmodel.fitting.priors import Prior, load_prior
@@ -27,8 +28,30 @@ _FORBIDDING = ("not_converged", "prior_conflict", "prior_not_converged")
 class Advice:
     """Where a washout stands. The numbers are NaN until there are enough breaths to fit.
 
-    ``breaths_left`` is the expected number until a complete test would end, with its third
-    breath at or under 1/40. ``precision_percent`` is the 95% interval's longer arm.
+    Attributes
+    ----------
+    n_breaths
+        Washout breaths so far.
+    can_stop, reason
+        Whether the test may stop now, and why.
+    lci, lci_lo, lci_hi
+        The model's LCI and its 95% interval, in turnovers.
+    precision_percent
+        The interval's longer arm, in percent of ``lci``.
+    breaths_left
+        The expected number until a complete test would end, with its third breath at or under 1/40.
+    calibrated
+        Whether a calibration corrected these numbers.
+    finished
+        Whether further breaths would add nothing: the test is complete, or spoilt.
+
+    Examples
+    --------
+    >>> from mbwsignal import simulate_series
+    >>> series = simulate_series(subjects=1)[0].series
+    >>> advice = advise(series)
+    >>> advice.can_stop, advice.finished, advice.breaths_left
+    (True, True, 0.0)
     """
 
     n_breaths: int
@@ -40,35 +63,60 @@ class Advice:
     precision_percent: float = np.nan
     breaths_left: float = np.nan
     calibrated: bool = False
-    finished: bool = False  # Further breaths would add nothing: it is complete, or spoilt.
+    finished: bool = False
 
 
+@checks_arguments
 def advise(
     series: Series,
     precision_percent: float = 10,
     *,
     model: Model = "paper",
     prior: str | Path | Prior = "diffuse",
-    calibration: Path | Calibration | None = None,
+    calibration: str | Path | Calibration | None = None,
     seed: int = 1,
 ) -> Advice:
     """Fit the breaths so far with the fast engine, and say whether the test may stop.
 
-    It may when the 95% interval of LCI lies within ``precision_percent`` of the estimate. With
-    no calibration the interval is not to be trusted in uneven lungs, and the advice says so.
+    With no calibration the interval is not to be trusted in uneven lungs, and the advice says so.
+
+    Parameters
+    ----------
+    series
+        The washout so far, as for `fit_series`.
+    precision_percent
+        The test may stop once the 95% interval of LCI lies within this many percent of the
+        estimate.
+    model
+        ``paper`` for healthy infants, ``volume`` for uneven lungs or breathing, or a check on the
+        first: ``ar1``, ``cumulative``.
+    prior
+        ``diffuse``, ``paper``, a `Prior`, or the path of a ``prior.json``.
+    calibration
+        A `Calibration` made for this model and prior, or its path. It corrects the LCI and FRC of
+        an incomplete test.
+    seed
+        Fixes every random number.
+
+    Returns
+    -------
+    Advice
+        The LCI so far, the verdict and its reason.
+
+    Examples
+    --------
+    >>> from mbwsignal import simulate_series
+    >>> series = simulate_series(subjects=1)[0].series
+    >>> advise(series.cut(1 / 4)).can_stop
+    False
+    >>> advise(series.cut(1 / 20), precision_percent=15, model="volume").can_stop
+    True
     """
-    if isinstance(calibration, str | Path):
-        calibration = Calibration.read(Path(calibration))
-    return _advise(
-        checked(series),
-        Method(model, load_prior(prior), None, seed, calibration),
-        precision_percent,
-    )
+    method = Method(model, load_prior(prior), None, seed, load_calibration(calibration))
+    return _advise(checked(series), method, precision_percent)
 
 
 def _advise(series: Series, method: Method, precision_percent: float) -> Advice:
-    if not precision_percent > 0:
-        raise InputError(f"The precision is {precision_percent}%. Give a positive percentage.")
     try:
         posterior = method.fit(series)
     except InputError as error:
@@ -100,6 +148,7 @@ def _verdict(series: Series, posterior: Posterior, reach: float, asked: float) -
     return True, f"LCI is known to ±{reach:.1f}%.{warning}"
 
 
+@checks_arguments
 def advise_file(
     path: Path | str,
     precision_percent: float = 10,
@@ -107,10 +156,32 @@ def advise_file(
     *,
     follow_s: float = 0,
 ) -> Iterator[Advice]:
-    """Advice on a recording or one-test series CSV, with the model of ``settings.fit``.
+    """`advise` on a file, which may still be growing. The quality rules are heeded too.
 
-    With ``follow_s``, advice comes again after each new breath, until the test is complete or
-    the file has not grown for that many seconds.
+    Parameters
+    ----------
+    path
+        A recording, or a series CSV of one test.
+    precision_percent
+        The test may stop once the 95% interval of LCI lies within this many percent of the
+        estimate.
+    settings
+        How to derive it and, under ``fit``, the model, prior and calibration. The engine is always
+        the fast one.
+    follow_s
+        Keep watching until the test is complete, or the file has not grown for this many seconds.
+
+    Yields
+    ------
+    Advice
+        Once, or with ``follow_s`` after each new breath.
+
+    Examples
+    --------
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> _ = simulate_recording(Lung(), Breathing()).write("infant.txt")
+    >>> [advice.can_stop for advice in advise_file("infant.txt")]
+    [True]
     """
     path = Path(path)
     method = Method.of(settings.fit.model_copy(update={"engine": "fast"}))

@@ -1,5 +1,6 @@
 """The ``calibration.json`` of `mbw shorten`: what a model's extrapolations get wrong."""
 
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -30,13 +31,41 @@ class Correction(BaseModel):
 
 
 class Calibration(Document):
-    """Corrections for one model and prior, by outcome and depth of washout."""
+    """What one model and prior get wrong in shortened tests, and so how to correct them.
+
+    `shorten_study` measures it and writes ``calibration.json``. Give that file, or what `read`
+    returns, to `fit_series` or `advise`.
+
+    Attributes
+    ----------
+    model, prior, prior_digest
+        What it was made with. Anything else is refused.
+    shallowest
+        A test that stopped above this fraction of its starting level is left uncalibrated.
+    corrections
+        For ``lci_model`` and ``frc_model_ml``, by the fraction reached (``depth``): the ``bias`` of
+        the log estimate, the ``widening`` of the log interval, and the least and greatest
+        ``estimates`` among the cohort's ``n_tests``.
+
+    Examples
+    --------
+    >>> from mbwsignal import simulate_series
+    >>> series = simulate_series(subjects=1)[0].series
+    >>> from mbwmodel import fit_series
+    >>> row = {"depth": 0.09, "bias": -0.05, "widening": 1.5, "n_tests": 40, "estimates": (4, 200)}
+    >>> Calibration(
+    ...     model="paper", prior="diffuse", prior_digest="", shallowest=0.1,
+    ...     corrections={"lci_model": [row], "frc_model_ml": [row]},
+    ... ).write("calibration.json")
+    >>> list(fit_series(series.cut(1 / 10), engine="fast", calibration="calibration.json").flags)
+    ['calibrated']
+    """
 
     format: Literal["mbw calibration"] = "mbw calibration"
     model: str
     prior: str
     prior_digest: str
-    shallowest: float  # A test that stopped above this level is beyond what was checked.
+    shallowest: float
     corrections: dict[str, tuple[Correction, ...]]
 
     @field_validator("corrections")
@@ -77,6 +106,13 @@ class Calibration(Document):
         )
         bias, widening = (np.interp(np.log(reached), levels, v) for v in (biases, widenings))
         return median * np.exp(-bias) * (values / median) ** widening
+
+
+def load_calibration(calibration: str | Path | Calibration | None) -> Calibration | None:
+    """Read the calibration, if it is given as a path."""
+    if calibration is None or isinstance(calibration, Calibration):
+        return calibration
+    return Calibration.read(calibration)
 
 
 def depth(series: Series) -> float:

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+from os import PathLike
 from pathlib import Path
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.tables import replacing
 
@@ -27,12 +29,13 @@ class Document(BaseModel):
         return hashlib.sha256(self.model_dump_json(exclude={"name"}).encode()).hexdigest()[:16]
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        """Read the file, in any Unicode encoding."""
+    def read(cls, path: Path | str) -> Self:
+        """Read the JSON file at ``path``, or raise `InputError` with what is wrong with it."""
+        expect("path", path, str, PathLike)
         kind = cls.model_fields["format"].default
         remedy = f"Give an unedited {kind} file, or make it again."
         try:
-            content = json.loads(path.read_bytes())
+            content = json.loads(Path(path).read_bytes())
         except (OSError, ValueError) as error:
             raise InputError(f"{path} cannot be read as JSON ({error}). {remedy}") from error
         if not isinstance(content, dict) or content.get("format") != kind:
@@ -50,7 +53,8 @@ class Document(BaseModel):
             place = ".".join(map(str, first["loc"])) or "content"
             raise InputError(f"{path}, {place}: {first['msg']}. {remedy}") from error
 
-    def write(self, path: Path) -> None:
-        """Write the file, whole or not at all."""
-        with replacing(path) as scratch:
+    def write(self, path: Path | str) -> None:
+        """Write a JSON file at ``path``, whole or not at all."""
+        expect("path", path, str, PathLike)
+        with replacing(Path(path)) as scratch:
             scratch.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")

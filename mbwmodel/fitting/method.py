@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from mbwmodel.engines.names import Engine
 from mbwmodel.engines.nuts import sample_stan
 from mbwmodel.engines.runtimes.choice import choose_runtime
 from mbwmodel.engines.runtimes.interface import Runtime
-from mbwmodel.fitting.calibration import Calibration
+from mbwmodel.fitting.arguments import checks_arguments
+from mbwmodel.fitting.calibration import Calibration, load_calibration
 from mbwmodel.fitting.posterior import Posterior
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.registry import Model, family_of, target_of
 from mbwmodel.models.target import Target
-from mbwmodel.settings import FitSettings, Settings
+from mbwmodel.settings import FitSettings
 from mbwsignal.core.series import Series
 from mbwsignal.formats.series_csv import checked
 from mbwsignal.study import MBW_VERSION, Row, series_digest
@@ -26,6 +28,7 @@ from mbwsignal.support.errors import InputError
 _WORTH_PROCESSES = 500  # Fits.
 
 
+@checks_arguments
 def fit_series(
     series: Series,
     *,
@@ -33,22 +36,60 @@ def fit_series(
     prior: str | Path | Prior = "diffuse",
     engine: Engine = "stan",
     seed: int = 1,
-    calibration: Path | Calibration | None = None,
+    calibration: str | Path | Calibration | None = None,
 ) -> Posterior:
-    """The posterior of one washout, complete or not. The same series and seed give the same draws.
+    """The posterior of one washout, complete or not.
 
-    Raises `InputError` for a series that is too short to fit. Unlike the paper's programs, this
-    puts no cap on θ, and widens the diffuse volume priors for lungs larger than an infant's.
+    Unlike the paper's programs, this puts no cap on θ, and widens the diffuse volume priors for
+    lungs larger than an infant's.
+
+    Parameters
+    ----------
+    series
+        GAS as a fraction of its starting level, and CEVGM and CEVTG in mL, by breath from 0.
+    model
+        ``paper`` for healthy infants, ``volume`` for uneven lungs or breathing, or a check on the
+        first: ``ar1``, ``cumulative``.
+    prior
+        ``diffuse``, ``paper``, a `Prior`, or the path of a ``prior.json``.
+    engine
+        ``stan`` takes CmdStan if it is installed, and stanli otherwise. ``cmdstan`` and ``stanli``
+        insist on one. ``fast`` draws from the same posterior without Stan.
+    seed
+        With the series, it fixes the draws.
+    calibration
+        A `Calibration` made for this model and prior, or its path. It corrects the LCI and FRC of
+        an incomplete test.
+
+    Returns
+    -------
+    Posterior
+        Read its ``flags`` before using any number.
+
+    Raises
+    ------
+    InputError
+        For a series that is too short to fit, or in the wrong units.
+
+    Examples
+    --------
+    >>> from mbwsignal import simulate_series
+    >>> series = simulate_series(subjects=1)[0].series
+    >>> posterior = fit_series(series, engine="fast")
+    >>> lo, lci, hi = posterior.interval("lci_model")
+    >>> posterior.converged, lo < lci < hi
+    (True, True)
     """
-    settings = Settings.load(None, {"fit": {"model": model, "engine": engine, "seed": seed}}).fit
-    if isinstance(calibration, str | Path):
-        calibration = Calibration.read(Path(calibration))
-    runtime = runtime_for(settings.engine)
-    return Method(model, load_prior(prior), runtime, seed, calibration).fit(checked(series))
+    method = Method(
+        model, load_prior(prior), runtime_for(engine), seed, load_calibration(calibration)
+    )
+    return method.fit(checked(series))
 
 
 def runtime_for(engine: Engine) -> Runtime | None:
     """The Stan runtime behind an engine; the fast engine has none."""
+    if engine not in get_args(Engine):
+        raise InputError(f"There is no engine {engine}. Choose from {', '.join(get_args(Engine))}.")
     return None if engine == "fast" else choose_runtime(engine)[0]
 
 
@@ -63,8 +104,6 @@ class Method:
     calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
-        if not 0 <= self.seed < 2**31:
-            raise InputError(f"The seed is {self.seed}. Give a whole number from 0 to 2147483647.")
         family = family_of(self.model)
         if self.prior and self.prior.model != family:
             raise InputError(
@@ -77,9 +116,10 @@ class Method:
     @classmethod
     def of(cls, settings: FitSettings) -> "Method":
         """Read the prior and the calibration, and choose the runtime."""
-        calibration = Calibration.read(settings.calibration) if settings.calibration else None
         prior, runtime = load_prior(settings.prior), runtime_for(settings.engine)
-        return cls(settings.model, prior, runtime, settings.seed, calibration)
+        return cls(
+            settings.model, prior, runtime, settings.seed, load_calibration(settings.calibration)
+        )
 
     @property
     def provenance(self) -> Row:

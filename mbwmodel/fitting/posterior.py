@@ -8,6 +8,7 @@ import pandas as pd
 
 from mbwmodel.engines.diagnostics import Diagnostics
 from mbwmodel.engines.draws import RUNS, quantiles, spaced, summarise
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.models.target import Curves, Draws, Target
 from mbwsignal.core.series import Series
 from mbwsignal.study import Row
@@ -17,10 +18,34 @@ from mbwsignal.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Draws of every parameter and outcome, in four chains one after another.
+    """One washout's posterior, as `fit_series` returns it.
 
-    ``flags`` maps the name of each warning to its reason. Read it, and `converged`, before using
-    any number. ``provenance`` names the model, prior, engine and seed.
+    Read ``flags`` and `converged` before using any number.
+
+    Attributes
+    ----------
+    draws
+        An array for each parameter and outcome, of four chains one after another. Every model has
+        ``lci_model`` (turnovers), ``frc_model_ml``, ``cev_model_ml`` and ``theta`` (breaths).
+    flags
+        The reason for each warning, by its name.
+    provenance
+        The model, prior, engine and seed.
+    diagnostics
+        R-hat and effective sample size in the order of ``draws``, and the divergences.
+
+    Examples
+    --------
+    >>> from mbwsignal import simulate_series
+    >>> series = simulate_series(subjects=1)[0].series
+    >>> from mbwmodel import fit_series
+    >>> posterior = fit_series(series.cut(1 / 10), engine="fast")
+    >>> list(posterior.flags)
+    ['uncalibrated']
+    >>> posterior.summary().loc["frc_model_ml"].index.tolist()
+    ['median', 'lo', 'hi', 'rhat', 'ess']
+    >>> posterior.curves(5).gas.shape == (5, posterior.series.n_breaths + 1)
+    True
     """
 
     draws: Draws
@@ -40,7 +65,9 @@ class Posterior:
         return self._target.observations.series
 
     def interval(self, name: str = "lci_model") -> tuple[float, float, float]:
-        """The 2.5% point, the median and the 97.5% point."""
+        """The 2.5% point, the median and the 97.5% point of ``name``, a key of ``draws``."""
+        if name not in self.draws:
+            raise InputError(f"This fit has no {name}. Choose from {', '.join(self.draws)}.")
         lo, median, hi = quantiles(self.draws[name]).tolist()
         return lo, median, hi
 
@@ -48,12 +75,14 @@ class Posterior:
         """Median, 95% interval, R-hat and effective sample size of each quantity."""
         return pd.DataFrame(summarise(self.draws, self.diagnostics)).set_index("name")
 
+    @checks_arguments
     def curves(self, n: int = 200) -> Curves:
-        """``n`` draws of the fitted GAS, CEVGM and CEVTG at the observed breaths."""
+        """``n`` draws of the fitted ``gas``, ``cevgm`` and ``cevtg`` (mL), as (draw, breath)."""
         return self._target.curves(spaced(self.draws, n), self.series.n_breaths, None)
 
+    @checks_arguments
     def predictive(self, n: int = 10, seed: int = 1) -> Curves:
-        """``n`` series simulated from the posterior, noise included."""
+        """``n`` series simulated from the posterior, noise included, laid out as in `curves`."""
         return self._target.curves(
             spaced(self.draws, n), self.series.n_breaths, np.random.default_rng(seed)
         )

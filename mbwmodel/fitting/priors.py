@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from os import PathLike
 from pathlib import Path
 from typing import Literal, Self
 
@@ -12,6 +13,7 @@ from mbwmodel.fitting.documents import Document
 from mbwmodel.models.paper.model import BETA
 from mbwmodel.models.registry import Family, target_of
 from mbwsignal.core.series import Series
+from mbwsignal.support.arguments import expect
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
 
@@ -25,7 +27,32 @@ def signature(series: Series) -> str:
 class Prior(Document):
     """A multivariate normal prior on a model's parameters, truncated to their support.
 
-    ``tests`` holds the `signature` of each series that it was learnt from.
+    `learn_prior` makes one from a cohort. Give it, or the path of its file, as any ``prior``.
+
+    Attributes
+    ----------
+    name
+        What results call it.
+    model
+        The model that it is for.
+    parameters
+        For the paper's model β0 (a share), β1, β2 and β4 (per breath), and β3 and β5 (mL). For the
+        volume model, transforms of its shape, which have no units.
+    mean, sd, correlation
+        In the order of ``parameters``.
+    tests
+        A hash of each series that it was learnt from, which names no subject.
+    converged
+        Whether the fit that made it converged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> mean = np.array([0.68, 0.13, 0.53, 124, 0.14, 30])
+    >>> Prior.from_moments("mine", "paper", mean, np.diag((0.2 * mean) ** 2)).write("mine.json")
+    >>> prior = Prior.read("mine.json")
+    >>> prior.parameters[3], prior.mean[3]
+    ('beta3', 124.0)
     """
 
     format: Literal["mbw prior"] = "mbw prior"
@@ -40,7 +67,7 @@ class Prior(Document):
 
     @classmethod
     def from_moments(cls, name: str, model: Family, mean: Floats, covariance: Floats) -> Self:
-        """The prior with this mean and covariance."""
+        """The prior for ``model`` with this mean vector and covariance matrix of its parameters."""
         sd = np.sqrt(np.diag(covariance))
         correlation = (covariance + covariance.T) / 2 / np.outer(sd, sd)
         return cls(
@@ -106,6 +133,7 @@ def load_prior(prior: "str | Path | Prior") -> Prior | None:
     """Resolve ``diffuse`` (to None), ``paper``, or the path of a prior file."""
     if isinstance(prior, Prior):
         return prior
+    expect("prior", prior, str, PathLike, Prior)
     if prior in ("diffuse", "paper"):
         return PAPER_PRIOR if prior == "paper" else None
     if not Path(prior).is_file():

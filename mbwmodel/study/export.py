@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.models.observations import Observations
 from mbwsignal.core.series import Series
@@ -20,13 +21,37 @@ from mbwsignal.support.text import read_table
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # Names that Windows keeps.
 
 
+@checks_arguments
 def export_study(
     source: Path | str, out: Path | str, *, prior: str | Path | Prior = "paper"
 ) -> pd.DataFrame:
-    """Write tidy tables, each test's draws, and its data as Stan JSON; return ``files.csv``.
+    """Write a study as tidy tables, each test's draws, and its data as Stan JSON.
 
-    The JSON has the names that the paper's own programs use, with ``mu`` and ``Sigma`` from
-    ``prior``. Those programs take logs, so it stops before the first value that has none.
+    The JSON has the names that the paper's own programs use. Those programs take logs, so it stops
+    before the first value that has none.
+
+    Parameters
+    ----------
+    source
+        A study file, or its folder.
+    out
+        The folder for results. It is made if need be.
+    prior
+        Gives the JSON's ``mu`` and ``Sigma``: ``paper``, or a `Prior` for the paper's model, or its
+        path.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of ``files.csv``: each test's ``stan`` and ``draws`` files, and any ``note``.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=1, trials=1)
+    >>> _ = derive_study(["recordings"], "study", jobs=1)
+    >>> export_study("study", "export")["stan"].tolist()
+    ['stan/S001_T1.json']
     """
     out, informative = Path(out), load_prior(prior)
     if informative is None or informative.model != "paper":
@@ -56,7 +81,7 @@ def export_study(
     for name, blocks in tidy.items():
         table = pd.concat([pd.DataFrame(columns=["test_id"]), *(b for b in blocks if len(b))])
         write_csv(table.infer_objects(), out / f"{name}.csv")
-    index = pd.DataFrame(files, columns=["test_id", "stan", "note", "draws"]).fillna("")
+    index = pd.DataFrame(files, columns=["test_id", "stan", "note", "draws"], dtype=str).fillna("")
     write_csv(index, out / "files.csv")
     for stale in earlier - _listed_files(out):
         stale.unlink()

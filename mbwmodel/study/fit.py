@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from mbwmodel.engines.runtimes.interface import ToolchainError
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.method import Method
 from mbwmodel.settings import DEFAULTS, Settings
 from mbwmodel.study.source import is_study
@@ -30,6 +31,7 @@ from mbwsignal.support.parallel import Progress, each
 from mbwsignal.support.tables import replacing
 
 
+@checks_arguments
 def fit_study(
     source: Path | str,
     out: Path | str,
@@ -39,10 +41,41 @@ def fit_study(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Fit each test of a study file or series CSV. Returns the table of ``results.csv``.
+    """Fit each test of a study file or series CSV: the work of ``mbw fit``.
 
-    Fits are stored in ``out/study.h5``; a source elsewhere is left as it is. A test is fitted
-    again only if its series or the fit settings have changed.
+    Fits are stored in ``out/study.h5``; a source elsewhere is left as it is. A test is fitted again
+    only if its series or the fit settings have changed.
+
+    Parameters
+    ----------
+    source
+        A study file, its folder, or a series CSV.
+    out
+        The folder for results. It is made if need be.
+    settings
+        Its ``fit`` section gives the model, prior, calibration, engine and seed.
+    jobs
+        Cores to use; by default all.
+    scheduler
+        The address of a Dask scheduler to send the work to.
+    progress
+        Called with the name of a stage, the items done, and the items in all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of ``results.csv``: a row for each test, with its status, flags, and standard and
+        model outcomes. Volumes are in mL.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=1, trials=2)
+    >>> _ = derive_study(["recordings"], "study", jobs=1)
+    >>> from mbwmodel import Settings
+    >>> fast = Settings.load(None, {"fit": {"engine": "fast"}})
+    >>> fit_study("study", "study", fast)["engine"].tolist()
+    ['fast', 'fast']
     """
     method, source, path = Method.of(settings.fit), Path(source), Path(out) / STUDY_NAME
     if is_study(source):

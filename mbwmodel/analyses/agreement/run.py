@@ -13,6 +13,7 @@ from mbwmodel.analyses.cohort.caveats import fair_for, warn_unconverged
 from mbwmodel.analyses.cohort.members import Member, read_members, require
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.engines.runtimes.choice import choose_runtime
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.study.source import is_study
@@ -30,6 +31,7 @@ _MOST_METHODS, _MOST_VALUES = 10, 200  # The cost grows with the cube of an item
 _RESERVED = ("diff", "ratio")  # As a method's name, these would clash with a parameter's.
 
 
+@checks_arguments
 def assess_agreement(
     source: Path | str,
     out: Path | str,
@@ -41,11 +43,45 @@ def assess_agreement(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Write ``agreement.csv``, which is returned, Tables 2 and 3, and the figures.
+    """Agreement between methods, with replicates: the paper's Tables 2 and 3, and Figure 4.
 
-    ``source`` is a study file, a series CSV, or a table whose ``columns`` are item, method,
-    replicate and value. As in the paper, the models compare the standard method with the diffuse
-    prior's; an informative ``prior`` only adds a row to Figure 4.
+    For washouts, the standard method is compared with the paper's model under the diffuse prior.
+
+    Parameters
+    ----------
+    source
+        A study file, its folder, a series CSV, or a table with a row for each measurement.
+    out
+        The folder for results. It is made if need be.
+    columns
+        That table's columns of item, method, replicate and value.
+    prior
+        An informative prior, which only adds a row to Figure 4.
+    engine
+        ``stan`` takes CmdStan if it is installed, and stanli otherwise. ``cmdstan`` and ``stanli``
+        insist on one.
+    seed
+        Fixes every random number.
+    jobs
+        Cores to use; by default all.
+    progress
+        Called with the name of a stage, the items done, and the items in all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of ``agreement.csv``: a median and 95% interval for each outcome, model and
+        parameter, in the outcome's units. Differences are the first method less another.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> table = pd.DataFrame([(i, m, r) for i in range(8) for m in "AB" for r in (1, 2)])
+    >>> table["y"] = np.random.default_rng(1).normal(table[0] + 2 * (table[1] == "A"), 0.2)
+    >>> table.to_csv("pairs.csv", header=["item", "meth", "repl", "y"], index=False)
+    >>> fitted = assess_agreement("pairs.csv", "out").set_index(["model", "parameter"])
+    >>> round(fitted.loc[("linked", "alpha_diff"), "median"])
+    2
     """
     source, out = Path(source), Path(out)
     if is_study(source) or _holds_series(source):

@@ -14,6 +14,7 @@ from mbwmodel.analyses.check.figures import (
 from mbwmodel.analyses.check.residuals import SERIES, log_residuals, partial_autocorrelation
 from mbwmodel.analyses.cohort.caveats import fair_for, warn_unconverged
 from mbwmodel.analyses.cohort.members import Member, by_trial, read_members, require
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.models.registry import Model
@@ -28,6 +29,7 @@ _SHOWN_SUBJECTS = 6
 _MODELS: tuple[Model, ...] = ("paper", "ar1", "cumulative")
 
 
+@checks_arguments
 def check_model(
     source: Path | str,
     out: Path | str,
@@ -37,11 +39,39 @@ def check_model(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Write Figures 3, 7 and 8, ``checks.csv`` by test, and ``autocorrelation.csv``, returned.
+    """The paper's checks on its model: Figures 3, 7 and 8, and the residuals' autocorrelation.
 
-    Up to 100 complete tests are fitted with independent, autoregressive and cumulative errors,
-    by the fast engine under the diffuse prior. ``prior`` is that of Figure 3, whose test is one
-    that did not make it, where there is any.
+    Up to 100 complete tests are fitted with independent, autoregressive and cumulative errors, by
+    the fast engine under the diffuse prior. ``checks.csv`` has a row for each.
+
+    Parameters
+    ----------
+    source
+        A study file, its folder, or a series CSV.
+    out
+        The folder for results. It is made if need be.
+    prior
+        The prior of Figure 3, whose test is one that did not make it, where there is any.
+    seed
+        Fixes every random number.
+    jobs
+        Cores to use; by default all.
+    progress
+        Called with the name of a stage, the items done, and the items in all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of ``autocorrelation.csv``: for each series, how far its errors are correlated,
+        and by how many percent allowing for that changes LCI.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=3, trials=1)
+    >>> _ = derive_study(["recordings"], "study", jobs=1)
+    >>> check_model("study", "out")["series"].tolist()
+    ['gas', 'cevgm', 'cevtg']
     """
     out, members = Path(out), [member for member in read_members(source) if member.complete]
     require(source, "Checking the model", "complete tests", len(members), _FEWEST_TESTS)

@@ -15,6 +15,7 @@ from mbwmodel.analyses.prior.run import PRIOR_NAME, learn_prior
 from mbwmodel.analyses.shorten.run import shorten_study
 from mbwmodel.analyses.shorten.summary import count_fits
 from mbwmodel.engines.names import StanEngine
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.priors import Prior
 from mbwmodel.study.source import is_study
 from mbwsignal.study import Study
@@ -25,6 +26,7 @@ _HOLDOUT = 0.5
 _SHOWN_TESTS = 3
 
 
+@checks_arguments
 def reproduce_paper(
     source: Path | str,
     out: Path | str,
@@ -34,11 +36,41 @@ def reproduce_paper(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Write Tables 1 to 4 and Figures 1 to 8, and return how each step went.
+    """Write the paper's Tables 1 to 4 and Figures 1 to 8 for a study.
 
-    Half the subjects make the informative prior, and it is used on the other half. A step with
-    too little data says how much it needs, and the others go on. ``converged`` is None for a step
-    that fitted nothing.
+    Half the subjects make the informative prior, and it is used on the other half. A step with too
+    little data says how much it needs, and the others go on.
+
+    Parameters
+    ----------
+    source
+        A study file, its folder, or a series CSV.
+    out
+        The folder for results. It is made if need be.
+    engine
+        ``stan`` takes CmdStan if it is installed, and stanli otherwise. ``cmdstan`` and ``stanli``
+        insist on one.
+    seed
+        Fixes every random number.
+    jobs
+        Cores to use; by default all.
+    progress
+        Called with the name of a stage, the items done, and the items in all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each ``step``: whether it was ``written``, a ``note``, and whether it ``converged``,
+        which is None for a step that fitted nothing.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=3, trials=1)
+    >>> _ = derive_study(["recordings"], "study", jobs=1)
+    >>> steps = reproduce_paper("study", "out")
+    >>> steps.loc[steps["written"], "step"].tolist()
+    ['Figure 1', 'Figure 2', 'Figures 3, 7 and 8']
     """
     source, out, members = Path(source), Path(out), read_members(source)
     require(source, "The paper", "usable tests", len(members), _SHOWN_TESTS)

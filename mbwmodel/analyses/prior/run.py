@@ -11,9 +11,10 @@ from mbwmodel.analyses.prior import volume_prior
 from mbwmodel.analyses.prior.two_level import fit_two_level, moments
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.engines.runtimes.choice import choose_runtime
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.priors import Prior, signature
 from mbwmodel.models.observations import Observations
-from mbwmodel.models.registry import Family
+from mbwmodel.models.registry import FAMILIES, Family
 from mbwsignal.batch import warn
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress
@@ -23,6 +24,7 @@ PRIOR_NAME = "prior.json"
 _FEWEST_SUBJECTS = 12  # Twice the dimensions of the covariance matrix.
 
 
+@checks_arguments
 def learn_prior(
     source: Path | str,
     out: Path | str,
@@ -34,14 +36,49 @@ def learn_prior(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Write ``prior.json``, its table and ``split.csv``; return the table.
+    """Learn an informative prior from a cohort: the paper's Table 1.
 
-    The paper's model takes each subject's first test, and the volume model all complete tests.
-    ``holdout`` is the share of subjects, drawn at random, that make the prior. The paper uses
-    0.5, and keeps the rest for validation.
+    It writes ``prior.json``, its table, and ``split.csv``, which says who made it.
+
+    Parameters
+    ----------
+    source
+        A study file, its folder, or a series CSV.
+    out
+        The folder for results. It is made if need be.
+    model
+        ``paper`` takes each subject's first test, and needs 12 subjects. ``volume`` takes all
+        complete tests, and needs 10 from 5 subjects.
+    holdout
+        The share of subjects, drawn at random, that make the prior. The paper uses 0.5, and keeps
+        the rest for validation.
+    engine
+        ``stan`` takes CmdStan if it is installed, and stanli otherwise. ``cmdstan`` and ``stanli``
+        insist on one. Only the paper's model uses it.
+    seed
+        Fixes every random number.
+    jobs
+        Cores to use; by default all.
+    progress
+        Called with the name of a stage, the items done, and the items in all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``parameter``, and whether the fit ``converged``. See `Prior` for units.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=5, trials=2)
+    >>> _ = derive_study(["recordings"], "study", jobs=1)
+    >>> len(learn_prior("study", "out", model="volume"))
+    6
+    >>> Prior.read("out/prior.json").model
+    'volume'
     """
-    if not 0 < holdout <= 1:
-        raise InputError(f"holdout is {holdout}. Give a share above 0 and up to 1.")
+    if model not in FAMILIES:
+        raise InputError(f"No prior is learnt for {model}. Choose from {', '.join(FAMILIES)}.")
     out, members = Path(out), read_members(source)
     if model == "paper":
         members = list({m.subject: m for m in reversed(members)}.values())[::-1]

@@ -21,6 +21,7 @@ from mbwmodel.analyses.shorten.summary import (
     summarise,
 )
 from mbwmodel.engines.names import Engine
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.calibration import Calibration
 from mbwmodel.fitting.method import Method, runtime_for
 from mbwmodel.fitting.priors import PAPER_PRIOR, Prior, load_prior
@@ -45,6 +46,7 @@ class Shortening:
     recommendation: Recommendation | None
 
 
+@checks_arguments
 def shorten_study(
     source: Path | str,
     out: Path | str,
@@ -59,15 +61,55 @@ def shorten_study(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Shortening:
-    """Cut each complete test, refit it, and write the tables, figures and calibrations.
+    """Find how early a cohort's tests could have stopped, and how to correct those that do.
 
-    Each model is run with those ``priors`` that suit it, on the tests that did not make them.
-    With none given, the paper's model takes the diffuse prior and, for infants, the paper's; the
-    volume model learns one by cross-validation over subjects. A threshold is recommended when a
-    ``share`` of tests come within ``error_percent`` of their standard LCI.
+    Each complete test is cut at thresholds from 1/3 to 1/30 and fitted again. It needs 12 tests
+    from 6 subjects, and writes the tables, figures and calibrations.
+
+    Parameters
+    ----------
+    source
+        A study file, its folder, or a series CSV.
+    out
+        The folder for results. It is made if need be.
+    models
+        The models to try.
+    priors
+        Each model is run with those that suit it, on the tests that did not make them. With none,
+        the paper's model takes the diffuse prior and, for infants, the paper's; the volume model
+        learns one by cross-validation over subjects.
+    error_percent
+        The error that you accept, in percent of the standard LCI.
+    share
+        The share of tests that must be within it for a threshold to be recommended.
+    engine
+        As for `fit_series`.
+    seed
+        Fixes every random number.
+    jobs
+        Cores to use; by default all.
+    scheduler
+        The address of a Dask scheduler to send the work to.
+    progress
+        Called with the name of a stage, the items done, and the items in all.
+
+    Returns
+    -------
+    Shortening
+        Its ``summary`` is the table of ``shortened.csv``, with errors in percent. Its
+        ``recommendation`` is the earliest good threshold, or None.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=6, trials=2)
+    >>> _ = derive_study(["recordings"], "study", jobs=1)
+    >>> found = shorten_study("study", "out", models=["paper"], priors=["paper"])
+    >>> found.summary["threshold"].unique().tolist()
+    [3, 4, 5, 10, 20, 30, 40]
     """
-    if not (0 < share < 1 and error_percent > 0):
-        raise InputError("Give a positive error, and a share of tests between 0 and 1.")
+    if not (models := list(models)):
+        raise InputError("models is empty. Name at least one.")
     out, members = Path(out), [member for member in read_members(source) if member.complete]
     folds = folds_of(members, seed)
     require(source, "Shortening", "complete tests", len(members), _FEWEST_TESTS)

@@ -2,6 +2,7 @@
 
 from functools import cache
 from importlib.metadata import version
+from typing import get_args
 
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.engines.runtimes.interface import Runtime
@@ -17,6 +18,8 @@ def choose_runtime(engine: StanEngine) -> tuple[Runtime, str]:
     from mbwmodel.engines.runtimes.cmdstan import CmdStan
     from mbwmodel.engines.runtimes.embedded import Stanli
 
+    if engine not in (known := get_args(StanEngine)):
+        raise InputError(f"{engine} is no Stan engine. Choose from {', '.join(known)}.")
     if engine == "stanli":
         return Stanli(), "it was asked for"
     found, why = _find_cmdstan()

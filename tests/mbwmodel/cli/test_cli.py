@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -25,6 +26,10 @@ def mbw(monkeypatch, capsys, tmp_path):
         return stop.value.code, "".join(capsys.readouterr())
 
     return run
+
+
+def test_the_version_is_that_of_the_installed_package(mbw):
+    assert mbw("--version") == (0, f"mbw {version('mbw')}\n")
 
 
 def test_help_loads_nothing_heavy():

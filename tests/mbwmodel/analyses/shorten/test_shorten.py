@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 from mbwmodel import Calibration, fit_series, shorten_study
+from mbwmodel.analyses.prior import volume_prior
+from mbwmodel.analyses.shorten import run
 from mbwmodel.analyses.shorten.calibrate import cross_calibrated, learn_calibration
 from mbwmodel.analyses.shorten.summary import count_fits, recommend
 from mbwmodel.fitting.method import Method
@@ -79,6 +81,36 @@ def test_calibrated_intervals_hold_the_truth_in_unseen_folds():
     assert fits["lci"].between(fits["lci_model_lo"], fits["lci_model_hi"]).mean() == pytest.approx(
         0.95, abs=0.01
     )
+
+
+def test_a_folds_own_errors_have_no_part_in_its_correction():
+    fits = overconfident()
+    odd, columns = fits["fold"] == 0, ["lci_model_lo", "lci_model", "lci_model_hi"]
+    before = cross_calibrated(fits, Method())
+    fits.loc[odd, "lci"] *= 2
+    after = cross_calibrated(fits, Method())
+    pd.testing.assert_frame_equal(after.loc[odd, columns], before.loc[odd, columns])
+    assert (after.loc[~odd, "lci_model_hi"] > 1.2 * before.loc[~odd, "lci_model_hi"]).all()
+
+
+def test_no_test_is_fitted_with_a_prior_that_its_subject_helped_to_make(
+    source, tmp_path, monkeypatch
+):
+    class Planned(Exception):
+        pass
+
+    def stop(refits, *_):
+        raise Planned(refits)
+
+    monkeypatch.setattr(run, "run_refits", stop)
+    monkeypatch.setattr(volume_prior, "_MOST_ROUNDS", 1)
+    with pytest.raises(Planned) as planned:
+        shorten_study(source, tmp_path, models=["volume"], jobs=1)
+    (refits,) = planned.value.args
+    assert len(refits) == len(TESTS)
+    for refit in refits:
+        used = [refit.method.prior.was_learnt_from(test.series) for test in TESTS]
+        assert used == [test.subject != refit.member.subject for test in TESTS]
 
 
 def test_a_lucky_early_threshold_is_not_recommended():

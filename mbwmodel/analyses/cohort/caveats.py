@@ -50,4 +50,4 @@ def shows_two_exponentials(test: Observations) -> bool:
     k, y = test.gas.k, test.gas.y
     bend, rest = (v - k * (k @ v) / (k @ k) for v in (k**2, y))
     explained = rest @ bend / np.linalg.norm(bend)
-    return bool(explained > 2 * np.sqrt(max(rest @ rest - explained**2, 0) / (k.size - 3)))
+    return bool(explained > 2 * np.sqrt(np.maximum(rest @ rest - explained**2, 0) / (k.size - 3)))

@@ -72,9 +72,12 @@ def prepare(
         "pilot_variance": variance,
     }
     rng, sd = np.random.default_rng(seed), mean.std(axis=0) + 0.01
-    start = {"mu": mean.mean(axis=0), "between_sd": 0.8 * sd, "within_sd": 0.6 * sd}
+    start = noise_start(pilots) | {
+        "mu": mean.mean(axis=0),
+        "between_sd": 0.8 * sd,
+        "within_sd": 0.6 * sd,
+    }
     start |= {"between_factor": np.eye(6), "within_factor": np.eye(6)}
-    start |= noise_start(pilots)
     inits: list[dict[str, object]] = [
         dict(start, test_raw=rng.normal(0, 0.3, mean.shape)) for _ in range(RUNS)
     ]

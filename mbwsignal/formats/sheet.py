@@ -39,8 +39,8 @@ class Header:
 
     def find(self, *names: str, last: bool = False) -> int | None:
         """The place of the first of ``names`` that is there; of its first or ``last`` repeat."""
-        for name in names:
-            places = [i for i, own in enumerate(self.names) if own == bare_name(name)]
+        for name in map(bare_name, names):
+            places = [i for i, own in enumerate(self.names) if own == name]
             if places:
                 return places[-1 if last else 0]
         return None

@@ -142,19 +142,21 @@ def _is_aligned(o2: Floats, co2: Floats, rate_hz: float, device: Device, *, name
 
 def _b_recording(sheet: Sheet, settings: Settings, gas: Literal["SF6", "N2"]) -> Recording:
     """With the tracer's own column, if any, and the gases from which that tracer follows."""
-    keys, has = _keys(sheet.header), sheet.header.has
+    keys, own = _keys(sheet.header), [gas.lower()] if sheet.header.has(gas) else []
     fields = _described(sheet.path, keys, raw=False)
-    own = [gas.lower()] if has(gas) else []
     sources = ["o2", "co2"] + (["mmss"] if gas == "SF6" else [])
-    sources = sources if has(*sources) or not own else []
-    rate_hz, signals, gaps_s = _signals(sheet, settings, *own, *sources)
-    if own:
-        fields["tracer"] = signals[own[0]] / 100
-    if sources:
+    try:
+        rate_hz, signals, gaps_s = _signals(sheet, settings, *own, *sources)
         gases = signals["o2"] / 100, signals["co2"] / 100, signals.get("mmss")
         fields["side_stream"] = SideStream(_device(keys, sheet.path), *gases)
+    except InputError:
+        if not own:
+            raise
+        # Beside a computed tracer, the gases serve only to check their delays.
+        rate_hz, signals, gaps_s = _signals(sheet, settings, *own)
+    tracer = signals[own[0]] / 100 if own else None
     with naming(sheet.path):
-        return Recording(rate_hz, signals["flow"], tracer_gas=gas, gaps_s=gaps_s, **fields)
+        return Recording(rate_hz, signals["flow"], tracer, None, gas, gaps_s=gaps_s, **fields)
 
 
 def _signals(

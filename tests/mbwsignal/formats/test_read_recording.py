@@ -53,6 +53,13 @@ def test_the_real_file_in_lungsims_layout_gives_spirowares_results(tmp_path, ext
     assert [found["frc_ml"], found["lci"]] == pytest.approx([3745, 6.979], rel=1e-3)
 
 
+def test_a_b_file_with_its_tracer_needs_no_other_gas(tmp_path):
+    made = adult(SideStream(raw=False))
+    columns = {name: made.columns[name] for name in ("Time", "Flow_BTPS", "N2")}
+    found = derive_file(replace(made, columns=columns, decimals=(0, 6, 4)).write(tmp_path / "b"))
+    assert found.outcomes["frc_ml"] == pytest.approx(made.truth.frc_ml, rel=0.005)
+
+
 def test_a_breath_table_is_no_recording(fixtures):
     with pytest.raises(InputError, match=r"breath-table\.txt is a per-breath table"):
         read_recording(fixtures / "recordings" / "breath-table.txt")

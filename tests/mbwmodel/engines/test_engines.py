@@ -43,11 +43,18 @@ def test_the_truth_ranks_uniformly_among_the_fast_engines_draws(fraction):
     assert unconverged < 0.03
 
 
-@pytest.mark.parametrize("model", ["ar1", "cumulative", "volume"])
-def test_the_engines_agree_on_the_other_models(model):
-    stan, fast = (fit_series(SERIES["t2_to_10"], model=model, engine=e) for e in ("stan", "fast"))
-    assert stan.converged and fast.converged
-    assert stan.interval() == pytest.approx(fast.interval(), rel=0.03)
+# Under ar1, the limits of one Stan fit have a Monte Carlo SD of 1.3%.
+@pytest.mark.parametrize(("model", "seeds"), [("ar1", 4), ("cumulative", 1), ("volume", 1)])
+def test_the_engines_agree_on_the_other_models(model, seeds):
+    def interval(engine):
+        fits = [
+            fit_series(SERIES["t2_to_10"], model=model, engine=engine, seed=seed + 1)
+            for seed in range(seeds)
+        ]
+        assert all(fit.converged for fit in fits)
+        return np.mean([fit.interval() for fit in fits], axis=0)
+
+    assert interval("stan") == pytest.approx(interval("fast"), rel=0.03)
 
 
 def test_a_ridge_towards_a_tiny_slow_part_gets_its_mass(fixtures):

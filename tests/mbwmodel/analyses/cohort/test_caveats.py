@@ -39,7 +39,7 @@ def first_test_fails(monkeypatch):
         posterior = fit(method, series)
         if signature(series) != signature(TESTS[0].series):
             return posterior
-        return replace(posterior, _diagnostics=posterior._diagnostics.with_fault("it stuck"))
+        return replace(posterior, diagnostics=posterior.diagnostics.with_fault("it stuck"))
 
     monkeypatch.setattr(Method, "fit", failing)
     return TESTS[0].test_id

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 from contextlib import chdir
+from functools import cache
 from pathlib import Path
 
 import h5py
@@ -13,16 +14,18 @@ import pytest
 import typer
 
 import mbwmodel
-import mbwsignal
+import mbwsignal.simulate
 from mbwmodel.cli import app
+from tools.manual import with_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 COMMANDS = typer.main.get_command(app).commands
 
 
+@cache
 def text(page):
-    return PAGES[page].read_text(encoding="utf-8")
+    return with_reference(PAGES[page].read_text(encoding="utf-8"))
 
 
 def blocks(page, *languages):
@@ -106,21 +109,28 @@ def test_the_study_file_is_as_its_table_says(first_study):
     assert seen == {pattern for pattern, *_ in layout}
 
 
-def test_every_command_option_setting_and_column_is_in_the_reference(first_study):
-    names = {f"mbw {name}" for name in COMMANDS}
-    names |= {p.opts[0] for c in COMMANDS.values() for p in c.params if p.opts[0].startswith("-")}
-    names |= {name for _, section in mbwmodel.Settings() for name, _ in section}
-    columns = pd.read_csv(first_study / "out/results.csv")
-    names |= {re.sub("_(lo|hi)$", "", column) for column in columns}
-    assert [
-        name for name in sorted(names) if not re.search(f"`{name}\\b", text("commands.md"))
-    ] == []
+@pytest.mark.parametrize("name", ["results.csv", "visits.csv", "breaths.csv"])
+def test_the_columns_are_as_their_page_says(first_study, name):
+    section = text("columns.md").split(f"## {name}\n")[1].split("\n## ")[0]
+    described = set(re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| `.*?\|", section))))
+    written = set(pd.read_csv(first_study / "out" / name))
+    fitted = set(re.findall(r"`(\w+)`", section.partition("| `lci_model`")[2])) | {"lci_model"}
+    intervals = {f"{column}_{end}" for column in fitted for end in ("lo", "hi")}
+    assert written - intervals <= described
 
 
-def test_every_public_name_is_in_the_api_page():
-    assert [
-        n for n in (*mbwsignal.__all__, *mbwmodel.__all__) if f"`{n}`" not in text("api.md")
-    ] == []
+def test_the_generated_reference_has_every_option_setting_and_public_name():
+    page = text("commands.md")
+    for name, command in COMMANDS.items():
+        section = page.split(f"### mbw {name}\n")[1].split("##")[0]
+        options = {o for p in command.params for o in p.opts if o.startswith("-")}
+        assert options <= set(re.findall(r"`(-[\w-]+)`", section))
+    assert all(f"| `{key}` |" in page for _, table in mbwmodel.Settings() for key, _ in table)
+    assert "mbw run INPUTS... -o OUT" in page
+    assert re.search(r"`--model` \| paper \| .* One of `paper`, `volume`", page)
+    assert re.search(r"`btps` \| `auto` \| .* One of `auto`, `apply`, `off`", page)
+    listed = re.findall(r"(?m)^::: .*\.(\w+)$", text("api.md"))
+    assert set(listed) == {*mbwsignal.__all__, *mbwmodel.__all__, *mbwsignal.simulate.__all__}
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -129,7 +139,7 @@ def test_links_and_options_exist(page):
         path = PAGES[page].parent / (target or page)
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            headings = re.findall(r"(?m)^#+ (.*)", text(path.name))
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     for command, rest in re.findall(r"(?m)(?:^|`)mbw ([a-z]+)( [^`\n]*--[^`\n]*)", text(page)):
         known = {option for parameter in COMMANDS[command].params for option in parameter.opts}

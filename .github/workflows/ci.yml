@@ -21,6 +21,20 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
 
+  manual:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: python -m pip install ".[docs]"
+      - run: python -m mkdocs build
+      - uses: actions/upload-artifact@v4
+        with:
+          name: manual
+          path: build/manual
+
   windows:
     runs-on: windows-latest
     steps:

@@ -15,7 +15,6 @@ nav:
   - Home: index.md
   - Using mbw:
       - first-study.md
-      - from-wbreath.md
       - batches.md
       - report.md
       - shortened-tests.md
@@ -28,11 +27,13 @@ nav:
       - validation.md
       - paper-example.md
   - Reference:
-      - commands.md
       - columns.md
+      - commands.md
       - input-formats.md
       - study-file.md
       - api.md
+      - glossary.md
+      - changelog.md
       - architecture.md
 
 theme:
@@ -62,5 +63,6 @@ plugins:
             members_order: source
             separate_signature: true
             show_bases: false
+            show_root_full_path: false # So that a search for the bare name finds it.
             show_root_heading: true
             show_source: false

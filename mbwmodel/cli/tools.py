@@ -50,7 +50,7 @@ def simulate(
     ] = "infant",
     file_format: Annotated[
         str | None,
-        Option("--format", help="wbreath, wbreath-uncorrected, spiroware-a, -a-sf6, -b."),
+        Option("--format", help="wbreath, -real, -uncorrected; spiroware-a, -a-sf6, -b."),
     ] = None,
     artefact: Annotated[
         list[str] | None, Option(help="A kind, such as sigh, leak or waking; repeat for more.")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mbwsignal.core.series import END_FRACTION, Series
+from mbwsignal.core.series import Series
 from mbwsignal.simulate.artefacts import KINDS, Artefact
 from mbwsignal.simulate.breathing import Breathing
 from mbwsignal.simulate.lung import Apparatus
@@ -17,7 +17,7 @@ from mbwsignal.simulate.populations import Subject, draw_subject
 from mbwsignal.simulate.protocol import Setup, quick_washout
 from mbwsignal.simulate.recording import simulate_recording
 from mbwsignal.simulate.sensors import MainStream, Sensor, SideStream, reducer_set
-from mbwsignal.simulate.truth import Truth
+from mbwsignal.simulate.truth import ONE_FORTIETH, Truth, until_confirmed
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.tables import write_csv
 
@@ -25,6 +25,7 @@ from mbwsignal.support.tables import write_csv
 PAPER_TRIALS = tuple(np.repeat(np.arange(1, 8), [89, 115, 98, 81, 35, 13, 1]).tolist())
 FORMATS: dict[str, Sensor] = {
     "wbreath": MainStream(),
+    "wbreath-real": MainStream.real(),
     "wbreath-uncorrected": MainStream.uncorrected(),
     "spiroware-a": SideStream(),
     "spiroware-a-sf6": SideStream(tracer="SF6"),
@@ -75,14 +76,34 @@ def simulate_series(
 ) -> list[SimulatedTest]:
     """Washouts with per-breath measurement error, each ending with its third breath under 1/40.
 
-    No signals are made. ``trials`` is one number, or each subject's own.
+    No signals are made, and the errors are independent from breath to breath, as a real sensor's
+    are not: `simulate_study` is the harder test.
+
+    Parameters
+    ----------
+    population
+        A name in `POPULATIONS`, such as ``"infant"`` or ``"diseased"``.
+    subjects, trials
+        How many subjects, and their trials: one number, or each subject's own.
+    seed
+        The same seed gives the same tests.
+
+    Returns
+    -------
+    list of SimulatedTest
+        Each with its ``series`` and its noise-free ``truth``.
+
+    Examples
+    --------
+    >>> [test.test_id for test in simulate_series("infant", subjects=1, trials=2)]
+    ['S001_T1', 'S001_T2']
     """
     tests = []
     for trial in _trials(population, subjects, trials, seed):
         rng = np.random.default_rng(trial.seed)
         # Far enough past the end for the measured series to confirm its own.
-        truth = quick_washout(trial.setup, rng, until=0.8 * END_FRACTION)
-        series = _measure(truth.series, rng).cut()
+        truth = quick_washout(trial.setup, rng, until=0.8 * ONE_FORTIETH)
+        series = until_confirmed(_measure(truth.series, rng))
         tests.append(
             SimulatedTest(trial.test_id, trial.subject_id, trial.subject.family, series, truth)
         )
@@ -103,14 +124,36 @@ def simulate_study(
 ) -> pd.DataFrame:
     """Write recordings, ``manifest.csv`` and ``truth.csv`` into ``folder``; return the truth.
 
-    ``file_format`` is a name in `FORMATS` or a sensor; by default infants get ``wbreath`` and
-    others ``spiroware-b``. ``artefact_share`` of the tests get one artefact each, taking the kinds
-    in ``artefacts`` in turn. Kinds alone spoil every test; a share alone uses every kind.
-    ``flow``, from `Breathing.from_flow`, lends its breaths to every subject.
+    Parameters
+    ----------
+    folder
+        Made if it does not exist.
+    subjects, trials, population, seed
+        As for `simulate_series`.
+    file_format
+        A name in `FORMATS`, or a sensor. By default infants get a molar-mass sensor like the real
+        one, drawn afresh for each ``seed``, and others ``"spiroware-b"``.
+    artefact_share, artefacts
+        This share of the tests get one artefact each, taking these kinds in turn. Kinds alone
+        spoil every test; a share alone uses every kind in `ARTEFACTS`.
+    flow
+        From `Breathing.from_flow`: it lends its breaths to every subject.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each file, with its noise-free ``lci`` and ``frc_ml``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     list(simulate_study(folder, subjects=1, trials=1)["file"])
+    ['S001_T1.txt']
     """
     folder = Path(folder)
     planned = list(_trials(population, subjects, trials, seed))
-    sensor = _sensor(file_format, planned[0].setup)
+    sensor = _sensor(file_format, planned[0].setup, seed)
     kinds = _assign_kinds(len(planned), artefact_share, artefacts, sensor, seed)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -157,9 +200,9 @@ def _measure(exact: Series, rng: np.random.Generator) -> Series:
     )
 
 
-def _sensor(file_format: str | Sensor | None, usual: Setup) -> Sensor:
+def _sensor(file_format: str | Sensor | None, usual: Setup, seed: int) -> Sensor:
     if file_format is None:
-        return FORMATS["wbreath" if usual.tracer == "SF6" else "spiroware-b"]
+        return MainStream.real([seed, 0]) if usual.tracer == "SF6" else FORMATS["spiroware-b"]
     if not isinstance(file_format, str):
         return file_format
     if file_format not in FORMATS:
@@ -221,7 +264,7 @@ def _write_trial(
 def _draw_artefact(kind: str, setup: Setup, seed: tuple[int, ...]) -> Artefact:
     """One of a kind, somewhere in the first three quarters of the washout."""
     rng = np.random.default_rng([*seed, 1])
-    expected = quick_washout(setup, rng).series.cut().n_breaths
+    expected = until_confirmed(quick_washout(setup, rng).series).n_breaths
     return KINDS[kind](int(rng.integers(1, max(2, round(0.75 * (expected - 2))))), rng)
 
 

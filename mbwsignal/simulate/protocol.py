@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from mbwsignal.core.series import END_FRACTION, END_RUN, Series
+from mbwsignal.core.series import Series
 from mbwsignal.simulate.artefacts import (
     Artefact,
     Leak,
@@ -18,7 +18,15 @@ from mbwsignal.simulate.artefacts import (
 )
 from mbwsignal.simulate.breathing import Breathing, Breaths
 from mbwsignal.simulate.lung import Apparatus, Gas, Lung, Unit, level_at_sensor
-from mbwsignal.simulate.truth import START_BREATHS, Truth, exact_series
+from mbwsignal.simulate.truth import (
+    CONFIRMING_BREATHS,
+    ONE_FORTIETH,
+    START_BREATHS,
+    Truth,
+    end_breath,
+    exact_series,
+    first_breaths,
+)
 from mbwsignal.support.arrays import Bools, Floats, Ints
 from mbwsignal.support.errors import InputError
 
@@ -33,7 +41,8 @@ _MOST_BREATHS = 192  # In a wash-in or a washout; then the operator gives up.
 _AIR_BREATHS = 8  # Before a wash-in.
 _QUIET_S = 35.0  # Before a nitrogen washout.
 _WASHED_IN = 0.003  # What end-tidal tracer still lacks when the wash-in is done.
-_SPARE_BREATHS = 3  # Recorded after the end of the test is confirmed.
+# Recorded after the end of the test is confirmed. With SF6, the operator waits for the baseline.
+_SPARE_BREATHS = {"N2": 3, "SF6": 12}
 _QUICK_SAMPLES = 80  # A breath, where no signals are wanted.
 
 
@@ -76,13 +85,13 @@ class _Run:
     truth: Truth
 
 
-def quick_washout(setup: Setup, rng: np.random.Generator, until: float = END_FRACTION) -> Truth:
+def quick_washout(setup: Setup, rng: np.random.Generator, until: float = ONE_FORTIETH) -> Truth:
     """A coarsely sampled washout of a full lung, at least as far as the fraction ``until``."""
     breaths = setup.breathing.draw(START_BREATHS + _MOST_BREATHS, rng)
     rate_hz = _QUICK_SAMPLES * setup.breathing.rate_per_min / 60
     for count in (_MOST_BREATHS // 4, _MOST_BREATHS // 2, _MOST_BREATHS):
         truth = _breathe(setup, breaths, START_BREATHS - 1, count, None, rate_hz).truth
-        if truth.series.end_breath(until) is not None:
+        if end_breath(truth.series, until) is not None:
             break
     return truth
 
@@ -92,18 +101,19 @@ def run_test(
 ) -> tuple[Streams, Truth]:
     """The streams of a test with its artefacts, and the truth of the same breaths without them."""
     sf6 = setup.tracer == "SF6"
-    pilot = quick_washout(setup, rng, _WASHED_IN if sf6 else END_FRACTION).series
-    washin = _breaths_to(pilot, _WASHED_IN) + END_RUN if sf6 else None
+    pilot = quick_washout(setup, rng, _WASHED_IN if sf6 else ONE_FORTIETH).series
+    washin = _breaths_to(pilot, _WASHED_IN) + 1 + CONFIRMING_BREATHS if sf6 else None
     quiet = max(_AIR_BREATHS, round(_QUIET_S * setup.breathing.rate_per_min / 60))
     zero = (quiet if washin is None else _AIR_BREATHS + washin) - 1
     breaths = setup.breathing.draw(zero + 1 + _MOST_BREATHS, rng)
 
-    count = min(round(1.2 * _breaths_to(pilot, END_FRACTION)) + 10, _MOST_BREATHS)
+    count = min(round(1.2 * _last_breath(pilot, setup)), _MOST_BREATHS)
     run = _breathe(setup, breaths, zero, count, washin, RATE_HZ)
-    if _last_breath(run.truth.series) >= count:
+    if _last_breath(run.truth.series, setup) >= count:
         count = _MOST_BREATHS
         run = _breathe(setup, breaths, zero, count, washin, RATE_HZ)
-    truth = replace(run.truth, series=run.truth.series.through(_last_breath(run.truth.series)))
+    recorded = first_breaths(run.truth.series, _last_breath(run.truth.series, setup))
+    truth = replace(run.truth, series=recorded)
     if artefacts:
         _check(artefacts, setup.tracer, -zero, truth.series.n_breaths)
         for short in (a for a in artefacts if isinstance(a, ShortWashin)):
@@ -112,16 +122,16 @@ def run_test(
         count = min(2 * truth.series.n_breaths, _MOST_BREATHS)
         run = _breathe(setup, breaths, zero, count, washin, RATE_HZ, artefacts)
     wakings = [a.breath for a in artefacts if isinstance(a, Waking)]
-    last = min(_last_breath(run.truth.series), count - 1, *wakings)
+    last = min(_last_breath(run.truth.series, setup), count - 1, *wakings)
     return _streams(setup, run, zero, last, artefacts), truth
 
 
 def _breaths_to(series: Series, fraction: float) -> int:
-    return series.end_breath(fraction) or series.n_breaths
+    return end_breath(series, fraction) or series.n_breaths
 
 
-def _last_breath(series: Series) -> int:
-    return _breaths_to(series, END_FRACTION) + END_RUN - 1 + _SPARE_BREATHS
+def _last_breath(series: Series, setup: Setup) -> int:
+    return _breaths_to(series, ONE_FORTIETH) + CONFIRMING_BREATHS + _SPARE_BREATHS[setup.tracer]
 
 
 def _check(artefacts: Sequence[Artefact], tracer: Tracer, first: int, last: int) -> None:

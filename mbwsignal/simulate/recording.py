@@ -51,12 +51,12 @@ def simulate_recording(
     apparatus: Apparatus | None = None,
     seed: int | Sequence[int] = 0,
 ) -> SimulatedRecording:
-    """Simulate one test; by default a corrected main-stream export with an infant's dead space.
+    """Simulate one test; by default through `MainStream.real`, with an infant's dead space.
 
     A seed gives the same breaths whatever the artefacts and the sensor's faults, so recordings
     that differ in one of those can be compared.
     """
-    sensor = sensor or MainStream()
+    sensor = sensor or MainStream.real()
     rng = np.random.default_rng(seed)
     setup = Setup(lung, breathing, apparatus or Apparatus(), sensor.tracer, sensor.window)
     streams, truth = run_test(setup, artefacts, rng)

@@ -4,6 +4,7 @@ The device's constants are stated here on their own, apart from the code that un
 a slip on one side does not cancel on the other.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -20,6 +21,7 @@ _WASHIN_SF6, _WASHIN_N2 = 0.04, 0.75  # The rest is oxygen.
 # What an ultrasonic sensor reads, in g/mol: dry air, and the change from 4% SF6, from pure CO2 in
 # place of O2, and from saturation at 33 °C (mixtures' molar masses and heat capacities).
 _AIR_MM, _SF6_MM, _CO2_MM, _WATER_MM = 28.96, 5.89, 14.9, -0.47
+_ALVEOLAR_CO2 = 0.048
 _WATER_SHARE = 0.05  # Of expired gas at the sensor.
 _INSPIRED_K = 298.15
 _WARMING_S = 0.12  # Time constant of the temperature in the sound path.
@@ -42,10 +44,13 @@ _TUBE_S = 0.3  # Time constant with which the pump feels a new gas.
 
 @dataclass(frozen=True)
 class MainStream:
-    """A WBreath-style export of an SF6 test. By default it is fully corrected.
+    """A WBreath-style export of an SF6 test. With no field set it is fully corrected.
 
     Each fault is switched by its own field. ``water_dilutes`` leaves expired SF6 diluted by
-    vapour. ``slow_share`` of the molar mass follows with time constant ``slow_s``.
+    vapour, and ``gain_loss`` is the share of it that the sensor misses in alveolar gas.
+    ``slow_share`` of the molar mass follows with time constant ``slow_s``, and all of it with a
+    10 to 90% time of ``rise_s``. Beyond what breathing does to it, alveolar CO2 wanders with an SD
+    of ``co2_wander_g_mol`` and a correlation of ``co2_memory`` from breath to breath.
     """
 
     flow_noise_l_s: float = 0.0008
@@ -58,9 +63,34 @@ class MainStream:
     water_dilutes: bool = False
     slow_share: float = 0.0
     slow_s: float = 6.0
+    gain_loss: float = 0.0
+    co2_wander_g_mol: float = 0.0
+    co2_memory: float = 0.7
+    rise_s: float = 0.0
 
     tracer: ClassVar[Tracer] = "SF6"
     window: ClassVar[tuple[float, float]] = (0.65, 0.95)
+
+    @classmethod
+    def real(cls, seed: int | Sequence[int] | None = None) -> "MainStream":
+        """The sensor as measured on one Exhalyzer or, with a ``seed``, another of its kind."""
+        if seed is None:
+            return cls(
+                temperature_swing_k=2.5,
+                slow_share=0.43,
+                slow_s=2.3,
+                gain_loss=0.03,
+                co2_wander_g_mol=0.025,
+            )
+        rng = np.random.default_rng(seed)
+        return cls(
+            temperature_swing_k=rng.uniform(1.5, 3.5),
+            slow_share=rng.uniform(0.3, 0.55),
+            slow_s=float(np.exp(rng.uniform(np.log(1.3), np.log(4.5)))),
+            gain_loss=rng.uniform(0.015, 0.045),
+            co2_wander_g_mol=rng.uniform(0.018, 0.03),
+            co2_memory=rng.uniform(0.55, 0.85),
+        )
 
     @classmethod
     def uncorrected(cls) -> "MainStream":
@@ -88,14 +118,25 @@ class MainStream:
         volume_l = total_l - np.repeat(np.append(0, total_l)[streams.half_breaths], lengths)
 
         dry = 1 - self.water_dilutes * _WATER_SHARE * streams.exhaled
-        mass = _AIR_MM + _SF6_MM * streams.tracer * dry + _WATER_MM * streams.exhaled
-        mass += _CO2_MM * (streams.co2 - AIR_CO2)
+        alveolar = (streams.co2 - AIR_CO2) / _ALVEOLAR_CO2
+        gain = dry * (1 - self.gain_loss * np.minimum(alveolar, 1))
+        mass = _AIR_MM + _SF6_MM * streams.tracer * gain + _WATER_MM * streams.exhaled
+        mass += alveolar * (_CO2_MM * _ALVEOLAR_CO2 + self._wander(streams, rng))
         mass /= 1 + self.temperature_swing_k / _INSPIRED_K * _lag(streams.exhaled, _WARMING_S)
         mass += self.slow_share * (_lag(mass, self.slow_s) - mass)
+        mass = _lag(mass, self.rise_s / np.log(9))
         mass = _noisy(
             np.interp(time_s - self.gas_delay_s, time_s, mass), self.mass_noise_g_mol, rng
         )
         return {"Flow": (flow, 6), "Vol": (volume_l, 6), "MM": (mass, 4)}, ""
+
+    def _wander(self, streams: Streams, rng: np.random.Generator) -> Floats:
+        """An autoregression that steps as each expiration starts."""
+        turns = streams.half_breaths[1::2]
+        shocks = rng.spawn(1)[0].standard_normal(turns.size + 1)
+        shocks[1:] *= np.sqrt(1 - self.co2_memory**2)
+        levels = self.co2_wander_g_mol * lfilter([1], [1, -self.co2_memory], shocks)
+        return np.repeat(levels, np.diff(turns, prepend=0, append=streams.co2.size))
 
 
 @dataclass(frozen=True)

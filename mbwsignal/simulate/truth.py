@@ -12,6 +12,7 @@ from mbwsignal.simulate.lung import Apparatus
 from mbwsignal.support.arrays import Floats, Ints
 
 START_BREATHS = 3  # Whose mean end-tidal level is the starting concentration.
+ONE_FORTIETH, CONFIRMING_BREATHS = 0.025, 2  # The end of a test, and the breaths that follow it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,29 @@ class Truth:
     @classmethod
     def of(cls, series: Series, true_frc_ml: float) -> "Truth":
         """Read the standard outcomes from a noise-free series."""
-        found = series.standard()
-        if found is None:
+        end = end_breath(series, ONE_FORTIETH)
+        if end is None:
             return cls(true_frc_ml, np.nan, np.nan, np.nan, None, series)
-        return cls(true_frc_ml, found.frc_ml, found.cev_ml, found.lci, found.end_breath, series)
+        frc_ml, cev_ml = float(series.cevtg[end] / (1 - series.gas[end])), float(series.cevgm[end])
+        return cls(true_frc_ml, frc_ml, cev_ml, cev_ml / frc_ml, end, series)
+
+
+def end_breath(series: Series, fraction: float) -> int | None:
+    """The first breath that is at or under a level, as are the two after it."""
+    under = series.gas <= fraction
+    ends = np.flatnonzero(under[:-2] & under[1:-1] & under[2:])
+    return int(ends[0]) if ends.size else None
+
+
+def first_breaths(series: Series, last: int) -> Series:
+    """Breaths 0 to ``last``."""
+    return Series(series.gas[: last + 1], series.cevgm[: last + 1], series.cevtg[: last + 1])
+
+
+def until_confirmed(series: Series) -> Series:
+    """The series as far as the third breath under 1/40, if it gets there."""
+    end = end_breath(series, ONE_FORTIETH)
+    return series if end is None else first_breaths(series, end + CONFIRMING_BREATHS)
 
 
 def exact_series(

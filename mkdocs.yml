@@ -22,6 +22,7 @@ nav:
       - simulation.md
   - Methods:
       - signal-processing.md
+      - molar-mass.md
       - models.md
       - fast-engine.md
       - validation.md

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbwsignal.conditioning.chain import Conditioned, condition
+from mbwsignal.conditioning.chain import Conditioned, condition, without_estimates
 from mbwsignal.conditioning.sidestream import with_tracer
-from mbwsignal.core.derivation import Decision, Derivation
+from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.core.recording import Recording
 from mbwsignal.core.series import Series
 from mbwsignal.formats.delimited import naming
@@ -116,6 +116,21 @@ def derive_recording(
     expect("recording", recording, Recording)
     expect("settings", settings, Settings)
     check_decision(decision, recording.duration_s)
+    derivation = _derive(recording, settings, decision)
+    if derivation.status != "rejected" or decision.action == "reject":
+        return derivation
+    # An estimated correction is never the cause of a rejection.
+    plainer = without_estimates(settings, derivation.processing)
+    if plainer is None or (plain := _derive(recording, plainer, decision)).status == "rejected":
+        return derivation
+    reason = (
+        "Flow and timing are left as recorded, because with their estimated corrections the test "
+        f"would be rejected: {derivation.reason} Look at its signals."
+    )
+    return replace(plain, flags=(Flag("correction_withdrawn", reason), *plain.flags))
+
+
+def _derive(recording: Recording, settings: Settings, decision: Decision) -> Derivation:
     pre_ml, post_ml, dead_space_flags = dead_space(recording, settings, decision)
 
     def measure(as_read: Recording) -> _Measured:
@@ -200,7 +215,7 @@ def _washout(
         return None
     spans = phases.washin, phases.washout, phases.stop
     inspired = breaths.inspired_level(tracer)
-    washout = Washout(breaths, tracer, inspired, end_tidal, *spans, pre_ml, post_ml)
+    washout = Washout(breaths, tracer, inspired, end_tidal, *spans, pre_ml, post_ml, signals.doubt)
     return washout if min(washout.start_level, washout.supply_level) > 0 else None
 
 

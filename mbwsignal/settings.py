@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
@@ -74,11 +74,25 @@ class SignalSettings(Section):
     flow_offset: bool = True
     """Estimate and remove a flow offset and its drift. Not for Spiroware files."""
     alignment: bool = True
-    """Estimate and remove the lag of gas behind flow. Not for Spiroware files."""
+    """Estimate and remove the lag of gas behind flow, and a slow rise. Not for Spiroware files."""
     step_response: bool = True
     """Estimate and remove the molar-mass sensor's slow step response and its drift."""
     breath_pattern: bool = True
     """Subtract the course of CO2, water and temperature within a breath; if off, a constant."""
+    step_share: float | None = Field(default=None, ge=0, le=0.8)
+    """The share of a step in molar mass that arrives slowly; unset, it is estimated."""
+    step_tau_s: float | None = Field(default=None, ge=0.1, le=100)
+    """The time constant of that share (s). Give both or neither."""
+    expired_gain: float | None = Field(default=None, ge=0.8, le=1.1)
+    """The sensor's gain in alveolar gas over that in inspired gas; unset, it is estimated."""
+    co2_wander_g_mol: float | None = Field(default=None, ge=0.001, le=0.2)
+    """The SD that CO2 leaves in end-tidal molar mass (g/mol); unset, it is estimated."""
+
+    @model_validator(mode="after")
+    def _whole_response(self) -> Self:
+        if self.step_share != 0 and (self.step_share is None) != (self.step_tau_s is None):
+            raise ValueError("step_share and step_tau_s go together, so give both or neither")
+        return self
 
 
 class QualitySettings(Section):
@@ -121,7 +135,9 @@ class QualitySettings(Section):
     gap_s: float = Field(default=0.03, gt=0)
     """Missing samples are bridged; a stretch longer than this (s) is a gap."""
     near_threshold_fraction: float = Field(default=0.02, ge=0, lt=1)
-    """The end is uncertain if moving the 1/40 threshold by this share moves the end breath."""
+    """`lci_lo` and `lci_hi` allow for tracer that is off by at least this share of 1/40."""
+    lci_range_fraction: float = Field(default=0.33, gt=0)
+    """The standard LCI is flagged as uncertain if `lci_hi` exceeds `lci_lo` by this share."""
     frc_mismatch_fraction: float = Field(default=0.15, gt=0)
     """Wash-in and washout FRC that differ by more than this share are flagged."""
     excess_inspired_fraction: float = Field(default=0.035, gt=0)

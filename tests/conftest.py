@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,3 +22,11 @@ def external_data():
     if not folder:
         pytest.skip("MBW_EXTERNAL_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def real_sensor(external_data, tmp_path_factory):
+    """Recordings made from the real B-file: FRC 3,745 mL and LCI 6.98, behind 24 and 22 mL."""
+    folder = tmp_path_factory.mktemp("real-sensor")
+    subprocess.run([sys.executable, "-B", external_data / "real_sensor.py", folder], check=True)
+    return folder

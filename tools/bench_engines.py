@@ -31,7 +31,7 @@ def _timed(series, engine, repeats):
 
 
 def _rates(folder, series):
-    data = {"M": series.gas.size, "k": series.k, **vars(series)}
+    data = {"M": series.gas.size, "k": series.k, **series.columns}
     draws, seconds = supplement.sample(folder, "mbw_individual_diffuse", data, chains=2)
     theirs = array_stats.ess(draws["lci40_cont"]) / seconds
     lci, stan_s = _timed(series, "stanli", 3)

@@ -106,6 +106,6 @@ class Posterior:
         groups = {
             "posterior": group(self.draws, chains),
             "posterior_predictive": group(vars(self.predictive(size)), chains | {"k": series.k}),
-            "observed_data": group(vars(series), {"k": series.k}),
+            "observed_data": group(series.columns, {"k": series.k}),
         }
         return xarray.DataTree.from_dict(groups)

@@ -65,7 +65,8 @@ def export_study(
             series, fit, written = study.series(test_id), study.fit(test_id), {"test_id": test_id}
             parts: dict[str, Any] = {"flags": [vars(flag) for flag in study.flags(test_id)]}
             if series:
-                parts["series"] = {"k": series.k, **vars(series)}
+                parts["series"] = {"k": series.k, **series.columns}
+                parts["series"] |= vars(series.doubt) if series.doubt else {}
                 written |= _write_stan_data(series, informative, out, f"stan/{stem}.json")
             if fit:
                 parts["posteriors"] = {"name": fit.summary["name"]} | fit.summary
@@ -107,7 +108,12 @@ def _write_stan_data(series: Series, prior: Prior, out: Path, name: str) -> dict
         Observations.of(series)
     except InputError as error:
         return {"note": str(error)}
-    arrays = {"k": series.k, **vars(series), "mu": np.array(prior.mean), "Sigma": prior.covariance}
+    arrays = {
+        "k": series.k,
+        **series.columns,
+        "mu": np.array(prior.mean),
+        "Sigma": prior.covariance,
+    }
     content = {"M": series.gas.size} | {key: values.tolist() for key, values in arrays.items()}
     with replacing(out / name) as scratch:
         scratch.write_text(json.dumps(content), encoding="utf-8")

@@ -11,6 +11,7 @@ import numpy as np
 
 from mbwsignal.batch.pseudonyms import disguise_reason
 from mbwsignal.batch.review import review_columns
+from mbwsignal.batch.sensors import sensor_columns
 from mbwsignal.batch.sources import Source, printable
 from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.derive import derive_file, derive_series
@@ -58,6 +59,7 @@ def run_job(job: Job) -> Part:
         "duplicate_of": job.duplicate_of,
         **{name: derivation.processing.get(name, "") for name in ("format", "tracer", "crosstalk")},
         **{name: derivation.processing.get(name, math.nan) for name in ("pre_ml", "post_ml")},
+        **sensor_columns(derivation.processing),
         "consensus_unmet": derivation.processing.get("consensus_unmet", "")
         if derivation.series
         else "",

@@ -16,6 +16,7 @@ from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.plan import Plan, make_plan, no_such_input
 from mbwsignal.batch.reference import reference_applies, z_scores
 from mbwsignal.batch.review import stored_decision
+from mbwsignal.batch.sensors import unusual_sensors
 from mbwsignal.batch.sources import find_files
 from mbwsignal.batch.subjects import NOBODY
 from mbwsignal.batch.tables import write_tables
@@ -28,7 +29,14 @@ from mbwsignal.support.parallel import Progress, each
 
 _WORTH_WORKERS = 100  # Fewer tests than this are done before new processes would have started.
 _KEPT = "The result of an earlier run is kept:"
-_RUN_FLAGS = ("source_missing", "source_unreadable", "review_outdated", "no_z_scores")
+_RUN_FLAGS = (
+    "source_missing",
+    "source_unreadable",
+    "review_outdated",
+    "no_z_scores",
+    "sensor_unusual",
+)
+_UNUSUAL = "Its sensor is unlike that of the study's other recordings:"
 _NO_Z_SCORES = (
     "There are no z-scores: this test is not known to have the cross-talk correction of Spiroware "
     "3.3.1, without which nitrogen LCI reads about 12% higher. Derive it from its A-file, with the "
@@ -115,8 +123,9 @@ def derive_study(
     with StudyWriter(out / STUDY_NAME) as writer:
         plan = make_plan(found, out, writer.results, settings, review)
         kept = _derive(plan, writer, run)
+        unusual = unusual_sensors(writer.results.values())
         for test_id, row in writer.results.items():
-            _annotate(row, plan.jobs[test_id], kept.get(test_id))
+            _annotate(row, plan.jobs[test_id], kept.get(test_id), unusual.get(test_id))
         check_visits(writer.results.values(), settings.study)
     results = write_tables(out / STUDY_NAME)
     _warn_of(plan, writer.results, kept)
@@ -182,11 +191,12 @@ def _would_lose(old: Row, new: Row) -> bool:
     return new["status"] == "error" or bool(emptied)
 
 
-def _annotate(row: Row, job: Job, kept: tuple[str, str] | None) -> None:
+def _annotate(row: Row, job: Job, kept: tuple[str, str] | None, unusual: str | None) -> None:
     """Refresh the columns that need no new derivation."""
     row |= {name: job.row[name] for name in NOBODY} if kept else job.row
     flags = [name for name in str(row["flags"]).split(";") if name and name not in _RUN_FLAGS]
-    reason = str(row["reason"]).partition(_KEPT)[0].replace(_NO_Z_SCORES, "").strip()
+    reason = str(row["reason"]).partition(_KEPT)[0].partition(_UNUSUAL)[0]
+    reason = reason.replace(_NO_Z_SCORES, "").strip()
     lci, frc_ml, age_years, height_cm = (
         float(row.get(name, math.nan)) for name in ("lci", "frc_ml", "age_years", "height_cm")
     )
@@ -195,6 +205,9 @@ def _annotate(row: Row, job: Job, kept: tuple[str, str] | None) -> None:
         scores = dict.fromkeys(scores, math.nan)
         flags.append("no_z_scores")
         reason = f"{reason} {_NO_Z_SCORES}".strip()
+    if unusual:
+        flags.append("sensor_unusual")
+        reason = f"{reason} {_UNUSUAL} {unusual}. Check the flow head and the export.".strip()
     if kept:
         flags.append(kept[0])
         reason = f"{reason} {_KEPT} {kept[1]}".strip()

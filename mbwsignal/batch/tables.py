@@ -10,7 +10,7 @@ import pandas as pd
 
 from mbwsignal.batch.identity import USABLE
 from mbwsignal.batch.visits import visits_table
-from mbwsignal.formats.series_csv import COLUMNS
+from mbwsignal.formats.series_csv import COLUMNS, DOUBT_COLUMNS
 from mbwsignal.study import Study
 from mbwsignal.study.layout import MBW_VERSION
 from mbwsignal.support.tables import replacing, write_csv
@@ -49,7 +49,8 @@ def _write_breaths(study: Study, results: pd.DataFrame, path: Path) -> None:
 def _breaths_table(study: Study, results: pd.DataFrame) -> pd.DataFrame:
     """A series CSV of the usable tests, with each breath's time and volumes."""
     usable = results[results["status"].isin(USABLE)]
-    blocks = [np.empty((0, len(COLUMNS) + len(_MEASURED)))]
+    names = [*COLUMNS, *_MEASURED, *DOUBT_COLUMNS]
+    blocks = [np.empty((0, len(names)))]
     for test_id in usable["test_id"]:
         series = study.series(test_id)
         assert series is not None
@@ -58,8 +59,12 @@ def _breaths_table(study: Study, results: pd.DataFrame) -> pd.DataFrame:
         if breaths:
             kept = (breaths["k"] >= 0) & (breaths["k"] <= series.n_breaths)
             measured[:] = np.column_stack([breaths[name][kept] for name in _MEASURED])
-        blocks.append(np.column_stack([*(getattr(series, name) for name in COLUMNS), measured]))
-    table = pd.DataFrame(np.vstack(blocks), columns=[*COLUMNS, *_MEASURED]).astype({"k": int})
+        doubt = [getattr(series.doubt, name, np.nan) for name in DOUBT_COLUMNS]
+        columns = [getattr(series, name) for name in COLUMNS]
+        blocks.append(np.column_stack([*columns, measured, np.tile(doubt, (len(measured), 1))]))
+    table = pd.DataFrame(np.vstack(blocks), columns=names).astype({"k": int})
+    if table[DOUBT_COLUMNS[0]].isna().all():
+        table = table.drop(columns=list(DOUBT_COLUMNS))
     for place, name in enumerate(("test_id", "subject", "visit")):
         table.insert(place, name, np.repeat(usable[name].to_numpy(), [len(b) for b in blocks[1:]]))
     return table

@@ -61,15 +61,11 @@ class Breaths:
         self, signal: Floats, window: tuple[float, float] = PLATEAU_WINDOW
     ) -> Floats:
         """The signal's volume-weighted mean between two fractions of each inspiration."""
-        return _fit_windows(self.volume_ml, signal, self.start, self.turn, *window)[0]
+        return _window_means(self.volume_ml, signal, self.start, self.turn, *window)
 
     def expired_level(self, signal: Floats, window: tuple[float, float]) -> Floats:
         """The signal's volume-weighted mean between two fractions of each expiration."""
-        return _fit_windows(self.volume_ml, signal, self.turn, self.end, *window)[0]
-
-    def expired_slope_per_ml(self, signal: Floats, window: tuple[float, float]) -> Floats:
-        """The signal's least-squares slope against expired volume, within such a window."""
-        return _fit_windows(self.volume_ml, signal, self.turn, self.end, *window)[1]
+        return _window_means(self.volume_ml, signal, self.turn, self.end, *window)
 
     def carried_ml(self, tracer: Floats) -> tuple[Floats, Floats]:
         """The volume of tracer that each breath takes in, and that it gives out."""
@@ -161,25 +157,22 @@ def _turning_points(volume: Floats, least: float) -> Ints:
 
 
 @kernel()
-def _fit_windows(
+def _window_means(
     volume: Floats, signal: Floats, first: Ints, last: Ints, low: float, high: float
 ) -> Floats:
-    """Mean and slope by volume. Gas counts once: only volume beyond any so far has weight."""
-    fits = np.empty((2, first.size))
+    """The mean by volume. Gas counts once: only volume beyond any so far has weight."""
+    means = np.empty(first.size)
     for j in range(first.size):
         origin = volume[first[j]]
         size = volume[last[j]] - origin
-        reached, total, moment = low, 0.0, 0.0
+        reached, total = low, 0.0
         for i in range(first[j] + 1, last[j] + 1):
             share = min((volume[i] - origin) / size, high)
             if share > reached:
-                area = 0.5 * (signal[i - 1] + signal[i]) * (share - reached)
-                total += area
-                moment += area * (share + reached - low - high) / 2
+                total += 0.5 * (signal[i - 1] + signal[i]) * (share - reached)
                 reached = share
-        fits[0, j] = total / (high - low)
-        fits[1, j] = 12 * moment / ((high - low) ** 3 * abs(size))
-    return fits
+        means[j] = total / (high - low)
+    return means
 
 
 @kernel()

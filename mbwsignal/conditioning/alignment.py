@@ -1,7 +1,8 @@
 """The lag of gas behind flow, estimated from the recording.
 
 Each inspiration first takes back the expired gas that fills the dead space beyond the sensor.
-The right lag is the one at which the re-inspired volume equals that dead space.
+The right lag is the one at which the re-inspired volume equals that dead space. A blurred front
+passes for a late one, so a lag counts only where it is clear of the blur.
 """
 
 from dataclasses import dataclass
@@ -15,12 +16,17 @@ from mbwsignal.core.derivation import Flag
 from mbwsignal.support.arrays import Bools, Floats, Ints
 
 _LAGS_S = (-0.12, 0.16)  # Longer ones are side-stream delays, which the settings must give.
-_NEGLIGIBLE_S = 0.003
+_NEGLIGIBLE_S = 0.006  # As much as a fifth more or less of dead space.
 _TOLERANCE_S = 0.010  # ERS/ATS consensus, 2013.
 _SCATTER_LIMIT_S = 0.03
 _CONTRAST_SHARE = 0.12  # Of the step between the two gases: the least height of a front.
 _MIN_FRONTS, _MAX_FRONTS = 3, 24
-_SLOW_RISE_SHARE = 0.13  # Of a breath's duration: 130 ms at 60 breaths a minute.
+_SLOW_RISE_SHARE = 0.055  # Of a breath's duration: 55 ms at 60 breaths a minute.
+_TAIL_LEVEL = 0.15  # A front's tail runs from half its height to this.
+_TAIL_TO_RISE = np.log(9) / np.log(0.5 / _TAIL_LEVEL)  # From 10 to 90%, in a first-order analyser.
+_MIXED_SHARE = 1.5  # Of the dead space: where the tail ends if the dead space alone spreads it.
+_LARGE_CHANGE = 0.08  # Of FRC. The one real recording seen, which is sound, would change by 5%.
+_BLUR_SHARE = 0.45  # Of the analyser's rise time: the lag that its blur can feign.
 _VOLUME_WINS, _LAG_WINS = 0.38, 1.2
 _SIGNIFICANT_SE = 2.5
 _SCATTER_TO_SD = 1.8  # For the mean of the smallest four fifths of the absolute deviations.
@@ -32,7 +38,8 @@ class _Fronts:
 
     lags_s: Floats
     reinspired_ml: Floats  # For each inspiration and each lag.
-    rise_s: float
+    half_lag_s: float  # Of their half height, behind the moment when the dead space is flushed.
+    rise_s: float  # The analyser's: what the dead space does not account for.
 
     def lag_s(self, volume_ml: float) -> Floats:
         """For each inspiration, the lag at which it re-inspires this volume; NaN if none does."""
@@ -59,66 +66,107 @@ class Lag:
     se_s: float = 0.0
     # The fronts' scatter if another dead space explains them, over their scatter if a lag does.
     volume_to_lag: float = 1.0
-    rise_s: float = 0.0
+    half_lag_s: float = 0.0
+    rise_s: float | None = None
     breath_s: float = np.inf
 
     @property
     def constants(self) -> dict[str, float]:
         """What was measured, if anything was."""
-        return {"gas_lag_found_s": self.lag_s, "gas_rise_s": self.rise_s} if self.rise_s else {}
+        if self.rise_s is None:
+            return {}
+        return {"gas_rise_s": self.rise_s} | ({"gas_lag_found_s": self.lag_s} if self.se_s else {})
 
-    def verdict(self, *, may_shift: bool, expected: bool) -> tuple[float, tuple[Flag, ...]]:
-        """The shift to apply, and any doubts. A lag under 3 ms is left as it is.
+    def is_evident(self, frc_change: float, expected: bool) -> bool:
+        """Whether neither chance, blur nor another dead space accounts for the lag.
 
-        A lag is ``expected`` in an export that has needed other corrections.
+        ``frc_change`` is the share by which removing it moves FRC. A lag is ``expected`` in an
+        export that has needed other corrections.
         """
+        least_s = max(_NEGLIGIBLE_S, _SIGNIFICANT_SE * self.se_s)
+        clear = np.sign(self.lag_s) * self.half_lag_s > _BLUR_SHARE * (self.rise_s or 0)
+        is_volume = self.volume_to_lag < _VOLUME_WINS / (3 if expected else 1)
+        large = abs(frc_change) > _LARGE_CHANGE
+        return abs(self.lag_s) > least_s and (clear or large) and not is_volume
+
+    @property
+    def slow_response_s(self) -> float:
+        """The analyser's time constant if it is too slow for the breathing, and otherwise 0."""
+        rise_s = self.rise_s or 0.0
+        return rise_s / float(np.log(9)) if rise_s > _SLOW_RISE_SHARE * self.breath_s else 0.0
+
+    def speed_flag(self, sharpened: bool) -> Flag:
+        """The warning for a slow analyser."""
+        outcome = "That was undone, but FRC and LCI may still be a few per cent off."
+        reason = (
+            f"The gas signal takes about {1000 * (self.rise_s or 0):.0f} ms to change (10 to 90%), "
+            f"which is slow for {60 / self.breath_s:.0f} breaths a minute. "
+            f"{outcome if sharpened else 'FRC and LCI may be off by a tenth or more.'}"
+        )
+        return Flag("slow_analyser", reason)
+
+    def flags(self, shifted: bool, frc_change: float) -> tuple[Flag, ...]:
+        """Any doubts about the lag, with what removing it changes."""
         if np.isnan(self.lag_s):
             reason = (
                 "Gas does not change when flow reverses. Check the flow column, delay_s under "
                 "[input] and post_ml under [signal]."
             )
-            return 0.0, (Flag("misaligned", reason, "reject"),)
-        flags: tuple[Flag, ...] = ()
-        if self.rise_s > _SLOW_RISE_SHARE * self.breath_s:
-            reason = (
-                f"The gas signal takes {1000 * self.rise_s:.0f} ms to change (10 to 90%), which is "
-                "slow for this breathing rate. FRC may be off by several per cent."
-            )
-            flags = (Flag("slow_analyser", reason),)
-        is_volume = self.volume_to_lag < _VOLUME_WINS / (3 if expected else 1)
-        shown = abs(self.lag_s) > max(_NEGLIGIBLE_S, _SIGNIFICANT_SE * self.se_s)
-        shift_s = self.lag_s if may_shift and shown and not is_volume else 0.0
-        if abs(self.lag_s) > _TOLERANCE_S and not (shift_s and self.volume_to_lag > _LAG_WINS):
-            reason = (
-                f"Each breath re-inspires {self.reinspired_ml:.1f} mL, but post_ml is "
-                f"{self.post_ml:g}. Either that is wrong or gas lags flow by "
-                f"{1000 * self.lag_s:.0f} ms; the gas was {'' if shift_s else 'not '}shifted."
-            )
-            flags += (Flag("dead_space_mismatch" if is_volume else "gas_lag", reason),)
-        return shift_s, flags
+            return (Flag("misaligned", reason, "reject"),)
+        if abs(self.lag_s) <= _TOLERANCE_S or (shifted and self.volume_to_lag > _LAG_WINS):
+            return ()
+        done = "was shifted, which changes" if shifted else "was not shifted; that would change"
+        reason = (
+            f"Each breath re-inspires {self.reinspired_ml:.1f} mL, but post_ml is "
+            f"{self.post_ml:g}. Either that is wrong, or gas is blurred, or it lags flow by "
+            f"{1000 * self.lag_s:.0f} ms. The gas {done} FRC by {frc_change:+.1%}."
+        )
+        is_volume = self.volume_to_lag < _VOLUME_WINS and not shifted
+        return (Flag("dead_space_mismatch" if is_volume else "gas_lag", reason),)
+
+
+def frc_change(tracer: Floats, washout: Breaths, lag_s: float) -> float:
+    """The share by which moving the gas earlier changes the net tracer of these breaths."""
+    before, after = (
+        np.diff(washout.carried_ml(signal), axis=0).sum()
+        for signal in (tracer, advance(tracer, lag_s * washout.rate_hz))
+    )
+    return float(after / before - 1)
 
 
 def find_lag(tracer: Floats, breaths: Breaths, loaded: Bools, post_ml: float) -> Lag:
     """Estimate the lag from the breaths whose inspired and expired tracer differ most."""
-    fronts = _fronts(tracer, breaths, loaded, (0.65, 0.90))
+    fronts = _fronts(tracer, breaths, loaded, (0.65, 0.90), post_ml)
     if fronts is None:  # A washout of some length has fronts, if its breaths are the real ones.
         washed_out = loaded.any() and np.argmax(loaded[::-1]) > 2 * _MIN_FRONTS
         return Lag(post_ml, np.nan if washed_out else 0.0)
+    breath_s = float(np.median(breaths.duration_s))
     if post_ml == 0:  # Nothing to measure the lag against, so only a gross one shows.
-        return Lag(post_ml, np.nan if fronts.as_recorded_ml > 0.3 * breaths.usual_ml else 0.0)
+        lag_s = np.nan if fronts.as_recorded_ml > 0.3 * breaths.usual_ml else 0.0
+        return Lag(post_ml, lag_s, rise_s=fronts.rise_s, breath_s=breath_s)
     lag_s, scatter_s = _centre_and_scatter(fronts.lag_s(post_ml))
     if not scatter_s < _SCATTER_LIMIT_S:
         return Lag(post_ml, np.nan)
-    # Once roughly aligned, the very end of each expiration shows what is re-inspired.
-    closer = _fronts(advance(tracer, lag_s * breaths.rate_hz), breaths, loaded, (0.88, 0.98))
-    if closer is not None:
-        lag_s += float(np.nan_to_num(_centre_and_scatter(closer.lag_s(post_ml))[0]))
+    half_lag_s, rise_s = fronts.half_lag_s, fronts.rise_s
+    if abs(lag_s) > _NEGLIGIBLE_S / 2:
+        # Once roughly aligned, the very end of each expiration shows what is re-inspired.
+        moved = advance(tracer, lag_s * breaths.rate_hz)
+        if (closer := _fronts(moved, breaths, loaded, (0.88, 0.98), post_ml)) is not None:
+            lag_s += float(np.nan_to_num(_centre_and_scatter(closer.lag_s(post_ml))[0]))
+            rise_s = closer.rise_s
     # A lag is the same time in every breath, and a dead space the same volume.
     other_ml = fronts.as_recorded_ml
     volume_to_lag = _centre_and_scatter(fronts.lag_s(other_ml))[1] / max(scatter_s, 1e-5)
     se_s = _SCATTER_TO_SD * scatter_s / np.sqrt(len(fronts.reinspired_ml))
-    breath_s = float(np.median(breaths.duration_s))
-    return Lag(post_ml, lag_s, other_ml, se_s, volume_to_lag, fronts.rise_s, breath_s)
+    return Lag(post_ml, lag_s, other_ml, se_s, volume_to_lag, half_lag_s, rise_s, breath_s)
+
+
+def find_rise(tracer: Floats, breaths: Breaths, loaded: Bools, post_ml: float) -> Lag:
+    """The analyser's speed alone, for signals that the device has aligned."""
+    fronts = _fronts(tracer, breaths, loaded, (0.65, 0.90), post_ml)
+    if fronts is None:
+        return Lag(post_ml)
+    return Lag(post_ml, rise_s=fronts.rise_s, breath_s=float(np.median(breaths.duration_s)))
 
 
 def _centre_and_scatter(lags_s: Floats) -> tuple[float, float]:
@@ -130,7 +178,7 @@ def _centre_and_scatter(lags_s: Floats) -> tuple[float, float]:
 
 
 def _fronts(
-    gas: Floats, breaths: Breaths, loaded: Bools, end_window: tuple[float, float]
+    gas: Floats, breaths: Breaths, loaded: Bools, end_window: tuple[float, float], post_ml: float
 ) -> _Fronts | None:
     fresh = breaths.inspired_level(gas)
     contrast = breaths.expired_level(gas, end_window)[:-1] - fresh[1:]
@@ -148,8 +196,21 @@ def _fronts(
     fronts = (gas.take(samples, mode="clip") - fresh[chosen + 1, None]) / contrast[chosen, None]
     midpoints = sliding_window_view((fronts[:, 1:] + fronts[:, :-1]) / 2, moved_ml.shape[1], axis=1)
     reinspired_ml = np.einsum("blt,bt->bl", midpoints, moved_ml)
-    rise = np.argmax(fronts < 0.1, axis=1) - np.argmax(fronts < 0.9, axis=1)
-    return _Fronts(lags / rate_hz, reinspired_ml, float(np.median(rise)) / rate_hz)
+    half, tail = (_first_under(fronts, level) + lags[0] for level in (0.5, _TAIL_LEVEL))
+    left_ml = np.hstack([np.zeros((len(used), 1)), -np.cumsum(moved_ml, axis=1)])
+    flushed, mixed = (_first_under(left_ml, -share * post_ml) for share in (1, _MIXED_SHARE))
+    blur = np.median((tail - half) ** 2 - (mixed - flushed) ** 2)
+    rise_s = float(_TAIL_TO_RISE * np.sqrt(max(blur, 0)) / rate_hz)
+    return _Fronts(
+        lags / rate_hz, reinspired_ml, float(np.median(half - flushed)) / rate_hz, rise_s
+    )
+
+
+def _first_under(rows: Floats, level: float) -> Floats:
+    """Where each row first falls to a level, between samples; 0 if it never crosses it."""
+    after, row = np.argmax(rows <= level, axis=1), np.arange(len(rows))
+    over, under = rows[row, after - 1], rows[row, after]
+    return np.where(after > 0, after - (level - under) / (over - under), 0.0)
 
 
 def _in_washout(loaded: Bools) -> Bools:

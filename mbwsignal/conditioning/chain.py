@@ -1,23 +1,29 @@
 """The corrections in their order, from a `Recording` to breaths and a tracer fraction."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mbwsignal.breaths.detection import Breaths, detect_breaths
 from mbwsignal.breaths.phases import Phases, find_phases
-from mbwsignal.conditioning.alignment import find_lag
+from mbwsignal.conditioning.alignment import Lag, find_lag, find_rise, frc_change
 from mbwsignal.conditioning.correction import Correction
-from mbwsignal.conditioning.filters import advance
-from mbwsignal.conditioning.flow import balance_flow, is_volume, levels_between
+from mbwsignal.conditioning.filters import advance, lead_lag
+from mbwsignal.conditioning.flow import balance_flow
 from mbwsignal.conditioning.molar_mass import G_MOL_PER_SF6, tracer_fraction
+from mbwsignal.conditioning.orientation import is_reversed, orientation_flags
 from mbwsignal.conditioning.step_response import undo_step_response
 from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import Recording
+from mbwsignal.core.series import SensorDoubt
 from mbwsignal.settings import Settings
 from mbwsignal.support.arrays import Floats
 
 _LEAST_STEP = {"N2": 0.3, "SF6": 0.0005}  # Volume fractions.
+_MOST_DOUBT = 0.95  # Signals that are no washout can give any.
+_SHARPENED_S = 0.004  # The time constant that is left of a slow analyser's, to hold noise down.
+_RAW_LAG_S = 0.02  # A lag that no program that corrects its exports would leave.
 _HELD_S = 0.05  # For how long the last gas sample may stand in for those that a shift lacks.
 
 
@@ -31,6 +37,19 @@ class Conditioned:
     phases: Phases
     constants: dict[str, float]
     flags: tuple[Flag, ...]
+
+    @property
+    def doubt(self) -> SensorDoubt | None:
+        """What a molar-mass sensor leaves uncertain, as shares of the starting level."""
+        known = self.constants
+        if "co2_wander_g_mol" not in known:
+            return None
+        response_sd = known.get("step_share_se", 0) / (1 - known.get("step_share", 0))
+        wander_sd = known["co2_wander_g_mol"] / known["step_g_mol"]
+        baseline_sd = known["baseline_sd_g_mol"] / known["step_g_mol"]
+        scale_sd = np.linalg.norm([response_sd, wander_sd, known.get("lag_frc_sd", 0)])
+        shares = np.array([wander_sd, known["co2_memory"], baseline_sd, scale_sd])
+        return SensorDoubt(*np.fmin(shares, _MOST_DOUBT).tolist())
 
 
 @dataclass
@@ -51,26 +70,59 @@ def condition(
     log = _Log()
     flow, gas, breaths = _corrected_flow(recording, settings, log)
     signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
-    if not recording.corrected:
-        shift_s = _gas_shift_s(signals, settings, post_ml, log)
-        if shift_s:
-            flow, gas = _shifted(flow, gas, shift_s, recording.rate_hz)
-            breaths = _breaths(flow, recording)
+    # Timing is measured on tracer: warmth and CO2 blur the fronts of molar mass.
+    find = find_rise if recording.corrected else find_lag
+    lag = find(signals.tracer, breaths, signals.phases.loaded, post_ml)
+    log.constants |= lag.constants
+    may_move = settings.signal.alignment and settings.input.delay_s is None
+    if response_s := lag.slow_response_s:
+        log.flags += (lag.speed_flag(sharpened := may_move and not recording.corrected),)
+        if sharpened:
+            gas = lead_lag(gas, response_s + _SHARPENED_S, _SHARPENED_S, recording.rate_hz, gas[0])
             signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
-    constants, flags = log.constants | signals.constants, log.flags + signals.flags
+            lag = find(signals.tracer, breaths, signals.phases.loaded, post_ml)
+            log.constants["gas_response_s"] = response_s
+    if not recording.corrected and (shift_s := _shift_s(lag, signals, settings, may_move, log)):
+        flow, gas = _shifted(flow, gas, shift_s, recording.rate_hz)
+        breaths = _breaths(flow, recording)
+        signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
+    constants, flags = log.constants | signals.constants, signals.flags + log.flags
     return replace(signals, constants=constants, flags=flags)
 
 
-def _gas_shift_s(signals: Conditioned, settings: Settings, post_ml: float, log: _Log) -> float:
-    """The lag to remove. It is measured on tracer: warmth and CO2 blur the fronts of molar mass."""
-    delay_s = settings.input.delay_s
-    lag = find_lag(signals.tracer, signals.breaths, signals.phases.loaded, post_ml)
-    shift_s, flags = lag.verdict(
-        may_shift=settings.signal.alignment and delay_s is None,
-        expected=log.constants["btps_inspired"] != 1 or bool(signals.constants.get("step_share")),
+def without_estimates(settings: Settings, constants: Mapping[str, str | float]) -> Settings | None:
+    """Settings that leave flow and timing as recorded, if an estimate moved either."""
+    converted = settings.signal.btps == "auto" and constants.get("btps_inspired", 1) != 1
+    shifted = settings.input.delay_s is None and any(
+        map(constants.get, ("gas_shift_s", "gas_response_s"))
     )
-    log.constants |= lag.constants | {"gas_shift_s": delay_s or shift_s}
-    log.flags += flags
+    if not (converted or shifted or constants.get("flow_offset_ml_s")):
+        return None
+    off = {"flow_offset": False, "alignment": False} | ({"btps": "off"} if converted else {})
+    return settings.model_copy(update={"signal": settings.signal.model_copy(update=off)})
+
+
+def _shift_s(
+    lag: Lag, signals: Conditioned, settings: Settings, may_shift: bool, log: _Log
+) -> float:
+    """The lag to remove, if any."""
+    delay_s, phases, change = settings.input.delay_s, signals.phases, 0.0
+    if lag.lag_s and np.isfinite(lag.lag_s) and phases.washout is not None:
+        washout = signals.breaths[phases.washout : phases.stop]
+        change = frc_change(signals.tracer, washout, lag.lag_s)
+    expected = log.constants["btps_inspired"] != 1 or bool(signals.constants.get("step_share"))
+    shift_s = lag.lag_s if may_shift and lag.is_evident(change, expected) else 0.0
+    # A lag that is neither evident nor ruled out by the settings may be real, or may not.
+    log.constants["lag_frc_sd"] = abs(change) / 2 if may_shift and not shift_s else 0.0
+    log.constants["gas_shift_s"] = delay_s or shift_s
+    log.flags += lag.flags(bool(shift_s), change)
+    converted = settings.signal.btps != "auto" or "btps_assumed" in {f.name for f in log.flags}
+    if abs(shift_s) > _RAW_LAG_S and not converted:
+        reason = (
+            "Gas was not aligned with flow, so flow may not be at BTPS either: an offset can hide "
+            "that. It would raise FRC by 3 to 7%. Set btps under [signal] to settle it."
+        )
+        log.flags += (Flag("btps_assumed", reason),)
     if delay_s is None and {"flow_reversed", "gas_lag"} <= {flag.name for flag in log.flags}:
         reason = (
             "Flow of the opposite sign cannot be told from gas that is half a breath late. Set "
@@ -103,14 +155,15 @@ def _with_tracer(
     settings: Settings,
     washout_start_s: float | None,
 ) -> Conditioned:
-    log, window = _Log(), recording.end_tidal_window
+    log, window, least_step = _Log(), recording.end_tidal_window, _least_step(recording, settings)
+    if recording.tracer is None and settings.signal.step_response and not recording.corrected:
+        gas = log.take(undo_step_response(gas, breaths, least_step, settings.signal))
+    log.flags = orientation_flags(flow, gas, breaths, least_step) + log.flags
     given = None if washout_start_s is None else _nearest_start(breaths, washout_start_s)
     levels = breaths.inspired_level(gas), breaths.expired_level(gas, window)
-    phases = find_phases(*levels, _least_step(recording, settings), given)
+    phases = find_phases(*levels, least_step, given)
     if recording.tracer is None:
-        if settings.signal.step_response and not recording.corrected:
-            gas = log.take(undo_step_response(gas, breaths, phases.loaded))
-        gas = log.take(tracer_fraction(gas, breaths, phases, window, settings.signal))
+        gas = log.take(tracer_fraction(flow, gas, breaths, phases, window, settings.signal))
     return Conditioned(flow, gas, breaths, phases, log.constants, log.flags)
 
 
@@ -143,19 +196,9 @@ def _oriented(
     """Flow with inspiration positive, and its breaths about a rough zero."""
     sign = -1.0 if inspiration == "negative" else 1.0
     breaths = _breaths(sign * (flow - zero_l_s), recording)
-    inspirations, expirations = levels_between(breaths, gas, _least_step(recording, settings))
-    if inspirations > 2 * expirations + 1 and inspiration == "auto":
+    if inspiration == "auto" and is_reversed(breaths, gas, _least_step(recording, settings)):
         sign, breaths = -1.0, _breaths(zero_l_s - flow, recording)
         log.flags += (Flag("flow_reversed", "The gas signal shows inspiration to be negative."),)
-    elif inspirations > max(expirations / 2, 2):
-        reason = (
-            "What is taken for inspiration does not hold fresh gas. Check the flow column, and "
-            "inspiration and delay_s under [input]."
-        )
-        log.flags += (Flag("misaligned", reason, "reject"),)
-    if is_volume(sign * flow, breaths):
-        reason = "The flow column peaks as each half-breath ends, so it holds volume. Give flow."
-        log.flags = (Flag("not_flow", reason, "reject"), *log.flags)
     log.constants["flow_sign"] = sign
     return sign * flow, breaths
 

@@ -1,10 +1,10 @@
-"""Flow corrections estimated from the recording: its sign, BTPS, and the sensor's offset."""
+"""Flow corrections estimated from the recording: BTPS, and the sensor's offset."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mbwsignal.breaths.detection import PLATEAU_WINDOW, Breaths
+from mbwsignal.breaths.detection import Breaths
 from mbwsignal.conditioning.btps import btps_factor
 from mbwsignal.conditioning.correction import MAD_TO_SD, MIN_BREATHS, Correction
 from mbwsignal.core.derivation import Flag
@@ -12,37 +12,14 @@ from mbwsignal.settings import SignalSettings
 from mbwsignal.support.arrays import Bools, Floats
 
 _EXPIRED_AT_SENSOR = (33.0, 100.0)  # °C and % humidity, as LungSim assumes.
-_BETWEEN_LEVELS = (0.2, 0.8)
-_NEGLIGIBLE_SHARE = 0.004  # Of tidal volume a breath: drift that a lung can produce by itself.
-_BALANCED_SHARE = 0.012  # Under this, flow is taken to be at BTPS already.
-_LARGE_SHARE, _IMPOSSIBLE_SHARE = 0.08, 1.0
+# Shares of tidal volume a breath. Volumes at BTPS do not balance: gas exchange, the resting level
+# and the conversion's own error all count, and the one real recording seen is 4.9% out.
+_NATURAL_SD, _EVIDENT_SD = 0.03, 2.2
+_WORTH_A_NOTE = 0.04  # As an offset, this would be 2% of FRC.
+_IMPOSSIBLE_SHARE = 1.0
 _OFFSET_SCALE = 0.025  # The size of a usual offset, in the same terms.
 _OUTLIER_SD = 4.0
 _LEAK_SHARE, _LEAK_BREATHS = 0.1, 4
-
-
-def levels_between(breaths: Breaths, gas: Floats, least_step: float) -> tuple[int, int]:
-    """How many inspirations, and how many expirations, end between the two supplied gases.
-
-    True inspirations hardly ever do, while expirations take many breaths to cross.
-    """
-    levels = np.array([breaths.inspired_level(gas), breaths.expired_level(gas, PLATEAU_WINDOW)])
-    if levels.size == 0 or np.ptp(levels) < least_step:
-        return 0, 0
-    share = (levels - levels.min()) / np.ptp(levels)
-    inspirations, expirations = ((share > _BETWEEN_LEVELS[0]) & (share < _BETWEEN_LEVELS[1])).sum(1)
-    return int(inspirations), int(expirations)
-
-
-def is_volume(flow: Floats, breaths: Breaths) -> bool:
-    """Whether the signal is greatest as half-breaths end, like a volume that restarts with each."""
-    if len(breaths) < MIN_BREATHS:
-        return False
-    some = breaths[:MIN_BREATHS]
-    levels = some.inspired_level, some.expired_level
-    return all(
-        level(flow, (0.8, 0.95)).sum() / level(flow, (0.3, 0.6)).sum() > 1.1 for level in levels
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +30,23 @@ class _Imbalance:
     drift_ml_s2: float
     share: float  # Of the ventilation: the mean offset,
     largest_share: float  # and the largest.
+    unsteadiness: float  # Its SD from one stretch of breaths to another. A fault's is steady.
     log_posterior: float
     steady: Bools  # The breaths that put no step in the level.
 
+    @property
+    def evident(self) -> bool:
+        """Whether it is more than a sound recording shows, on average or at either end."""
+        limit = _EVIDENT_SD * float(np.hypot(_NATURAL_SD, self.unsteadiness))
+        return abs(self.share) > limit or self.largest_share > 2 * limit
+
 
 def balance_flow(flow_l_s: Floats, breaths: Breaths, settings: SignalSettings) -> Correction:
-    """Make inspired and expired volumes balance, by BTPS factors and a drifting offset.
+    """Apply BTPS factors or remove a drifting offset, if the volumes are evidently unbalanced.
 
     ``breaths`` gives only the times of the breaths. Unconverted flow expires about 8% more than
     it inspires, breath by breath; an offset adds volume second by second. The two are weighed by
-    how steady each leaves the end-expiratory level. Balanced flow is left as it is.
+    how steady each leaves the end-expiratory level.
     """
     ambient = settings.ambient_c, settings.ambient_humidity_percent
     btps = (
@@ -77,39 +61,52 @@ def balance_flow(flow_l_s: Floats, breaths: Breaths, settings: SignalSettings) -
         in_ml, out_ml = (np.add.reduceat(h, edges)[:-1] * 1000 / breaths.rate_hz for h in halves)
         time_s = edges / breaths.rate_hz
         fits = [_imbalance(factors[0] * in_ml, factors[1] * out_ml, time_s)]
-        if len(choices) > 1 and abs(fits[0].share) > _BALANCED_SHARE:
+        if len(choices) > 1 and fits[0].evident and fits[0].share < 0:
             fits.append(_imbalance(btps[0] * in_ml, btps[1] * out_ml, time_s, fits[0].steady))
         best = int(np.argmax([fit.log_posterior for fit in fits]))
         factors, found = choices[best], fits[best]
-        flags = _doubts(fits, best)
+        flags = _doubts(fits, best, settings, btps[1])
     if factors != (1.0, 1.0):
         flow_l_s = flow_l_s * np.where(flow_l_s > 0, *factors)
     offset_ml_s = drift_ml_s2 = 0.0
-    if settings.flow_offset and found is not None and found.largest_share > _NEGLIGIBLE_SHARE:
+    if settings.flow_offset and found is not None and found.evident:
         offset_ml_s, drift_ml_s2 = found.offset_ml_s, found.drift_ml_s2
         sample_s = np.arange(flow_l_s.size) / breaths.rate_hz
         flow_l_s = flow_l_s - (offset_ml_s + drift_ml_s2 * sample_s) / 1000
     constants = {"btps_inspired": factors[0], "btps_expired": factors[1]}
     constants |= {"flow_offset_ml_s": offset_ml_s, "flow_drift_ml_s_per_min": 60 * drift_ml_s2}
+    constants |= {"volume_imbalance": found.share} if found else {}
     return Correction(flow_l_s, constants, tuple(flags))
 
 
-def _doubts(fits: list[_Imbalance], best: int) -> list[Flag]:
-    flags, share = [], abs(fits[best].share)
-    if len(fits) > 1:
+def _doubts(
+    fits: list[_Imbalance], best: int, settings: SignalSettings, expired_factor: float
+) -> list[Flag]:
+    """What was made of an imbalance, and what the other readings of it would change."""
+    found, flags = fits[best], []
+    if abs(found.share) > _IMPOSSIBLE_SHARE:
+        reason = "The flow column is far from zero at rest. Check that it holds flow, not volume."
+        return [Flag("not_flow", reason, "reject")]
+    removed = settings.flow_offset and found.evident
+    if settings.btps == "auto" and -fits[0].share > _WORTH_A_NOTE:
+        converted = expired_factor - 1 - (fits[0].share / 2 if removed and not best else 0)
         reason = (
-            f"Inspired and expired volumes differ by {abs(fits[0].share):.1%}. Flow was taken as "
+            f"Expired volume exceeds inspired by {-fits[0].share:.1%}. Flow was taken as "
             f"{'not yet' if best else 'already'} at BTPS; the other reading changes FRC by about "
-            "6%. Set btps under [signal] to settle it."
+            f"{-converted if best else converted:+.0%}. Set btps under [signal] to settle it."
         )
         flags.append(Flag("btps_assumed", reason))
-    if share > _IMPOSSIBLE_SHARE:
-        reason = "The flow column is far from zero at rest. Check that it holds flow, not volume."
-        flags.append(Flag("not_flow", reason, "reject"))
-    elif share > _LARGE_SHARE:
+    what = f"Volume drifts by {found.share:+.1%} of each breath"
+    if removed:
         reason = (
-            f"Volume drifts by {share:.1%} of each breath, which is taken for a flow offset. If a "
-            "steady leak is the cause, FRC and LCI are wrong."
+            f"{what}, which is taken for a flow offset and removed. That changes FRC by about "
+            f"{found.share / 2:+.0%}. If a steady leak is the cause, FRC and LCI are wrong."
+        )
+        flags.append(Flag("volume_drift", reason))
+    elif abs(found.share) > _WORTH_A_NOTE:
+        reason = (
+            f"{what}, and is left so{'' if found.evident else ', as sound recordings can'}. If a "
+            f"flow offset is the cause, removing it would change FRC by {found.share / 2:+.0%}."
         )
         flags.append(Flag("volume_drift", reason))
     return flags
@@ -134,7 +131,13 @@ def _imbalance(
     surprises = (levels[1:] - memory * levels[:-1]) / usual_ml
     log_likelihood = -surprises.size / 2 * np.log(np.mean(surprises**2) + 1e-6)
     log_posterior = log_likelihood - abs(share) / _OFFSET_SCALE
-    return _Imbalance(float(offset), float(drift), share, largest, log_posterior, steady)
+    span = min(MIN_BREATHS, levels.size // 2)
+    within = np.cumsum(~steady)[span:] == np.cumsum(~steady)[:-span]
+    moves = (levels[span:] - levels[:-span])[within] / (span * usual_ml)
+    unsteadiness = float(np.sqrt(moves @ moves / max(moves.size, 1)))
+    return _Imbalance(
+        float(offset), float(drift), share, largest, unsteadiness, log_posterior, steady
+    )
 
 
 def _leak_onset(shares: Floats) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mbwsignal.breaths.detection import Breaths
 from mbwsignal.breaths.phases import Phases
-from mbwsignal.conditioning.co2 import co2_swing
+from mbwsignal.conditioning.co2 import Co2, fit_co2
 from mbwsignal.conditioning.correction import Correction
 from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
@@ -20,16 +20,23 @@ G_MOL_PER_SF6 = 5.89 / 0.04  # Apparent molar mass gained where SF6 replaces N2.
 _AIR_G_MOL = 28.96
 _AIR_TOLERANCE_G_MOL = 1.5  # 15 K of error in the temperature that the sensor assumes.
 _BINS = 24  # For each half-breath; even in the root of volume, so finest where gas changes.
-_MIN_AIR_BREATHS, _MAX_AIR_BREATHS, _SETTLING_BREATHS = 2, 30, 2
-_FULL_SHARE = 0.95  # Of tidal volume: the last bin takes all that lies beyond.
-# How alveolar each bin's gas is: from 15% to 50% of an expiration it goes from not at all to fully.
-_ALVEOLAR = np.interp(np.arange(2 * _BINS) / _BINS - 1, np.sqrt([0.15, 0.5]), (0, 1))
+_MIN_AIR_BREATHS, _MAX_AIR_BREATHS, _SETTLING_BREATHS = 2, 20, 2
+_FRONT_SHARE = 0.4  # Of a half-breath: fronts keep to a volume, the rest to the breath's end.
+# How alveolar each bin's gas is: from 15% to 40% of an expiration it goes from not at all to fully.
+_ALVEOLAR = np.interp(np.arange(2 * _BINS) / _BINS - 1, np.sqrt([0.15, _FRONT_SHARE]), (0, 1))
 _SETTLED_SHARE = 0.004  # Of the step.
-_GAIN_SHARES = (0.015, 0.10)  # A loss of gain that is worth correcting, and that water can cause.
+_GAIN_SHARES = (0.015, 0.12)  # A loss of gain that is worth correcting, and that water can cause.
+_UNKNOWN_GAIN_SD = 0.03
 _LOADED_BREATHS = 5
+_END_TIDAL_BINS = slice(-5, None)
+_NO_AIR = (
+    "No air breaths precede the wash-in, so the zero of expired tracer is inferred from its end. "
+    "LCI may be far off: record some breaths of air first, or set expired_gain under [signal]."
+)
 
 
 def tracer_fraction(
+    flow_l_s: Floats,
     molar_mass: Floats,
     breaths: Breaths,
     phases: Phases,
@@ -41,51 +48,62 @@ def tracer_fraction(
         return Correction((molar_mass - _AIR_G_MOL) / G_MOL_PER_SF6)
     inspired = breaths.inspired_level(molar_mass)
     air_g_mol = float(np.median(inspired[~phases.loaded] if not phases.loaded.all() else inspired))
+    air = _air_breaths(molar_mass, breaths, phases, air_g_mol)
+    if air.size >= _MIN_AIR_BREATHS:  # The washout's supply may not be pure.
+        air_g_mol = float(np.median(inspired[air]))
     step_g_mol = G_MOL_PER_SF6 * settings.test_gas_fraction
     if phases.loaded.any():
-        step_g_mol = float(np.median(inspired[phases.loaded])) - air_g_mol
+        step_g_mol = max(float(np.median(inspired[phases.loaded])) - air_g_mol, 1e-3)
     flags = _gas_flags(air_g_mol, step_g_mol, settings.test_gas_fraction)
-    reference, tracer_g_mol = _air_breaths(molar_mass, breaths, phases, air_g_mol), 0.0
-    if len(reference) < _MIN_AIR_BREATHS and phases.washout is not None:
-        reference = np.arange(max(phases.washout - _LOADED_BREATHS, 0), phases.washout)
-        tracer_g_mol = step_g_mol
-        reason = (
-            "No air breaths precede the wash-in, so the zero of expired tracer is inferred from "
-            "its end. LCI may be far off: record some breaths of air first."
-        )
-        flags += (Flag("no_air_baseline", reason),)
-    end_tidal = breaths.expired_level(molar_mass, end_tidal_window)
     constants = {"air_g_mol": air_g_mol, "step_g_mol": step_g_mol, "expired_gain": 1.0}
-    constants["baseline_breaths"] = float(len(reference))
-    scale = settings.test_gas_fraction / max(step_g_mol, 1e-3)
-    if len(reference) == 0 or not settings.breath_pattern:
-        zero = end_tidal[reference].mean() - tracer_g_mol if len(reference) else air_g_mol
-        return Correction((molar_mass - zero) * scale, constants, flags)
+    scale = settings.test_gas_fraction / step_g_mol
+    if phases.washin is None or (air.size < _MIN_AIR_BREATHS and phases.washout is None):
+        return Correction((molar_mass - air_g_mol) * scale, constants, flags)
+
     edges = np.append(np.column_stack([breaths.start, breaths.turn]), breaths.end[-1])
-    bins = _volume_bins(breaths.volume_ml, edges, _FULL_SHARE * breaths[reference].usual_ml)
-    air = _pattern(molar_mass, bins, breaths[reference]) - tracer_g_mol
-    swing = co2_swing(end_tidal, breaths, phases, reference, step_g_mol)
+    bins = _volume_bins(breaths.volume_ml, edges, breaths.usual_ml)
+    given_gain = 1 - (1 - (settings.expired_gain or 1.0)) * _ALVEOLAR
+    loaded = np.arange(max((phases.washout or 0) - _LOADED_BREATHS, 0), phases.washout or 0)
+    reference, held_g_mol = air, 0 * given_gain
+    if air.size < _MIN_AIR_BREATHS:
+        air, reference, held_g_mol = air[:0], loaded, step_g_mol * given_gain
+        flags += (Flag("no_air_baseline", _NO_AIR),)
+    if settings.breath_pattern:
+        above = molar_mass - (_pattern(molar_mass, bins, breaths[reference]) - held_g_mol)[bins]
+    else:
+        level = breaths[reference].expired_level(molar_mass, end_tidal_window).mean()
+        above = molar_mass - (level - held_g_mol[-1])
+    end_tidal = breaths.expired_level(above, end_tidal_window)
+    flow = breaths.expired_level(flow_l_s, end_tidal_window)
+    co2 = fit_co2(end_tidal, flow, breaths, phases, air, step_g_mol, settings.co2_wander_g_mol)
+    constants |= {"baseline_breaths": float(reference.size), "co2_memory": co2.memory}
+    constants |= {"co2_wander_g_mol": co2.wander_sd, "baseline_sd_g_mol": co2.zero_sd}
+    if air.size == 0:
+        constants["baseline_sd_g_mol"] = _UNKNOWN_GAIN_SD * step_g_mol
+    if not settings.breath_pattern:
+        return Correction(above * scale, constants, flags)
+
     samples = np.diff(breaths.end[:-1] + 1, prepend=0, append=molar_mass.size)
-    tracer = (molar_mass - air[bins] - _ALVEOLAR[bins] * np.repeat(swing, samples)) * scale
-    if phases.washout is not None and _has_settled(end_tidal - swing, phases, step_g_mol):
-        full = breaths[phases.washout - _LOADED_BREATHS : phases.washout]
-        gain = _pattern(tracer, bins, full) / settings.test_gas_fraction
-        if _GAIN_SHARES[0] < np.abs(gain - 1).max() < _GAIN_SHARES[1]:
-            tracer /= gain[bins]
-            constants["expired_gain"] = float(gain[-1])
-    return Correction(tracer, constants, flags)
+    above -= _ALVEOLAR[bins] * np.repeat(co2.swing, samples)
+    gain = given_gain
+    if settings.expired_gain is None and _has_settled(end_tidal, co2, phases, step_g_mol):
+        found = _pattern(above, bins, breaths[loaded]) / step_g_mol
+        if _GAIN_SHARES[0] < np.abs(found - 1).max() < _GAIN_SHARES[1]:
+            gain = found
+    constants["expired_gain"] = float(gain[_END_TIDAL_BINS].mean())
+    return Correction(above * (scale / gain)[bins], constants, flags)
 
 
-def _has_settled(end_tidal: Floats, phases: Phases, step_g_mol: float) -> bool:
+def _has_settled(end_tidal: Floats, co2: Co2, phases: Phases, step_g_mol: float) -> bool:
     """Whether the wash-in's last breaths read like those before them, so that the lung is full.
 
     What expired gas then lacks of the supply is the doing of water and warmth on the sensor.
     """
-    levels = end_tidal[phases.washin : phases.washout][-2 * _LOADED_BREATHS :]
-    if levels.size < 2 * _LOADED_BREATHS:
+    levels = (end_tidal - co2.swing)[phases.washin : phases.washout][-2 * _LOADED_BREATHS :]
+    if phases.washout is None or levels.size < 2 * _LOADED_BREATHS:
         return False
     before, last = levels.reshape(2, -1).mean(axis=1)
-    return bool(abs(last - before) < _SETTLED_SHARE * step_g_mol)
+    return bool(last - before < _SETTLED_SHARE * step_g_mol + 2.5 * co2.wander_sd)
 
 
 def _air_breaths(molar_mass: Floats, breaths: Breaths, phases: Phases, air_g_mol: float) -> Ints:
@@ -124,13 +142,17 @@ def _pattern(signal: Floats, bins: Ints, reference: Breaths) -> Floats:
 
 
 @kernel()
-def _volume_bins(volume: Floats, edges: Ints, full_ml: float) -> Ints:
+def _volume_bins(volume: Floats, edges: Ints, usual_ml: float) -> Ints:
     """Inspirations fill the first `_BINS` and expirations the rest. The edges start at a trough."""
-    bins = np.empty(volume.size, np.int64)
-    half = -1
-    for i in range(volume.size):
-        while half + 1 < edges.size and i > edges[half + 1]:
-            half += 1
-        moved = full_ml if half < 0 else abs(volume[i] - volume[edges[half]])
-        bins[i] = (half & 1) * _BINS + min(int(_BINS * np.sqrt(moved / full_ml)), _BINS - 1)
+    bins = np.full(volume.size, 2 * _BINS - 1)
+    for half in range(edges.size):
+        origin, whole = volume[edges[half]], half + 1 < edges.size
+        own_ml = abs(volume[edges[half + 1]] - origin) if whole else usual_ml
+        front_ml = min(_FRONT_SHARE * usual_ml, 0.6 * own_ml)
+        stretch = (usual_ml - front_ml) / (own_ml - front_ml)
+        for i in range(edges[half] + 1, edges[half + 1] + 1 if whole else volume.size):
+            moved = abs(volume[i] - origin)
+            if moved > front_ml:
+                moved = front_ml + (moved - front_ml) * stretch
+            bins[i] = (half & 1) * _BINS + min(int(_BINS * np.sqrt(moved / usual_ml)), _BINS - 1)
     return bins

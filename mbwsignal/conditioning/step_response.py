@@ -1,12 +1,12 @@
 """The molar-mass sensor's slow step response and drift, estimated from the recording.
 
 Gas lingers in the transducers' side chambers, so measured = (1 − a)·true + a·lowpass(true, τ).
-Equivalently, measured = (1 − a)·true + a·lowpass(measured, (1 − a)·τ). Inspired gas is known to
-be constant between switches, which makes that a linear regression for each τ.
+Equivalently, true = measured + b·(measured − lowpass(measured, (1 − a)·τ)), with b = a/(1 − a).
+Inspired gas is known to be constant between switches, which makes that a linear regression for
+each τ. It reads three stretches of each inspiration, since a short τ shows only within one.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,114 +14,220 @@ from mbwsignal.breaths.detection import Breaths
 from mbwsignal.conditioning.correction import MIN_BREATHS, Correction
 from mbwsignal.conditioning.filters import lead_lag
 from mbwsignal.core.derivation import Flag
-from mbwsignal.support.arrays import Bools, Floats
+from mbwsignal.settings import SignalSettings
+from mbwsignal.support.arrays import Bools, Floats, Ints
+from mbwsignal.support.kernel import kernel
 
-_LAGS_S = np.geomspace(1.5, 45.0, 12)
-_ONSET_WINDOW, _COOLING_S = (0.02, 0.08), 0.15
-_BLOCK_S = 0.05  # The low-pass is slow, so it is fitted on means over this time.
-_NEGLIGIBLE_SHARE, _PLAUSIBLE_SHARE = 0.004, 0.3
+_LAGS_S = np.geomspace(0.12, 45.0, 16)
+_FINER = np.geomspace(0.82, 1 / 0.82, 5)
+# Shares of inspired volume: where flow has got going, then the edges of the three stretches.
+_MARKS = np.array([0.05, 0.50, 0.68, 0.84, 0.96])
+_STRETCHES = _MARKS.size - 2
+_COOLING_S = 0.15
+_SWITCH_SHARE = 0.22  # Of the signal's range. The quick part of a step is at least 0.3 of it.
+_NEGLIGIBLE_SHARE, _PLAUSIBLE_SHARE = 0.004, 0.7
 _SIGNIFICANT_SE = 4.0
-_NEGLIGIBLE_DRIFT_G_MOL = 0.004  # Over the recording. The end of a test is at 0.15 g/mol.
-_MISFIT_G_MOL = 0.02
+# The end of a test is at 0.15 g/mol.
+_NEGLIGIBLE_DRIFT_G_MOL, _RESIDUE_G_MOL, _ODD_G_MOL, _MISFIT_G_MOL = 0.004, 0.012, 0.03, 0.04
+_LIKE_GIVEN = 0.03  # How far the recording's own share may lie from the one in the settings.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class _Fit:
     lag_s: float
     share: float
-    drift_g_mol_s: float
-    significant: tuple[bool, bool]  # The share, and the drift.
-    residuals: Floats
+    share_se: float
+    drift_g_mol_s: float  # 0 unless it is significant.
+    misfit_g_mol: float
+
+    @property
+    def tau_s(self) -> float:
+        return self.lag_s / (1 - self.share)
+
+    @property
+    def significant(self) -> bool:
+        return abs(self.share) > max(_SIGNIFICANT_SE * self.share_se, _NEGLIGIBLE_SHARE)
+
+    @property
+    def plausible(self) -> bool:
+        return 0 < self.share < _PLAUSIBLE_SHARE and _LAGS_S[0] < self.lag_s < _LAGS_S[-1]
 
 
-def undo_step_response(molar_mass: Floats, breaths: Breaths, loaded: Bools) -> Correction:
-    """Remove the slow response and a linear drift, each only where the recording shows it."""
-    constants = {"step_share": 0.0, "step_tau_s": 0.0, "molar_mass_drift_g_mol_per_min": 0.0}
-    settled = np.append(False, loaded[1:] == loaded[:-1])  # A switch can fall within a breath.
-    if settled.sum() < MIN_BREATHS or not 2 < loaded[settled].sum() < settled.sum() - 2:
-        return Correction(molar_mass, constants)
-    rest = float(molar_mass[breaths.start[0] : breaths.end[0]].mean())
-    fit = _fit(molar_mass, rest, breaths[settled], loaded[settled])
-    doubt = _doubt(fit)
-    if doubt:
-        reason = f"The sensor's slow response was not corrected: {doubt}. LCI may be off."
-        return Correction(molar_mass, constants, (Flag("step_response_uncertain", reason),))
-    rate_hz, share = breaths.rate_hz, 0.0
-    if fit.significant[0] and fit.share > _NEGLIGIBLE_SHARE:
-        share, tau_s = fit.share, fit.lag_s / (1 - fit.share)
-        molar_mass = lead_lag(molar_mass, tau_s, fit.lag_s, rate_hz, rest)
-        constants |= {"step_share": share, "step_tau_s": tau_s}
-    drift = fit.drift_g_mol_s / (1 - share)
-    if fit.significant[1] and abs(drift) * molar_mass.size / rate_hz > _NEGLIGIBLE_DRIFT_G_MOL:
-        molar_mass = molar_mass - drift / rate_hz * np.arange(molar_mass.size)
-        constants["molar_mass_drift_g_mol_per_min"] = 60 * drift
-    return Correction(molar_mass, constants)
+def undo_step_response(
+    molar_mass: Floats, breaths: Breaths, least_step_g_mol: float, settings: SignalSettings
+) -> Correction:
+    """Remove the slow response and a linear drift, each only where the recording shows it.
+
+    A response that the settings give is removed in any case, and held against the recording's own.
+    """
+    share, tau_s = settings.step_share or 0.0, settings.step_tau_s or 0.0
+    constants = {"step_share_se": 0.0, "molar_mass_drift_g_mol_per_min": 0.0}
+    # The side chambers start with what an ordinary breath leaves in them.
+    rest = float(molar_mass[: breaths.end[0] if len(breaths) else None].mean())
+    fit = _estimate(molar_mass, rest, breaths, least_step_g_mol)
+    if fit and settings.step_share is None and fit.significant and fit.plausible:
+        share, tau_s = fit.share, fit.tau_s
+        constants["step_share_se"] = fit.share_se
+    if share:
+        molar_mass = lead_lag(molar_mass, tau_s, (1 - share) * tau_s, breaths.rate_hz, rest)
+    drift = fit.drift_g_mol_s / breaths.rate_hz if fit else 0.0
+    if fit and abs(drift) * molar_mass.size > _NEGLIGIBLE_DRIFT_G_MOL:
+        molar_mass = molar_mass - drift * np.arange(molar_mass.size)
+        constants["molar_mass_drift_g_mol_per_min"] = 60 * fit.drift_g_mol_s
+    constants |= {"step_share": share, "step_tau_s": tau_s if share else 0.0}
+    doubt = _doubt(fit, share, tau_s) if fit else ""
+    done = "corrected" if share else "not corrected"
+    reason = f"The sensor's slow response was {done}, but {doubt}. FRC and LCI may be off."
+    flags = (Flag("step_response_uncertain", reason),) if doubt else ()
+    return Correction(molar_mass, constants, flags)
 
 
-def _doubt(fit: _Fit) -> str:
-    misfit = float(np.sqrt(np.mean(fit.residuals**2)))
-    if misfit > _MISFIT_G_MOL:
-        return f"inspired molar mass strays {misfit:.3f} g/mol from any such response"
-    if not fit.significant[0] or abs(fit.share) < 2.5 * _NEGLIGIBLE_SHARE:
-        return ""
-    if fit.share < 0:
-        return f"the signal overshoots by {-fit.share:.1%}, as if corrected too much already"
-    if fit.share > _PLAUSIBLE_SHARE or not _LAGS_S[0] < fit.lag_s < _LAGS_S[-1]:
-        return f"the estimate ({fit.share:.0%} over {fit.lag_s:.0f} s) is implausible"
+def _doubt(fit: _Fit, share: float, tau_s: float) -> str:
+    """What speaks against having removed this response."""
+    if fit.misfit_g_mol > _MISFIT_G_MOL:
+        return f"inspired molar mass strays {fit.misfit_g_mol:.3f} g/mol from any such response"
+    found = fit.share if fit.significant else 0.0
+    if found < -2.5 * _NEGLIGIBLE_SHARE:
+        return f"the signal overshoots by {-found:.1%}, as if corrected too much already"
+    other_pace = share * abs(np.log(fit.tau_s / tau_s)) if share and found > 0 else 0.0
+    if abs(found - share) + other_pace > (_LIKE_GIVEN if share else 2.5 * _NEGLIGIBLE_SHARE):
+        shown = f"{found:.0%} over {fit.tau_s:.1f} s" if found else "none"
+        return f"the recording shows {shown}"
     return ""
 
 
-def _fit(molar_mass: Floats, rest: float, breaths: Breaths, loaded: Bools) -> _Fit:
-    """``rest`` is what the side chambers held at the start, if that was in air."""
-    rate_hz = breaths.rate_hz
-    plateau = breaths.inspired_level(molar_mass)
-    clock_s = np.arange(molar_mass.size) / rate_hz
-    time_s = breaths.inspired_level(clock_s)
-    # A quick inspiration has not quite cooled the sensor by its plateau.
-    warmth = np.exp((breaths.inspired_level(clock_s, _ONSET_WINDOW) - time_s) / _COOLING_S)
-    block = max(round(_BLOCK_S * rate_hz), 1)
-    means = (
-        molar_mass[: molar_mass.size // block * block].reshape(-1, block) @ np.ones(block) / block
-    )
-    block_s = (np.arange(means.size) * block + (block - 1) / 2) / rate_hz
-
-    def design(lag_s: float) -> Floats:
-        slow = np.interp(time_s, block_s, lead_lag(means, 0.0, lag_s, rate_hz / block, rest))
-        unknown_start = loaded[0] * np.exp((time_s[0] - time_s) / lag_s)
-        return np.array([slow - rest, time_s, unknown_start, warmth, loaded, ~loaded]).T
-
-    designs = np.array([design(lag_s) for lag_s in _LAGS_S])
-    used = np.ones(plateau.size, bool)
+def _estimate(molar_mass: Floats, rest: float, breaths: Breaths, least_step: float) -> _Fit | None:
+    """The response that best flattens inspired gas, if the supply ever changes."""
+    if len(breaths) <= MIN_BREATHS:
+        return None
+    loaded = _loaded(molar_mass, breaths, least_step)
+    settled = np.append(False, loaded[1:] == loaded[:-1])  # A switch can fall within a breath.
+    if not 2 < loaded[settled].sum() < settled.sum():
+        return None
+    marks = _crossings(breaths.volume_ml, breaths.start, breaths.turn, _MARKS)
+    washed = ~loaded & np.logical_or.accumulate(loaded)
     for _ in range(2):  # The second pass is without the odd breath that holds other gas.
-        errors = (_regress(designs[:, used], plateau[used])[1] ** 2).sum(axis=1)
-        lag_s = _vertex(errors)
-        terms = design(lag_s)[used]
-        (coefficients,), (residuals,), (inverse,) = _regress(terms[None], plateau[used])
-        odd = np.abs(residuals) > max(7 * np.median(np.abs(residuals)), _MISFIT_G_MOL)
+        plateaus = _Plateaus(molar_mass, rest, breaths.rate_hz, marks[settled])
+        fit, residuals = plateaus.fit(loaded[settled], washed[settled])
+        worst = np.abs(residuals).reshape(-1, _STRETCHES).max(axis=1)
+        odd = worst > max(5 * np.median(worst), _ODD_G_MOL)
         if not odd.any():
             break
-        used[np.flatnonzero(used)[odd]] = False
-    se = np.sqrt(
-        np.diag(inverse) * (residuals @ residuals) / max(residuals.size - terms.shape[1] - 1, 1)
-    )
-    share, drift = (np.abs(coefficients) > _SIGNIFICANT_SE * se)[:2].tolist()
-    return _Fit(lag_s, float(coefficients[0]), float(coefficients[1]), (share, drift), residuals)
+        settled[np.flatnonzero(settled)[odd]] = False
+    return fit
 
 
-def _regress(designs: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Coefficients, residuals and the inverse normal matrix, for a stack of designs."""
-    transposed = designs.transpose(0, 2, 1)
-    inverse: Any = np.linalg.inv(transposed @ designs + 1e-10 * np.eye(designs.shape[2]))
-    centred = values - values.mean()
-    coefficients = inverse @ (transposed @ centred)[..., None]
-    return coefficients[..., 0], centred - (designs @ coefficients)[..., 0], inverse
+def _loaded(molar_mass: Floats, breaths: Breaths, least_step: float) -> Bools:
+    """Which inspirations hold tracer. Levels lag in a slow sensor, but its jumps are prompt."""
+    inspired = breaths.inspired_level(molar_mass)
+    if np.ptp(inspired) < least_step:
+        return np.zeros(inspired.size, bool)
+    contrast = inspired[1:] - breaths.expired_level(molar_mass, (0.65, 0.95))[:-1]
+    jumps = np.append(0, np.sign(contrast) * (np.abs(contrast) > _SWITCH_SHARE * np.ptp(inspired)))
+    seen = np.flatnonzero(jumps)
+    if seen.size == 0:
+        return np.zeros(inspired.size, bool)
+    jumps[0] = -jumps[seen[0]] if seen[0] > 1 else jumps[seen[0]]
+    return jumps[np.maximum.accumulate(np.where(jumps != 0, np.arange(jumps.size), 0))] > 0
 
 
-def _vertex(errors: Floats) -> float:
-    """The lag of least error, by a parabola through the best three of the grid."""
-    best = int(np.argmin(errors))
-    if not 0 < best < errors.size - 1:
-        return float(_LAGS_S[best])
-    before, at, after = errors[best - 1 : best + 2]
-    steps = (before - after) / (2 * (before - 2 * at + after))
-    return float(_LAGS_S[best] * (_LAGS_S[1] / _LAGS_S[0]) ** steps)
+@dataclass(frozen=True, eq=False)
+class _Plateaus:
+    """The stretches of fresh gas. ``marks`` has the samples at `_MARKS`, a row for each breath."""
+
+    molar_mass: Floats
+    rest: float
+    rate_hz: float
+    marks: Ints
+
+    def fit(self, loaded: Bools, washed: Bools) -> tuple[_Fit, Floats]:
+        """The fit and its residuals. ``washed`` marks the breaths of air that follow tracer."""
+        others = self._other_terms(loaded)
+        # Tracer left in the washout's supply is no drift of the sensor, and must stay to be seen.
+        with_residue = np.column_stack([others, np.repeat(washed, _STRETCHES)])
+        left, sizes, _ = np.linalg.svd(with_residue, full_matrices=False)
+        basis = left[:, sizes > 1e-9 * sizes[0]]
+        lag_s = self._best_lag(_LAGS_S, basis)
+        if _LAGS_S[0] < lag_s < _LAGS_S[-1]:
+            lag_s = self._best_lag(lag_s * _FINER, basis)
+        level, behind = self._means(np.array([lag_s]))
+        coefficients, se, residuals = _regress(np.column_stack([behind, with_residue]), level)
+        if abs(coefficients[-1]) < max(_SIGNIFICANT_SE * se[-1], _RESIDUE_G_MOL):
+            coefficients, se, residuals = _regress(np.column_stack([behind, others]), level)
+        odds, drift = max(coefficients[0], -0.5), coefficients[1]
+        fit = _Fit(
+            lag_s,
+            float(odds / (1 + odds)),
+            float(se[0] / (1 + odds) ** 2),
+            float(drift) if abs(drift) > _SIGNIFICANT_SE * se[1] else 0.0,
+            float(np.sqrt(np.mean(residuals**2))),
+        )
+        return fit, residuals
+
+    def _other_terms(self, loaded: Bools) -> Floats:
+        """Time, the warmth left by the last expiration, and a level for each gas and stretch."""
+        time_s = (self.marks[:, 1:-1] + self.marks[:, 2:]) / (2 * self.rate_hz)
+        warmth = np.exp((self.marks[:, :1] / self.rate_hz - time_s) / _COOLING_S)
+        levels = np.eye(2 * _STRETCHES)[_STRETCHES * loaded[:, None] + np.arange(_STRETCHES)]
+        return np.column_stack([time_s.ravel(), warmth.ravel(), levels.reshape(time_s.size, -1)])
+
+    def _means(self, lags_s: Floats) -> tuple[Floats, Floats]:
+        """Each stretch's level, and for each lag how far the low-passed signal is above it."""
+        steps = 1 / (2 * self.rate_hz * lags_s + 1)
+        first, stop = self.marks[:, 1:-1].flatten(), self.marks[:, 2:].flatten()
+        means = _stretch_means(self.molar_mass, self.rest, steps, first, stop)
+        return means[:, -1] - self.rest, means[:, :-1] - means[:, -1:]
+
+    def _best_lag(self, lags_s: Floats, basis: Floats) -> float:
+        """The lag of least error, by a parabola through the best three of a geometric grid."""
+        level, behind = (v - basis @ (basis.T @ v) for v in self._means(lags_s))
+        errors = -((level @ behind) ** 2) / (np.sum(behind**2, axis=0) + 1e-30)
+        best = int(np.argmin(errors))
+        if not 0 < best < errors.size - 1:
+            return float(lags_s[best])
+        before, at, after = errors[best - 1 : best + 2]
+        steps = (before - after) / (2 * (before - 2 * at + after))
+        return float(lags_s[best] * (lags_s[1] / lags_s[0]) ** steps)
+
+
+def _regress(terms: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Coefficients, their errors and residuals. A breath's stretches count as one observation."""
+    inverse = np.linalg.inv(terms.T @ terms + 1e-9 * np.eye(terms.shape[1]))
+    coefficients = inverse @ (terms.T @ values)
+    residuals = values - terms @ coefficients
+    variance = _STRETCHES * (residuals @ residuals) / max(values.size - terms.shape[1] - 1, 1)
+    return coefficients, np.sqrt(np.abs(np.diag(inverse)) * variance), residuals
+
+
+@kernel()
+def _crossings(volume: Floats, first: Ints, last: Ints, shares: Floats) -> Ints:
+    """The first sample of each inspiration at which each share of its volume is in."""
+    marks = np.empty((first.size, shares.size), np.int64)
+    for j in range(first.size):
+        i, origin = first[j], volume[first[j]]
+        for m in range(shares.size):
+            while i < last[j] and volume[i] - origin < shares[m] * (volume[last[j]] - origin):
+                i += 1
+            marks[j, m] = i
+    return marks
+
+
+@kernel()
+def _stretch_means(signal: Floats, rest: float, steps: Floats, first: Ints, stop: Ints) -> Floats:
+    """Over each stretch: the mean of a bilinear low-pass for each step, then the signal's own."""
+    means, slow = np.zeros((first.size, steps.size + 1)), np.full(steps.size, rest)
+    i, previous = 0, rest
+    for j in range(first.size):
+        end, row = max(stop[j], first[j] + 1), means[j]
+        i = min(i, end - 1) if i > first[j] else i
+        count = end - max(i, first[j])
+        while i < end:
+            both, previous = signal[i] + previous, signal[i]
+            for lag in range(steps.size):
+                slow[lag] += steps[lag] * (both - 2 * slow[lag])
+            if i >= first[j]:
+                for lag in range(steps.size):
+                    row[lag] += slow[lag] / count
+                row[-1] += previous / count
+            i += 1
+    return means

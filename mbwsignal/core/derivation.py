@@ -15,6 +15,20 @@ class Flag:
 
     A ``note`` changes nothing, a ``cut`` ends the series before its breath, and a ``reject``
     costs the test. Breaths before the washout have k of 0 or less.
+
+    Parameters
+    ----------
+    name, reason
+        The flag as ``results.csv`` lists it, and a sentence for the reader.
+    effect
+        ``"note"``, ``"cut"`` or ``"reject"``.
+    breath, time_s
+        Its washout breath, and the seconds from the start of the recording.
+
+    Examples
+    --------
+    >>> Flag("sigh", "A sigh occurs at washout breath 7.", "cut", breath=7).effect
+    'cut'
     """
 
     name: str
@@ -26,10 +40,30 @@ class Flag:
 
 @dataclass(frozen=True)
 class Decision:
-    """A reviewer's word on one test. ``accept`` overrules every automatic cut and rejection."""
+    """A reviewer's word on one test.
+
+    Parameters
+    ----------
+    action
+        ``"accept"`` overrules every automatic cut and rejection, ``"reject"`` costs the test, and
+        ``"cut"`` replaces the automatic cuts. Empty, it leaves the test to the rules.
+    last_breath
+        With ``"cut"``: the last washout breath that is kept.
+    washout_start_s
+        Where the washout starts, in seconds from the start of the recording.
+    pre_ml, post_ml
+        This test's equipment dead space in mL, before and beyond the gas sensor.
+    note
+        The reason, in the reviewer's words.
+
+    Examples
+    --------
+    >>> Decision("cut", last_breath=18, note="Woke up").last_breath
+    18
+    """
 
     action: Literal["", "accept", "reject", "cut"] = ""
-    last_breath: int | None = None  # With `cut`: the last breath k that is kept.
+    last_breath: int | None = None
     washout_start_s: float | None = None
     pre_ml: float | None = None
     post_ml: float | None = None
@@ -40,10 +74,29 @@ class Decision:
 class Derivation:
     """One test, derived.
 
-    ``series`` holds the breaths that may be modelled, and is None unless the status is ``ok``
-    or ``incomplete``. ``outcomes`` are columns of ``results.csv``. ``breaths`` describes every
-    breath of the recording, ``signals`` are sampled at ``rate_hz`` from time 0, and
-    ``processing`` records the format and each constant that was read, assumed or estimated.
+    Attributes
+    ----------
+    status, reason
+        ``"ok"``, ``"incomplete"``, ``"rejected"`` or ``"error"``, and why if it is not ok.
+    flags
+        What the quality rules found.
+    series
+        The breaths that may be modelled; None unless the test is ok or incomplete.
+    outcomes
+        Columns of ``results.csv``, such as ``lci`` and ``frc_ml``.
+    breaths
+        Times (s), volumes (mL) and end-tidal level of every breath of the recording.
+    signals, rate_hz
+        Corrected flow (L/s) and tracer (a fraction), sampled at this rate from time 0.
+    processing
+        The format, and each constant that was read, assumed or estimated.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_series, simulate_series
+    >>> test = derive_series(simulate_series(subjects=1)[0].series)
+    >>> test.status, "lci" in test.outcomes
+    ('ok', True)
     """
 
     status: Status

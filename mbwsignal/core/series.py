@@ -1,6 +1,7 @@
 """The three per-breath series of a washout, and the consensus outcomes read from them."""
 
 from dataclasses import dataclass
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -21,22 +22,70 @@ class StandardOutcomes:
     cev_ml: float
 
 
+@dataclass(frozen=True)
+class SensorDoubt:
+    """What a molar-mass sensor leaves uncertain in a series, however little tracer is left.
+
+    GAS carries an error that wanders with SD ``wander_sd`` and correlation ``wander_memory`` from
+    breath to breath, about a zero that is itself off with SD ``baseline_sd``. CEVTG carries the
+    same errors, and is off by a factor whose log has SD ``scale_sd``.
+    """
+
+    wander_sd: float
+    wander_memory: float
+    baseline_sd: float
+    scale_sd: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 <= value < 1:
+                raise InputError(f"{name} is {value:g}. Give a share from 0 to under 1.")
+
+    @property
+    def gas_sd(self) -> float:
+        """The SD of the whole error in one breath's GAS."""
+        return float(np.hypot(self.wander_sd, self.baseline_sd))
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """A washout at the airway opening. Element k is breath k; 0 is the last one before it.
 
-    ``gas`` is end-tidal tracer as a fraction of its starting level, ``cevgm`` the cumulative
-    expired volume (mL), and ``cevtg`` the cumulative net expired tracer divided by the starting
-    level (mL), which tends to FRC.
+    Parameters
+    ----------
+    gas
+        End-tidal tracer, as a fraction of its starting level.
+    cevgm
+        Cumulative expired volume in mL, net of equipment dead space.
+    cevtg
+        Cumulative net expired tracer divided by the starting level, in mL. It tends to FRC.
+    doubt
+        The sensor's lasting errors. Deriving sets it where tracer comes from molar mass.
+
+    Examples
+    --------
+    A mixed space of 2,000 mL, breathed 500 mL at a time:
+
+    >>> k = np.arange(21)
+    >>> series = Series(0.8**k, 500 * k, 2000 * (1 - 0.8**k))
+    >>> end = series.standard()
+    >>> end.end_breath, round(end.frc_ml), round(end.lci, 2)
+    (17, 2000, 4.25)
+    >>> series.cut(1 / 10).n_breaths, series.through(5).n_breaths
+    (13, 5)
     """
 
     gas: Floats
     cevgm: Floats
     cevtg: Floats
+    doubt: SensorDoubt | None = None
 
     def __post_init__(self) -> None:
-        for name in ("gas", "cevgm", "cevtg"):
-            values = np.ascontiguousarray(getattr(self, name), dtype=np.float64)
+        for name, given in self.columns.items():
+            try:
+                values = np.ascontiguousarray(given, dtype=np.float64)
+            except (TypeError, ValueError):
+                raise InputError(f"{name} holds something other than numbers.") from None
             object.__setattr__(self, name, values)
             if values.ndim != 1 or values.size == 0 or values.shape != self.gas.shape:
                 raise InputError(
@@ -50,6 +99,11 @@ class Series:
                 )
 
     @property
+    def columns(self) -> dict[str, Floats]:
+        """``gas``, ``cevgm`` and ``cevtg`` by name."""
+        return {"gas": self.gas, "cevgm": self.cevgm, "cevtg": self.cevtg}
+
+    @property
     def k(self) -> Ints:
         """Breath numbers."""
         return np.arange(self.gas.size)
@@ -61,6 +115,8 @@ class Series:
 
     def end_breath(self, fraction: float = END_FRACTION) -> int | None:
         """The first of three consecutive breaths at or under ``fraction``, if there is one."""
+        if not (isinstance(fraction, Real) and 0 < float(fraction) < 1):
+            raise InputError(f"The fraction is {fraction!r}. Give one between 0 and 1, as 1 / 10.")
         run = 0
         for k, under in enumerate((self.gas <= fraction).tolist()):
             run = run + 1 if under else 0
@@ -70,8 +126,10 @@ class Series:
 
     def through(self, breath: int) -> "Series":
         """The series as far as ``breath``, inclusive."""
+        if not (isinstance(breath, Integral) and breath >= 0):
+            raise InputError(f"The breath is {breath!r}. Give a whole number, from 0.")
         stop = breath + 1
-        return Series(self.gas[:stop], self.cevgm[:stop], self.cevtg[:stop])
+        return Series(self.gas[:stop], self.cevgm[:stop], self.cevtg[:stop], self.doubt)
 
     def cut(self, fraction: float = END_FRACTION) -> "Series":
         """The test as if stopped once ``fraction`` was confirmed; all of it if it never was."""

@@ -1,17 +1,18 @@
 """The series CSV: ``k, gas, cevgm, cevtg`` for one test, or for many with ``test_id``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mbwsignal.core.series import Series
+from mbwsignal.core.series import SensorDoubt, Series
 from mbwsignal.support.arrays import Floats, Ints
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.text import numbers, read_table
 
 COLUMNS = ("k", "gas", "cevgm", "cevtg")
+DOUBT_COLUMNS = tuple(field.name for field in fields(SensorDoubt))  # Optional.
 _START_TOLERANCE = 0.1  # gas[0] is one breath over a mean of several, so only near 1.
 _BREATH_RANGE_ML = (3.0, 6000.0)  # From a preterm infant's breath to an adult's vital capacity.
 
@@ -58,9 +59,25 @@ def _entry(test_id: str, rows: pd.DataFrame, path: Path) -> SeriesEntry:
         k, gas, cevgm, cevtg = (filled(rows, name, path) for name in COLUMNS)
         order = breath_order(k, 0, where)
         series = checked_series(gas[order], cevgm[order], cevtg[order], where)
+        series = replace(series, doubt=_doubt(rows, path, where))
     except InputError as error:
         return SeriesEntry(test_id or path.stem, subject, None, str(error))
     return SeriesEntry(test_id, subject, series, visit=next(iter(rows.get("visit", ())), ""))
+
+
+def _doubt(rows: pd.DataFrame, path: Path, where: str) -> SensorDoubt | None:
+    """The sensor's errors, which a test states alike in each of its rows, or not at all."""
+    given = {name: numbers(rows, name, path) for name in DOUBT_COLUMNS if name in rows}
+    values = {name: np.unique(cells[np.isfinite(cells)]) for name, cells in given.items()}
+    if not any(cells.size for cells in values.values()):
+        return None
+    for name in DOUBT_COLUMNS:
+        if name not in values or values[name].size != 1 or not 0 <= values[name][0] < 1:
+            raise InputError(
+                f"{where}, needs one value of {name}, from 0 to under 1. Give all of "
+                f"{', '.join(DOUBT_COLUMNS)} as breaths.csv has them, or none."
+            )
+    return SensorDoubt(**{name: float(cells[0]) for name, cells in values.items()})
 
 
 def filled(rows: pd.DataFrame, column: str, path: Path) -> Floats:
@@ -106,7 +123,7 @@ def checked_series(gas: Floats, cevgm: Floats, cevtg: Floats, where: str) -> Ser
 
 def checked(series: Series) -> Series:
     """`checked_series` for a series that a caller has built."""
-    return checked_series(series.gas, series.cevgm, series.cevtg, "The series")
+    return replace(checked_series(**series.columns, where="The series"), doubt=series.doubt)
 
 
 def _gas_problem(gas: Floats) -> str:

@@ -37,7 +37,7 @@ def assess(
         flags.append(Flag("several_washouts", reason))
     derivation = judge(washout.series, flags, limits, decision)
     flags = list(derivation.flags)
-    if derivation.series is not None and all(flag.name != "near_threshold" for flag in flags):
+    if derivation.series is not None and recording.molar_mass_g_mol is None:
         flags += window_flags(washout, derivation.series)
     flags = [_timed(flag, washout) for flag in flags]
     if derivation.series is None:

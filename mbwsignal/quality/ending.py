@@ -10,11 +10,18 @@ from mbwsignal.core.recording import WIDE_END_TIDAL_WINDOW
 from mbwsignal.core.series import END_FRACTION, END_RUN, Series
 from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.balance import Washout
+from mbwsignal.washout.lci_range import lci_range
 
-NOISE_GAS = 0.01  # Of the starting level: a change that noise or CO2 cannot explain.
+_NOISE_GAS, _NOISE_SDS = 0.01, 4.0
+_REPEATABILITY = 0.042  # The SD of LCI between the real trials of one visit.
 _FRC_RANGE_ML = (10.0, 12_000.0)
 _MIN_LCI = 3.0  # One perfectly mixed space without dead space has ln 40 = 3.7.
 _PLATEAU_MIN_BREATHS, _EARLY_GAS = 8, 0.2
+
+
+def noise_gas(series: Series) -> float:
+    """The share of the starting level beyond which neither noise nor CO2 moves a breath's GAS."""
+    return max(_NOISE_GAS, _NOISE_SDS * series.doubt.gas_sd if series.doubt else 0)
 
 
 def ending_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
@@ -29,11 +36,11 @@ def ending_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
         lci = f" and LCI to {end.lci:.1f}" if end else ""
         reason = f"FRC comes to {frc_ml:.0f} mL{lci}. Check units, delay and dead space."
         yield Flag("implausible", reason, "reject")
-    elif series.gas.min() < -NOISE_GAS:
+    elif series.gas.min() < -noise_gas(series):
         reason = f"End-tidal tracer falls to {series.gas.min():.1%}, so its zero is wrong."
         yield Flag("negative_tracer", reason, "reject", int(np.argmin(series.gas)))
     elif end is not None:
-        yield from _near_threshold(series, end.end_breath, limits)
+        yield from _wide_range(series, end.end_breath, limits)
     elif series.gas[-1] <= END_FRACTION:
         under = int(np.argmax(series.gas[::-1] > END_FRACTION))
         reason = f"The washout stops after {under} of the {END_RUN} breaths needed under 1/40."
@@ -42,29 +49,29 @@ def ending_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
         yield from plateau_flags(series, limits)
 
 
-def _near_threshold(series: Series, end: int, limits: QualitySettings) -> Iterator[Flag]:
-    for sign in (1, -1):
-        other = series.standard(END_FRACTION * (1 + sign * limits.near_threshold_fraction))
-        if other is None or other.end_breath != end:
-            k = end if other is None else min(other.end_breath, end)
-            outcome = f"LCI would be {other.lci:.2f}" if other else "the test would be incomplete"
-            reason = (
-                f"Tracer at breath {k} is {series.gas[k]:.2%}, close to 2.5%. With a threshold "
-                f"{limits.near_threshold_fraction:.0%} {'higher' if sign > 0 else 'lower'}, "
-                f"{outcome}."
-            )
-            yield Flag("near_threshold", reason, "note", k)
-            return
+def _wide_range(series: Series, end: int, limits: QualitySettings) -> Iterator[Flag]:
+    low, high = lci_range(series, limits.near_threshold_fraction)
+    if high > low * (1 + limits.lci_range_fraction):
+        cause = (
+            f"CO2 and the baseline leave tracer uncertain by {series.doubt.gas_sd:.2%} (SD)"
+            if series.doubt
+            else "Tracer lingers close to 2.5%"
+        )
+        reason = (
+            f"{cause}, so the standard LCI could be anything from {low:.2f} to {high:.2f}. The "
+            "volume model uses every breath, and is surer."
+        )
+        yield Flag("lci_uncertain", reason, "note", end)
 
 
 def window_flags(washout: Washout, series: Series) -> Iterator[Flag]:
-    """Whether the wide end-tidal window of other software would end the test elsewhere."""
+    """Whether other software's wide end-tidal window would move LCI more than a repeat does."""
     low, high = WIDE_END_TIDAL_WINDOW
     end_tidal = washout.breaths.expired_level(washout.tracer, WIDE_END_TIDAL_WINDOW)
     other = replace(washout, end_tidal=end_tidal).series.through(series.n_breaths).standard()
-    end = series.end_breath()
-    if end is not None and other is not None and other.end_breath != end:
-        k = min(end, other.end_breath)
+    end = series.standard()
+    if end is not None and other is not None and abs(other.lci / end.lci - 1) > _REPEATABILITY:
+        k = min(end.end_breath, other.end_breath)
         reason = (
             f"Tracer at breath {k} is {series.gas[k]:.2%}, close to 2.5%. Read over {low:.0%} to "
             f"{high:.0%} of each expiration, LCI would be {other.lci:.2f}."
@@ -86,7 +93,8 @@ def plateau_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
         return
     level = float(series.gas[first:].mean())
     fall = -np.polyfit(turnover[first:], series.gas[first:], 1)[0] * limits.plateau_turnovers
-    if level > END_FRACTION and fall < limits.plateau_fall_fraction * level:
+    feigned = 2 * series.doubt.gas_sd if series.doubt else 0
+    if level - feigned > END_FRACTION and fall < limits.plateau_fall_fraction * level:
         reason = (
             f"Tracer flattens at {level:.1%} of its starting level from breath {first}, above "
             "1/40: the sign of a steady leak or a wrong zero."

@@ -7,7 +7,7 @@ import numpy as np
 from mbwsignal.core.derivation import Flag
 from mbwsignal.core.series import Series
 from mbwsignal.quality.breathing import artefact
-from mbwsignal.quality.ending import NOISE_GAS
+from mbwsignal.quality.ending import noise_gas
 from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.balance import Washout
 
@@ -61,11 +61,11 @@ def jump_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
     following = np.append(gas[1:], gas[-1])
     recent = np.maximum(gas[:-2], gas[1:-1])  # A shallow breath reads low, so two are compared.
     raised = np.minimum(gas[2:], following[2:] * (1 + share))
-    rises = np.append([False, False], raised > recent * (1 + share) + NOISE_GAS)
+    rises = np.append([False, False], raised > recent * (1 + share) + noise_gas(series))
     # No lung clears faster than one mixed space of the volume that has been found so far.
     found_ml = np.maximum(series.cevtg[2:-1] / np.maximum(1 - gas[2:-1], 1e-3), 1e-3)
     least = gas[2:-1] / (1 + np.maximum(np.diff(series.cevgm)[2:], 0) / found_ml)
-    falls = np.maximum(gas[3:], following[3:]) < least * (1 - share) - NOISE_GAS
+    falls = np.maximum(gas[3:], following[3:]) < least * (1 - share) - noise_gas(series)
     jumps = np.flatnonzero(rises | np.append([False] * 3, falls))
     if jumps.size:
         k = int(jumps[0])

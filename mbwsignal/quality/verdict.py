@@ -9,6 +9,7 @@ from mbwsignal.quality.ending import ending_flags, plateau_flags
 from mbwsignal.quality.tracer import jump_flags
 from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.indices import series_outcomes
+from mbwsignal.washout.lci_range import lci_range
 
 
 def judge(
@@ -45,7 +46,10 @@ def judge(
             "starting level, without three in a row at or under 1/40."
         )
     status: Status = "ok" if complete else "incomplete"
-    return Derivation(status, reason, tuple(flags), kept, series_outcomes(kept))
+    outcomes = series_outcomes(kept)
+    if complete:
+        outcomes["lci_lo"], outcomes["lci_hi"] = lci_range(kept, limits.near_threshold_fraction)
+    return Derivation(status, reason, tuple(flags), kept, outcomes)
 
 
 def rejected(flags: list[Flag]) -> Derivation:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, Literal
 
 import h5py
@@ -31,7 +31,8 @@ def series_digest(series: Series | None) -> str:
     """What ties a fit, or a prior, to the breaths that it was made from."""
     if series is None:
         return ""
-    return hashlib.sha256(np.stack([series.gas, series.cevgm, series.cevtg]).tobytes()).hexdigest()
+    doubt = np.array(astuple(series.doubt) if series.doubt else ())
+    return hashlib.sha256(np.append(list(series.columns.values()), doubt).tobytes()).hexdigest()
 
 
 def pack_test(derivation: Derivation, row: Row, settings: Mapping[str, Any]) -> Part:
@@ -57,7 +58,8 @@ def pack_test(derivation: Derivation, row: Row, settings: Mapping[str, Any]) -> 
         if derivation.breaths:
             write_columns(group, "breaths", derivation.breaths)
         if (series := derivation.series) is not None:
-            write_columns(group, "series", {"k": series.k, **vars(series)})
+            stored = write_columns(group, "series", {"k": series.k, **series.columns})
+            stored.attrs.update(vars(series.doubt) if series.doubt else {})
         if flags := derivation.flags:
             text = {key: [getattr(f, key) for f in flags] for key in ("name", "reason", "effect")}
             places = {

@@ -10,7 +10,7 @@ import h5py
 import pandas as pd
 
 from mbwsignal.core.derivation import Derivation, Flag
-from mbwsignal.core.series import Series
+from mbwsignal.core.series import SensorDoubt, Series
 from mbwsignal.study.layout import (
     FORMAT,
     FORMAT_VERSION,
@@ -71,7 +71,10 @@ class Study:
     def series(self, test_id: str) -> Series | None:
         """The breaths that may be modelled, or None for a test without any."""
         group = self._test(test_id).get("series")
-        return None if group is None else Series(**read_columns(group, _SERIES))
+        if group is None:
+            return None
+        doubt = {name: float(value) for name, value in group.attrs.items()}
+        return Series(**read_columns(group, _SERIES), doubt=SensorDoubt(**doubt) if doubt else None)
 
     def breaths(self, test_id: str, names: Sequence[str] | None = None) -> dict[str, Floats]:
         """Every breath of the recording: all columns, or those of ``names`` that exist."""

@@ -7,12 +7,13 @@ import numpy as np
 
 from mbwsignal.breaths.detection import Breaths
 from mbwsignal.conditioning.btps import BODY_WATER_FRACTION
-from mbwsignal.core.series import Series
+from mbwsignal.core.series import SensorDoubt, Series
 from mbwsignal.support.arrays import Floats
 
 USUAL_VOLUME_SHARE = 0.25  # A breath within this of the mean volume is a usual one (Spiroware).
 _START_BREATHS = 3  # Averaged for the starting level (the same).
 _TREND_BREATHS = 8  # About the stretch in which a wash-in covers what it still lacks.
+_FEIGNED_RISE_SD = 3.0  # The rise over those breaths that CO2 can feign, in SDs of its wander.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Washout:
     stop: int
     pre_ml: float
     post_ml: float
+    doubt: SensorDoubt | None = None
 
     def k(self, breath: int) -> int:
         """A breath's number in the series."""
@@ -58,7 +60,11 @@ class Washout:
 
     @cached_property
     def shortfall(self) -> float:
-        """How far the lung was from equilibrium with that gas, as a share of it.
+        """How far the lung evidently was from equilibrium with that gas, as a share of it."""
+        return self._lacking(_FEIGNED_RISE_SD * self.doubt.wander_sd if self.doubt else 0)
+
+    def _lacking(self, feigned_rise: float = 0.0) -> float:
+        """What the lung still lacked of the supply, as a share of it.
 
         Water vapour alone can keep expired tracer a few per cent under the dry supply, so that
         much is forgiven once the end-tidal level has stopped rising.
@@ -66,14 +72,14 @@ class Washout:
         levels = self.end_tidal[self.washin : self.first][-_TREND_BREATHS - 1 :]
         below = 1 - self.start_level / self.supply_level
         rise = np.polyfit(np.arange(levels.size), levels, 1)[0] if levels.size > 3 else np.inf
-        rise *= _TREND_BREATHS / self.supply_level
+        rise = rise * _TREND_BREATHS / self.supply_level - feigned_rise
         return float(max(min(below, max(below - BODY_WATER_FRACTION, rise)), 0))
 
     def washin_series(self) -> Series:
         """The wash-in, as a washout of the gas that tracer replaces."""
         during = self.breaths[self.washin : self.first]
         taken_in_ml, given_out_ml = during.carried_ml(self.tracer)
-        full = self.start_level / (1 - self.shortfall)
+        full = self.start_level / (1 - self._lacking())
         out_ml = during.expired_ml - given_out_ml / full
         in_ml = during.inspired_ml - taken_in_ml / self.supply_level
         in_ml -= self.post_ml * (1 - full / self.supply_level)
@@ -83,4 +89,4 @@ class Washout:
     def _series(self, during: Breaths, gas: Floats, net_ml: Floats) -> Series:
         cevgm = np.cumsum(during.expired_ml - self.pre_ml - self.post_ml)
         cevtg = np.cumsum(net_ml) - self.pre_ml * (1 - gas)
-        return Series(np.append(1.0, gas), np.append(0.0, cevgm), np.append(0.0, cevtg))
+        return Series(np.append(1.0, gas), np.append(0.0, cevgm), np.append(0.0, cevtg), self.doubt)

@@ -57,7 +57,7 @@ def cropped(recording, start, stop):
 
 
 def findings(derivation):
-    """The names of its flags, but for the one that any clean test may get."""
+    """The names of its flags, but for the one on where other software would end a clean test."""
     return {flag.name for flag in derivation.flags} - {"near_threshold"}
 
 

@@ -74,7 +74,7 @@ def test_only_changed_files_and_settings_are_redone(derive, folder, out):
     assert named.subject["S001_T1"] == "S001"
     assert derive.done == 0
     path = folder / "S001_T2.txt"
-    path.write_bytes(path.read_bytes()[: int(0.9 * path.stat().st_size)])
+    path.write_bytes(path.read_bytes()[: int(0.72 * path.stat().st_size)])
     assert (derive().status["S001_T2"], derive.done) == ("incomplete", 1)
     wider = derive(Settings(signal={"pre_ml": 6.0}), inputs=[folder / "S002_T1.txt"])
     assert derive.done == 4

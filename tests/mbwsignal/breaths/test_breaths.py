@@ -39,7 +39,6 @@ def test_levels_and_slopes_are_by_volume_not_by_time():
     breaths = detect_breaths(sine_flow(3), 100)
     signal = 500 - breaths.volume_ml  # The volume expired so far.
     assert breaths.expired_level(signal, (0.6, 0.9)) == pytest.approx([375] * 3, rel=2e-3)
-    assert breaths.expired_slope_per_ml(signal, (0.6, 0.9)) == pytest.approx([1] * 3, rel=0.01)
 
 
 @pytest.mark.parametrize(

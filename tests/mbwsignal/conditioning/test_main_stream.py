@@ -2,10 +2,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from mbwsignal.simulate import Breathing, Lung, MainStream, Unit, Waking, lognormal_units
-from tests.mbwsignal.washouts import cropped, derived, findings, infant
+from mbwsignal import Recording
+from mbwsignal.conditioning import chain
+from mbwsignal.simulate import (
+    Breathing,
+    Lung,
+    MainStream,
+    SideStream,
+    Unit,
+    Waking,
+    lognormal_units,
+)
+from tests.mbwsignal.washouts import adult, cropped, derived, findings, flag, infant
 
 FAST = Lung(250, 16, lognormal_units(0.3)), Breathing(65, 60, tidal_cv=0.05)
 
@@ -28,8 +39,8 @@ def test_a_corrected_export_is_left_as_it_is():
         ({"gas_delay_s": 0.04}, {"gas_shift_s": 0.04}, {"alignment": False}),
         ({"gas_delay_s": -0.02}, {"gas_shift_s": -0.02}, {"alignment": False}),
         ({"slow_share": 0.08}, {"step_share": 0.08, "step_tau_s": 6}, {"step_response": False}),
-        ({"flow_offset_l_s": 0.001}, {"flow_offset_ml_s": 1.0}, {"flow_offset": False}),
-        ({"flow_drift_l_s_min": 5e-4}, {"flow_drift_ml_s_per_min": 0.5}, {"flow_offset": False}),
+        ({"flow_offset_l_s": 0.003}, {"flow_offset_ml_s": 3.0}, {"flow_offset": False}),
+        ({"flow_drift_l_s_min": 3e-3}, {"flow_drift_ml_s_per_min": 3.0}, {"flow_offset": False}),
         ({"btps": False}, {"btps_inspired": 1.1078}, {"btps": "off"}),
         ({"temperature_swing_k": 6}, {"expired_gain": 298 / 304}, {"breath_pattern": False}),
         ({"water_dilutes": True}, {"expired_gain": 0.95}, {"breath_pattern": False}),
@@ -47,9 +58,9 @@ def test_each_sensor_fault_is_estimated_and_removed(faults, estimates, switch):
 
 
 def test_all_faults_at_once_are_removed():
-    recording, truth = infant(**vars(MainStream.uncorrected()))
+    recording, truth = infant(**vars(MainStream.uncorrected()) | {"flow_offset_l_s": 0.004})
     assert abs(error(derived(recording, signal={"btps": "apply"}), truth)) < 0.02
-    assert "btps_assumed" in findings(derived(recording))
+    assert "btps_assumed" in findings(derived(infant(**vars(MainStream.uncorrected()))[0]))
 
 
 def test_sensor_drift_is_removed():
@@ -69,13 +80,49 @@ def test_a_slow_tail_is_not_mistaken_for_the_baseline():
     assert found.series.cevtg[-1] == pytest.approx(truth.series.cevtg[22], rel=0.01)
 
 
-@pytest.mark.parametrize(("slow_share", "wander_g_mol"), [(-0.05, 0), (0.06, 0.08)])
-def test_an_untrustworthy_step_response_is_flagged_and_not_applied(slow_share, wander_g_mol):
-    recording = infant(slow_share=slow_share)[0]
-    wander = wander_g_mol * np.sin(np.arange(recording.gas.size) / 1000)
-    found = derived(replace(recording, molar_mass_g_mol=recording.gas + wander))
+def test_a_response_that_overshoots_is_flagged_and_not_applied():
+    found = derived(infant(slow_share=-0.05)[0])
     assert "step_response_uncertain" in findings(found)
     assert found.processing["step_share"] == 0
+
+
+def test_inspired_gas_that_no_response_flattens_is_flagged():
+    recording = infant(slow_share=0.06)[0]
+    wander = 0.08 * np.sin(np.arange(recording.gas.size) / 1000)
+    found = derived(replace(recording, molar_mass_g_mol=recording.gas + wander))
+    assert "strays" in flag(found, "step_response_uncertain").reason
+
+
+@pytest.mark.parametrize("excess", [-0.055, -0.045, 0.045, 0.055])
+def test_volumes_that_a_sound_recording_can_show_are_left_alone(excess):
+    recording = infant()[0]
+    flow = recording.flow_l_s * np.where(recording.flow_l_s < 0, 1 + excess, 1)
+    found = derived(replace(recording, flow_l_s=flow))
+    assert np.array_equal(found.signals["flow_l_s"], flow)
+    assert f"would change FRC by {-excess / 2:+.0%}" in flag(found, "volume_drift").reason
+
+
+def test_a_blurred_front_is_not_taken_for_a_lag():
+    made = adult(SideStream(raw=False))
+    n2 = gaussian_filter1d(made.columns["N2"] / 100, 14)
+    recording = Recording(200, made.columns["Flow_BTPS"], n2, None, "N2", 24, 22)
+    found = derived(recording)
+    assert found.processing["gas_lag_found_s"] > 0.01
+    assert found.processing["gas_shift_s"] == 0
+    assert "was not shifted; that would change FRC by +" in flag(found, "gas_lag").reason
+
+
+def test_a_correction_that_would_cost_the_test_is_withdrawn(monkeypatch):
+    recording, truth = infant()
+    monkeypatch.setattr(chain, "_shift_s", wrong_shift)
+    found = derived(recording)
+    assert (found.status, findings(found)) == ("ok", {"correction_withdrawn"})
+    assert abs(error(found, truth)) < 0.01
+
+
+def wrong_shift(lag, signals, settings, may_shift, log):
+    log.constants["gas_shift_s"] = shift_s = 0.4 * may_shift
+    return shift_s
 
 
 def test_fast_breathing_with_a_shifted_gas_signal_keeps_its_frc():
@@ -83,11 +130,17 @@ def test_fast_breathing_with_a_shifted_gas_signal_keeps_its_frc():
     assert abs(error(derived(recording), truth)) < 0.02
 
 
-def test_a_slow_analyser_is_flagged():
-    recording = infant(who=FAST)[0]
-    kept = np.exp(-np.log(9) / 0.15 / 200)  # A rise time of 150 ms.
+@pytest.mark.parametrize("rise_s", [0.08, 0.12, 0.15])
+def test_a_slow_analyser_is_undone_and_flagged(rise_s):
+    recording, truth = infant(who=FAST)
+    kept = np.exp(-np.log(9) / rise_s / 200)
     slow = 29 + lfilter([1 - kept], [1, -kept], recording.gas - 29)
-    assert "slow_analyser" in findings(derived(replace(recording, molar_mass_g_mol=slow)))
+    found = derived(replace(recording, molar_mass_g_mol=slow))
+    assert found.processing["gas_rise_s"] == pytest.approx(rise_s, rel=0.1)
+    assert abs(error(found, truth)) < 0.03
+    assert "slow_analyser" in findings(found)
+    aligned = replace(recording, molar_mass_g_mol=slow, corrected=True)
+    assert "off by a tenth" in flag(derived(aligned), "slow_analyser").reason
 
 
 def test_a_wrong_dead_space_is_flagged():

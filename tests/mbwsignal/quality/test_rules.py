@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mbwsignal.core.series import Series
+from mbwsignal.core.series import SensorDoubt, Series
 from mbwsignal.derive import derive_file, derive_series
 from mbwsignal.simulate import (
     Apnoea,
@@ -127,11 +127,31 @@ def test_a_slow_tail_is_no_plateau():
     assert derive_series(series(0.2 * 0.96**k + 0.8 * 0.75**k)).flags == ()
 
 
-def test_an_end_breath_at_the_threshold_is_noted_with_the_other_lci():
-    gas = 0.0252 ** (np.arange(26) / 20)
+def test_an_end_breath_at_the_threshold_gives_a_range_and_no_note():
+    found = derive_series(series(0.0252 ** (np.arange(26) / 20)))
+    assert (found.outcomes["end_breath"], found.flags) == (21, ())
+    assert found.outcomes["lci_lo"] == pytest.approx(6.00, abs=0.01)  # That of breath 20.
+    assert found.outcomes["lci_hi"] == pytest.approx(found.outcomes["lci"], abs=0.01)
+
+
+def test_tracer_that_lingers_at_the_threshold_is_noted():
+    gas = np.concatenate([0.8 ** np.arange(17), np.full(9, 0.0252), np.full(3, 0.02)])
     found = derive_series(series(gas))
-    assert (found.outcomes["end_breath"], flag(found, "near_threshold").breath) == (21, 20)
-    assert "LCI would be 6.00" in flag(found, "near_threshold").reason
+    assert flag(found, "lci_uncertain").breath == 26
+    assert found.outcomes["lci_lo"] < 0.75 * found.outcomes["lci"]
+
+
+@pytest.mark.parametrize(("baseline_sd", "flagged"), [(0.002, False), (0.012, True)])
+def test_the_standard_range_follows_the_doubt_about_the_baseline(baseline_sd, flagged):
+    k = np.arange(160)
+    gas = np.exp(-k / 20)  # So that a zero off by b ends the test at 20·ln(1/(0.025 − b)).
+    found = derive_series(Series(gas, 100 * k, 1600 * (1 - gas), SensorDoubt(0, 0, baseline_sd, 0)))
+    for name, off in (("lci_lo", -1.96 * baseline_sd), ("lci_hi", 1.96 * baseline_sd)):
+        cev_ml = 100 * np.ceil(-20 * np.log(0.025 - off))
+        left = np.exp(-cev_ml / 2000)
+        frc_ml = (1600 * (1 - left) + 0.8 * off * cev_ml) / (1 - left - off)
+        assert found.outcomes[name] == pytest.approx(cev_ml / frc_ml, rel=0.003)
+    assert ("lci_uncertain" in findings(found)) == flagged
 
 
 def test_a_leak_that_lasts_is_not_taken_for_a_flow_offset():

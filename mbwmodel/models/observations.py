@@ -60,6 +60,7 @@ class Observations:
     """GAS, and the increments from breath k to k + 1 of CEVGM and CEVTG."""
 
     series: Series
+    recorded: Series  # With the breaths that follow the end of the test.
     gas: Logged
     volume: Logged
     tracer: Logged
@@ -67,9 +68,9 @@ class Observations:
     @classmethod
     def of(cls, series: Series) -> "Observations":
         """The test proper: breaths after the third one at or under 1/40 are not part of it."""
-        series = series.cut()
+        recorded, series = series, series.cut()
         parts = (series.gas, np.diff(series.cevgm), np.diff(series.cevtg))
-        observations = cls(series, *map(Logged.of, parts))
+        observations = cls(series, recorded, *map(Logged.of, parts))
         observations._check()
         return observations
 

@@ -5,10 +5,10 @@ is taken numerically, so the programs' own algebra for it is checked too.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 from scipy.special import expit
 
 from mbwmodel.analyses.agreement import components
@@ -19,6 +19,7 @@ from mbwmodel.fitting.priors import PAPER_PRIOR, Prior
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.registry import target_of
 from mbwsignal import Series
+from mbwsignal.core.series import SensorDoubt
 from tests.generative import agreement_table, gas_curve, reference
 
 SERIES = reference()[0]
@@ -141,12 +142,23 @@ def individual(model, prior):
     return Case(model, data, np.array(centre), natural, log_density)
 
 
-def volume():
-    series, rng = with_holes(), np.random.default_rng(1)
+def sensor_covariance(curve, sigma, doubt):
+    """Of GAS from molar mass: wander, baseline, white noise and the lung's own scatter."""
+    wander = linalg.toeplitz(doubt.wander_memory ** np.arange(curve.size))
+    own = np.diag(0.1 * doubt.wander_sd**2 + (sigma * curve) ** 2)
+    return 0.9 * doubt.wander_sd**2 * wander + doubt.baseline_sd**2 + own
+
+
+def volume(doubt=None):
+    series, rng = replace(with_holes(), doubt=doubt), np.random.default_rng(1)
     root = rng.normal(0, 0.4, (6, 9))
     prior = Prior.from_moments("p", "volume", rng.normal(0, 0.3, 6), root @ root.T)
     data = target_of("volume")(Observations.of(series), prior).stan_data()
-    seen = (series.gas > 0) & (series.k > 0)
+    seen = ((series.gas > 0) | bool(doubt)) & (series.k > 0)
+    mean, covariance = np.array(prior.mean), prior.covariance.copy()
+    if doubt:  # SF6 has next to no background.
+        mean[4] = covariance[4] = covariance[:, 4] = 0
+        covariance[4, 4] = 0.01**2
     balance = np.log(series.cevtg[-1] / np.sum(series.gas[1:] * np.diff(series.cevgm)))
 
     def log_density(z):
@@ -161,11 +173,17 @@ def volume():
 
         rate = optimize.brentq(lambda r: lung(tenth, r) - 0.1, 1e-6, 1, xtol=1e-16)
         curve = np.exp(z[7]) * (background + (1 - background) * lung(series.cevgm[seen], rate))
+        if doubt:  # A Cholesky factor turns errors into each breath's surprise.
+            factor = np.linalg.cholesky(sensor_covariance(curve, sigma, doubt))
+            surprises = np.linalg.solve(factor, series.gas[seen] - curve)
+            gas = stats.t(4).logpdf(surprises) - np.log(np.diag(factor))
+        else:
+            gas = stats.t(4, np.log(curve), sigma).logpdf(np.log(series.gas[seen]))
         return (
-            stats.t(4, np.log(curve), sigma).logpdf(np.log(series.gas[seen])).sum()
+            gas.sum()
             + stats.norm(z[2], data["balance_se"]).logpdf(balance)
             + stats.norm([8, -3.5], [3, 1]).logpdf(z[:2]).sum()
-            + stats.multivariate_normal(prior.mean, prior.covariance).logpdf(z[2:])
+            + stats.multivariate_normal(mean, covariance).logpdf(z[2:])
         )
 
     def natural(q):
@@ -304,6 +322,7 @@ CASES = {
         for name, prior in (("diffuse", None), ("informative", PAPER_PRIOR))
     },
     "volume": volume,
+    "volume-molar-mass": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01)),
     "two_level": hierarchy,
     "three_level": nested,
     **{

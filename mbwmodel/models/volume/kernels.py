@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbwmodel.models.volume import sensor
+from mbwmodel.models.volume.sensor import DEGREES
 from mbwmodel.sampler import mixture, smc, vectormath
 from mbwmodel.sampler.vectormath import SUMS, exp, log
 from mbwsignal.core import series
@@ -11,7 +13,6 @@ from mbwsignal.core.series import END_FRACTION, END_RUN
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.kernel import kernel
 
-DEGREES = 4  # Of the Student t errors: a sigh or an odd breath barely moves the curve.
 _LOG_TENTH = np.log(0.1)
 MOST_BACKGROUND = 0.02  # Under 1/40, so that every washout ends.
 _MOST_BREATHS = 500  # A draw that has not ended by then is read there, at an LCI far over 50.
@@ -21,7 +22,8 @@ class Observed(NamedTuple):
     """The data block of the Stan program."""
 
     volume: Floats
-    log_gas: Floats
+    gas: Floats
+    doubt: Floats
     balance: float
     balance_se: float
     prior_mean: Floats
@@ -70,27 +72,37 @@ def curve(volume: Floats, t: Floats, out: Floats) -> None:
         out[i] += slow[i] * exp(rate[i] * volume[i]) + floor[i]
 
 
-@kernel(uses=[vectormath, smc], fastmath=SUMS)
+@kernel(uses=[vectormath], fastmath=SUMS)
+def curves(volumes: Floats, p: Floats) -> Floats:
+    """GAS after each of ``volumes`` (rows), for each column of parameters ``p``."""
+    out, volume, t = np.empty((volumes.size, p.shape[1])), np.empty(p.shape[1]), terms(p)
+    for k in range(volumes.size):
+        volume.fill(volumes[k])
+        curve(volume, t, out[k])
+    return out
+
+
+@kernel(uses=[vectormath, smc, sensor], fastmath=SUMS)
 def log_density(z: Floats, seen: Observed, out: Floats) -> None:
     """The log posterior, up to a constant."""
     p, n = parameters(z), out.size
-    work, volume, sigma, t = np.empty(n), np.empty(n), p[1], terms(p)
+    fitted, sigma = curves(seen.volume, p), p[1]
     for i in range(n):
-        out[i] = (
-            -seen.volume.size * z[1, i] - 0.5 * ((z[2, i] - seen.balance) / seen.balance_se) ** 2
-        )
-    for k in range(seen.volume.size):
-        volume.fill(seen.volume[k])
-        curve(volume, t, work)
-        level = seen.log_gas[k]
-        for i in range(n):
-            out[i] -= (
-                (DEGREES + 1) / 2 * log(1 + ((level - log(work[i])) / sigma[i]) ** 2 / DEGREES)
-            )
+        out[i] = -0.5 * ((z[2, i] - seen.balance) / seen.balance_se) ** 2
+    if seen.doubt.size:
+        sensor.log_likelihood(seen.gas, fitted, sigma, seen.doubt, out)
+    else:
+        out -= seen.volume.size * z[1]
+        for k in range(seen.volume.size):
+            level, row = np.log(seen.gas[k]), fitted[k]
+            for i in range(n):
+                out[i] -= (
+                    (DEGREES + 1) / 2 * log(1 + ((level - log(row[i])) / sigma[i]) ** 2 / DEGREES)
+                )
     smc.add_normal_prior(z, seen.prior_mean, seen.prior_whitener, out)
 
 
-@kernel(uses=[vectormath, mixture, smc])
+@kernel(uses=[vectormath, mixture, smc, sensor])
 def sample(
     seen: Observed, reference: smc.Reference, effort: smc.Effort, rng: np.random.Generator
 ) -> tuple[Floats, float]:
@@ -104,14 +116,15 @@ def finish(
 ) -> Floats:
     """The consensus end breath, CEV and FRC of the test as each draw would complete it.
 
+    ``gas`` and ``cevtg`` have a row for each measured breath and a column for each draw.
     A breath that was measured lies between its reading and the curve, since its residual is
     part sensor and part lung. Later breaths have the sizes of earlier ones, in random order.
     """
-    n, measured, t = p.shape[1], gas.size - 1, terms(p)
+    n, measured, t = p.shape[1], cevgm.size - 1, terms(p)
     real, level, out = np.asarray(rng.random(n)), np.empty(n), np.empty((3, n))
     volume, tracer, size, run = np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
     for k in range(1, max(_MOST_BREATHS, measured + END_RUN)):
-        if k < measured and gas[k] > 3 * END_FRACTION and not run.any():
+        if k < measured and gas[k].min() > 3 * END_FRACTION and not run.any():
             continue
         for i in range(n):
             like = k if k <= measured else 1 + int(rng.random() * measured)
@@ -123,8 +136,8 @@ def finish(
             if run[i] == END_RUN:
                 continue
             if k <= measured:
-                level[i] += real[i] * (gas[k] - level[i])
-                tracer[i] = cevtg[k]
+                level[i] += real[i] * (gas[k, i] - level[i])
+                tracer[i] = cevtg[k, i]
             else:
                 level[i] *= exp(p[1, i] * rng.standard_normal())
                 tracer[i] += p[2, i] * level[i] * size[i]

@@ -1,0 +1,79 @@
+"""The volume model on tracer that comes from molar mass."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mbwmodel import fit_series
+from mbwmodel.cli import app
+from mbwmodel.fitting.priors import Prior
+from mbwmodel.models.observations import Observations
+from mbwmodel.models.volume import kernels, sensor
+from mbwmodel.models.volume.model import VolumeTarget
+from mbwsignal import Series
+from mbwsignal.core.series import SensorDoubt
+from tests.mbwmodel import densities
+
+DOUBT = SensorDoubt(0.004, 0.7, 0.003, 0.0)
+VOLUME = 30.0 * np.arange(40)
+TRUE_GAS = np.exp(-0.75 * VOLUME / 130)  # 1/40 is passed at breath 22.
+TRUE_LCI = VOLUME[22] / 130
+
+
+def sensed(errors):
+    """One mixed space of 130 mL, with these errors in GAS and in all of its alveolar gas."""
+    errors = np.append(0, errors)
+    cevgm = VOLUME + np.random.default_rng(0).normal(0, 0.01, VOLUME.size) * (VOLUME > 0)
+    cevtg = 130 * (1 - TRUE_GAS) + 0.82 * 30 * np.cumsum(errors)
+    return Series(TRUE_GAS + errors, cevgm, cevtg, DOUBT)
+
+
+def test_the_fast_engines_density_is_scipys():
+    case, rng = densities.CASES["volume-molar-mass"](), np.random.default_rng(1)
+    root = rng.normal(0, 0.4, (6, 9))
+    prior = Prior.from_moments("p", "volume", rng.normal(0, 0.3, 6), root @ root.T)
+    target = VolumeTarget(Observations.of(replace(densities.with_holes(), doubt=DOUBT)), prior)
+    kernels.log_density(case.points().T.copy(), target.seen, found := np.empty(5))
+    assert np.ptp(found - [case.log_density(z) for z in case.points()]) < 1e-5
+
+
+def test_drawn_errors_follow_gaussian_conditioning():
+    curve, n = TRUE_GAS[1:25], 20_000
+    gas = curve + 0.006 * np.sin(np.arange(24) / 4)
+    lasting = densities.sensor_covariance(0 * curve, 0, DOUBT) - 0.1 * 0.004**2 * np.eye(24)
+    gain = lasting @ np.linalg.inv(densities.sensor_covariance(curve, 0.03, DOUBT))
+    arguments = np.tile(curve[:, None], n), np.full(n, 0.03), np.array([0.004, 0.7, 0.003])
+    drawn = sensor.draw_errors(gas, *arguments, np.random.default_rng(0))
+    assert drawn.mean(axis=1) == pytest.approx(gain @ (gas - curve), abs=1.5e-4)
+    assert np.cov(drawn) == pytest.approx(lasting - gain @ lasting, abs=6e-7)
+
+
+@pytest.mark.parametrize("engine", ["fast", "stan"])
+def test_a_low_baseline_does_not_make_lci_falsely_normal(engine):
+    series = sensed(-0.008 + np.random.default_rng(1).normal(0, 0.002, 39))
+    assert series.standard().end_breath <= 20
+    posterior = fit_series(series, model="volume", engine=engine)
+    assert posterior.converged
+    assert posterior.interval()[0] < TRUE_LCI < posterior.interval()[2]
+    assert posterior.interval("frc_model_ml")[1] == pytest.approx(130, rel=0.015)
+    assert series.standard().frc_ml < 0.97 * 130
+
+
+def test_doubt_about_the_scale_widens_frc_by_as_much():
+    series = sensed(np.random.default_rng(1).normal(0, 0.002, 39))
+    plain, doubted = (
+        np.log(fit_series(s, model="volume", engine="fast").draws["frc_model_ml"]).var()
+        for s in (series, replace(series, doubt=replace(DOUBT, scale_sd=0.05)))
+    )
+    assert doubted - plain == pytest.approx(0.05**2, rel=0.1)
+
+
+def test_the_main_job_on_the_real_sensor(real_sensor, tmp_path):
+    options = ["--pre-ml", "24", "--post-ml", "22", "--model", "volume", "-o", str(tmp_path)]
+    app(["run", str(real_sensor / "sensor-sf6.txt"), *options], standalone_mode=False)
+    row = pd.read_csv(tmp_path / "results.csv").iloc[0]
+    assert (row["status"], row["converged"]) == ("ok", True)
+    assert row["frc_model_ml"] == pytest.approx(3745, rel=0.03)
+    assert row["lci_model_lo"] < 6.98 < row["lci_model_hi"] < 1.5 * row["lci_model_lo"]

@@ -45,7 +45,7 @@ def agreement_table(rng, alpha, gamma, omega, tau, sigma, replicates=REPLICATES)
 def series_table(tests):
     """A series CSV's content, from (test_id, subject, series)."""
     return pd.concat(
-        pd.DataFrame({"test_id": test_id, "subject": subject, "k": series.k, **vars(series)})
+        pd.DataFrame({"test_id": test_id, "subject": subject, "k": series.k, **series.columns})
         for test_id, subject, series in tests
     )
 

@@ -16,6 +16,7 @@ _TEST_COLUMNS = (
         for outcome in ("lci_model", "frc_model_ml", "cev_model_ml", "theta")
         for end in ("", "_lo", "_hi")
     ),
+    *("lci_lo", "lci_hi", "step_share", "step_tau_s", "expired_gain", "co2_wander_g_mol"),
     *("model", "prior", "engine", "converged", "duration_s", "review", "review_last_breath"),
     *("review_washout_start_s", "review_pre_ml", "review_post_ml", "review_note"),
 )

@@ -7,6 +7,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
+from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.report.analyses import find_exhibits
 from mbwmodel.report.encoding import script_json
 from mbwmodel.report.overview import describe_study
@@ -28,10 +29,11 @@ _STYLES = ("base", "overview", "tables", "test", "print")
 # They share one scope, so each may use what those before it define.
 _SCRIPTS = (
     *("text", "vocabulary", "study", "review", "table", "overview", "subjects"),
-    *("plots", "signals", "series", "test", "main"),
+    *("plots", "sensor", "signals", "series", "test", "main"),
 )
 
 
+@checks_arguments
 def write_report(
     source: Path | str,
     out: Path | str | None = None,
@@ -39,10 +41,34 @@ def write_report(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Path:
-    """Write ``report.html`` for a study file or its folder, there or in ``out``; return its path.
+    """Write ``report.html`` for a study file or its folder.
 
     With more than 60 tests, their traces go into the folder ``report-traces`` beside the page.
-    Only those that have changed are written again, by ``jobs`` processes if there are hundreds.
+    Only those that have changed are written again.
+
+    Parameters
+    ----------
+    source
+        A ``study.h5``, or the folder that holds one.
+    out
+        The report's folder; unset, the study's.
+    jobs
+        How many processes write the traces of a large study. Unset, every core.
+    progress
+        Called with the step's name, the number of tests done, and the number due.
+
+    Returns
+    -------
+    Path
+        The page.
+
+    Examples
+    --------
+    >>> import mbwsignal
+    >>> _ = mbwsignal.simulate_study("recordings", subjects=1, trials=1)
+    >>> _ = mbwsignal.derive_study("recordings", "out")
+    >>> write_report("out").name
+    'report.html'
     """
     with Study(Path(source).expanduser()) as study:
         folder = study.path.parent if out is None else Path(out).expanduser()

@@ -1,6 +1,12 @@
 // Which view the address asks for, the keys that work everywhere, and printing.
 
-const VIEWS = { overview: () => drawTable(), subjects: () => drawSubjects(), cohort: () => {}, test: showTest };
+const VIEWS = {
+  overview: () => drawTable(),
+  subjects: () => drawSubjects(),
+  sensor: drawSensor,
+  cohort: () => {},
+  test: showTest,
+};
 let view = null;
 
 /** Coming back from a test, the reader finds its row again. */
@@ -14,7 +20,7 @@ async function route(event) {
   const address = location.hash.slice(1);
   const test = testsById.get(new URLSearchParams(address).get("test"));
   const left = shownTest;
-  view = test ? "test" : ["subjects", "cohort"].includes(address) ? address : "overview";
+  view = test ? "test" : ["subjects", "sensor", "cohort"].includes(address) ? address : "overview";
   for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== view;
   for (const link of document.querySelectorAll(".masthead a")) link.ariaCurrent = link.hash === `#${view}` ? "page" : null;
   if (!test) {

@@ -16,12 +16,12 @@ const plotAxis = (title, more) => ({
   ...more,
 });
 
-function plot(element, traces, layout) {
+function plot(element, traces, layout, onClick = pickBreath) {
   if (!window.Plotly) document.head.append(el("script", {}, byId("plotly-source").textContent));
   const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: INK.text };
   const hoverlabel = { bgcolor: "white", bordercolor: INK.quiet, font };
   Plotly.newPlot(element, traces, { font, hoverlabel, showlegend: false, ...layout }, PLOT_CONFIG);
-  element.on("plotly_click", pickBreath);
+  element.on("plotly_click", onClick);
 }
 
 const drawnPlots = () => document.querySelectorAll(".plot.js-plotly-plot");

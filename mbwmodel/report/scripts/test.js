@@ -6,12 +6,14 @@ let shownTest = null;
 let shownDetail = null;
 
 function resultCard(test, name) {
+  const wide = name === "lci" && test.lci_hi > test.lci_lo;
+  const range = wide && el("small", {}, ` (${fixed(test.lci_lo, 2)}–${fixed(test.lci_hi, 2)})`);
   const line = (label, value) => el("p", {}, el("span.quiet", {}, label), value);
   return el(
     "div.card",
     {},
     el("h2", {}, QUANTITIES[name].label),
-    line("Standard", el("span.estimate", {}, el("b", {}, standardValue(test, name)))),
+    line("Standard", el("span.estimate", {}, el("b", {}, standardValue(test, name)), range)),
     test.model && line(name === "end_breath" ? "Model θ" : "Model", modelValue(test, name)),
   );
 }

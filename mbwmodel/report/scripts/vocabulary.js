@@ -15,6 +15,7 @@ const CAUTIONS = ["not_converged", "prior_conflict", "prior_not_converged", "pri
 const CONCERNS = [
   ...CAUTIONS,
   ...["not_fitted", "frc_outlier", "review_outdated", "source_missing", "source_unreadable"],
+  ...["sensor_unusual", "correction_withdrawn", "step_response_uncertain", "flow_offset", "o2_delay", "mmss_delay"],
 ];
 
 const FLAG_LABELS = {
@@ -23,7 +24,11 @@ const FLAG_LABELS = {
   frc_outlier: "FRC outlier",
   frc_spread: "FRC spread",
   incomplete_washin: "incomplete wash-in",
+  lci_uncertain: "standard LCI uncertain",
+  mmss_delay: "MMss delay",
   near_threshold: "end near threshold",
+  no_z_scores: "no z-scores",
+  o2_delay: "O₂ delay",
   review: "reviewer's decision",
 };
 

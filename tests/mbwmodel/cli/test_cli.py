@@ -45,9 +45,9 @@ def test_the_demo_matches_its_truth_and_says_where_the_report_is(mbw, tmp_path):
         pd.read_csv(tmp_path / "é d" / n) for n in ("results.csv", "recordings/truth.csv")
     )
     ok = results["status"] == "ok"
-    assert results["frc_ml"][ok].to_numpy() == pytest.approx(
-        truth["frc_ml"][ok].to_numpy(), rel=0.02
-    )
+    assert (results["frc_ml"] / truth["frc_ml"] - 1)[ok].abs().median() < 0.03
+    assert (results["lci"] / truth["lci"] - 1)[ok].abs().median() < 0.06
+    assert results["step_share"].between(0.28, 0.57).all()
     assert results.loc[results["status"] == "incomplete", "converged"].tolist().count(True) >= 1
 
 

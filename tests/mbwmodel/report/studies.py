@@ -18,7 +18,7 @@ def write_series(path, ids, population="infant", breaths=None):
     for test_id, test in zip(ids, simulate_series(population, len(ids), seed=3), strict=True):
         series = test.series.through((breaths or {}).get(test_id, test.series.n_breaths))
         columns = {"test_id": test_id, "subject": test_id, "k": series.k}
-        tables.append(pd.DataFrame(columns | vars(series)))
+        tables.append(pd.DataFrame(columns | series.columns))
     write_csv(pd.concat(tables), path)
     return path
 

@@ -78,7 +78,7 @@ def test_every_model_is_drawn_through_its_breaths(model, tmp_path):
     bands = detail_of(write_report(tmp_path / "out"), "short")["fit"]["bands"]
     with Study(tmp_path / "out") as study:
         series = study.series("short")
-    for name, measured in vars(series).items():
+    for name, measured in series.columns.items():
         assert matrix(bands[name])[1, 15] == pytest.approx(measured[15], rel=0.1)
 
 

@@ -76,7 +76,7 @@ def simulate(
 
 
 def doctor() -> None:
-    """Say which Stan runtime will be used, and why, and try it."""
+    """Say which Stan runtime will be used, and why; try both engines and a small study."""
     from mbwmodel.cli.doctor import examine
 
     findings = examine()

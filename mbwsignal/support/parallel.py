@@ -1,5 +1,6 @@
 """The same per-test work on this computer's cores, or on a Dask cluster."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import TypeVar
@@ -15,6 +16,9 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _CONNECT_TIMEOUT_S = 10
 _QUEUED_PER_THREAD = 4  # Enough to keep workers busy, few enough to keep memory flat.
+# joblib names a folder for large arrays, and on Windows fails unless that name is ASCII, which a
+# user's temporary folder need not be. With max_nbytes=None the folder is never made.
+_UNUSED_FOLDER = os.environ.get("SYSTEMDRIVE", "") + os.sep
 
 
 def each(
@@ -44,6 +48,7 @@ def each(
             backend="threading" if threads else "loky",
             return_as="generator_unordered",
             max_nbytes=None,
+            temp_folder=_UNUSED_FOLDER,
         )(map(joblib.delayed(work), items))
     if progress:
         progress(label, 0, len(items))

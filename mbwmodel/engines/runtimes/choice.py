@@ -5,7 +5,7 @@ from importlib.metadata import version
 from typing import get_args
 
 from mbwmodel.engines.names import StanEngine
-from mbwmodel.engines.runtimes.interface import Runtime
+from mbwmodel.engines.runtimes.interface import Runtime, ToolchainError
 from mbwsignal.support.errors import InputError
 
 _OLDEST_CMDSTAN = {1: (2, 33), 2: (2, 37)}  # By cmdstanpy's major version.
@@ -16,12 +16,11 @@ def choose_runtime(engine: StanEngine) -> tuple[Runtime, str]:
     """The runtime for ``stan``, ``cmdstan`` or ``stanli``, and why it is that one."""
     # Both are slow to import, and the fast engine does without.
     from mbwmodel.engines.runtimes.cmdstan import CmdStan
-    from mbwmodel.engines.runtimes.embedded import Stanli
 
     if engine not in (known := get_args(StanEngine)):
         raise InputError(f"{engine} is no Stan engine. Choose from {', '.join(known)}.")
     if engine == "stanli":
-        return Stanli(), "it was asked for"
+        return _stanli(), "it was asked for"
     found, why = _find_cmdstan()
     if found:
         return CmdStan(".".join(map(str, found))), why
@@ -30,7 +29,19 @@ def choose_runtime(engine: StanEngine) -> tuple[Runtime, str]:
             f"CmdStan was asked for, but {why}. Run `python -m cmdstanpy.install_cmdstan`, or "
             "use --engine stanli, which needs no compiler."
         )
-    return Stanli(), why
+    return _stanli(), why
+
+
+def _stanli() -> Runtime:
+    try:
+        from mbwmodel.engines.runtimes.embedded import Stanli
+    except (ImportError, OSError) as error:
+        raise ToolchainError(
+            f"Stan's built-in runtime, stanli, is not available on this computer ({error}). Choose "
+            "the fast engine (--engine fast), which draws from the same posterior. Cohort "
+            "analyses need CmdStan here: run `python -m cmdstanpy.install_cmdstan`."
+        ) from error
+    return Stanli()
 
 
 def _find_cmdstan() -> tuple[tuple[int, ...] | None, str]:

@@ -2,6 +2,9 @@
 
 import hashlib
 import logging
+import os
+import re
+import shutil
 from collections.abc import Mapping, Sequence
 from functools import cache
 from tempfile import TemporaryDirectory
@@ -12,6 +15,13 @@ from platformdirs import user_cache_path
 
 from mbwmodel.engines.runtimes.interface import Chains, Sampling, ToolchainError
 from mbwmodel.engines.runtimes.programs import source
+
+# How make, a shell and Windows say that a program is not there.
+_NOT_FOUND = re.compile(
+    r"([\w+.-]+): (?:[Cc]ommand not found|not found)"
+    r"|make[^:\n]*: ([\w+.-]+): No such file"
+    r"|CreateProcess\(NULL, ([\w+.-]+)"
+)
 
 
 @cache
@@ -28,16 +38,30 @@ def _compiled(program: str, cmdstan_version: str) -> cmdstanpy.CmdStanModel:
         try:
             return cmdstanpy.CmdStanModel(stan_file=path)
         except (ValueError, RuntimeError) as error:
-            # cmdstanpy builds in the temporary folder when the cache's path would break make.
-            remedy = (
-                "Set TMPDIR to a folder with no space or ~ in its path"
-                if "without spaces" in str(error)
-                else "Repair its C++ toolchain"
-            )
             raise ToolchainError(
-                f"CmdStan could not compile {path}: {str(error)[-400:]}\n{remedy}, or use "
-                "--engine stanli, which needs no compiler."
+                f"CmdStan could not compile {path}: {str(error)[-400:]}\n{_remedy(str(error))}, "
+                "or use --engine stanli, which needs no compiler."
             ) from error
+
+
+def _remedy(log: str) -> str:
+    # cmdstanpy builds in the temporary folder when the cache's path would break make.
+    if "without spaces" in log:
+        return "Set TMPDIR to a folder with no space or ~ in its path"
+    if tool := _missing_tool(log):
+        package = "RTools" if os.name == "nt" else "build-essential, or Xcode's command line tools"
+        return f"It needs the program {tool}, which is not on the path. Install it ({package})"
+    return "Repair its C++ toolchain"
+
+
+def _missing_tool(log: str) -> str | None:
+    """The program that the log names, or else one that is not there: without make, no log is."""
+    if named := _NOT_FOUND.search(log):
+        return next(name for name in named.groups() if name)
+    make = os.environ.get("MAKE", "mingw32-make" if os.name == "nt" else "make")
+    compilers = os.environ.get("CXX", "").split()[:1] or ["g++", "clang++"]
+    absent = (names[0] for names in ([make], compilers) if not any(map(shutil.which, names)))
+    return next(absent, None)
 
 
 class CmdStan:

@@ -1,3 +1,4 @@
+import sys
 import tempfile
 from pathlib import Path
 from unittest.mock import create_autospec
@@ -97,10 +98,34 @@ def test_the_cmdstan_adapter_keeps_to_cmdstanpys_interface(model_class, tmp_path
         cmdstanpy.write_stan_json(str(tmp_path / f"{name}.json"), content)
 
 
-def test_a_broken_toolchain_is_reported_and_no_other_sampler_steps_in(model_class):
-    model_class.side_effect = ValueError("make: g++: not found")
-    with pytest.raises(ToolchainError, match=r"g\+\+: not found"):
+@pytest.mark.parametrize(
+    "log",
+    [
+        "/bin/sh: 1: g++: not found",
+        "make: g++: No such file or directory",
+        "process_begin: CreateProcess(NULL, g++ -std=c++17 -c main.cpp, ...) failed.",
+    ],
+)
+def test_a_missing_compiler_is_named_and_no_other_sampler_steps_in(model_class, log):
+    model_class.side_effect = ValueError(log + "\nmake: *** Error 127" * 40)
+    with pytest.raises(ToolchainError, match=r"needs the program g\+\+, .* --engine stanli"):
         cmdstan.CmdStan("2.37").sample("paper", DATA, ["beta3"], RUN)
+
+
+def test_a_missing_make_is_named(installed, monkeypatch, tmp_path):
+    installed("2.37.0")
+    monkeypatch.setattr(cmdstan, "user_cache_path", lambda *_, **__: tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ToolchainError, match=r"needs the program (mingw32-)?make,"):
+        cmdstan.CmdStan("2.37").sample("paper", DATA, ["beta3"], RUN)
+
+
+def test_without_stanli_the_user_is_told_to_choose_the_fast_engine(installed, monkeypatch):
+    installed("2.20.0")
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    monkeypatch.delitem(sys.modules, "mbwmodel.engines.runtimes.embedded", raising=False)
+    with pytest.raises(InputError, match="--engine fast"):
+        choose_runtime("stan")
 
 
 def test_folders_that_make_cannot_work_in_are_not_blamed_on_the_toolchain(

@@ -1,8 +1,9 @@
 """From folders of recordings to a study file and its tables. See docs/batches.md."""
 
-from mbwsignal.batch.notices import StudyWarning, listed, warn
+from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.run import derive_study
 from mbwsignal.batch.tables import write_tables
 from mbwsignal.batch.visits import visits_table
+from mbwsignal.support.errors import StudyWarning
 
 __all__ = ["StudyWarning", "derive_study", "listed", "visits_table", "warn", "write_tables"]

@@ -3,21 +3,9 @@
 import warnings
 from collections.abc import Iterable
 
+from mbwsignal.support.errors import StudyWarning
+
 _MOST_LISTED = 5
-
-
-class StudyWarning(UserWarning):
-    """The run went on, but its user should know this before using the results.
-
-    `derive_study` gives it, for example when files have gone missing since the last run.
-
-    Examples
-    --------
-    To make a script stop at one:
-
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", StudyWarning)
-    """
 
 
 def warn(message: str) -> None:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mbwsignal.batch.sources import KEY_SUFFIX, Origin, Source, printable
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.spreadsheet import read_table
 from mbwsignal.support.tables import write_csv
-from mbwsignal.support.text import read_table
 
 _COLUMNS = ("kind", "pseudonym", "name", "within")
 _SHORTEST_NAME = 3  # Anything shorter identifies nobody, and would match a reason's own words.

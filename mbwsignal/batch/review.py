@@ -12,7 +12,8 @@ from mbwsignal.batch.sources import folded, read_typed
 from mbwsignal.core.derivation import Decision
 from mbwsignal.study import Row
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import MISSING, numbers
+from mbwsignal.support.spreadsheet import numbers
+from mbwsignal.support.text import MISSING
 
 _NUMBERS = ("last_breath", "washout_start_s", "pre_ml", "post_ml")
 _COLUMNS = ("test_id", "decision", *_NUMBERS, "note")

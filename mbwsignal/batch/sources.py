@@ -14,7 +14,8 @@ from mbwsignal.batch.notices import warn
 from mbwsignal.formats.series_csv import SeriesEntry, read_series
 from mbwsignal.study import STUDY_NAME, series_digest
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import MAX_BYTES, read_table
+from mbwsignal.support.spreadsheet import read_table
+from mbwsignal.support.text import MAX_BYTES
 
 MANIFEST_NAME = "manifest.csv"
 KEY_SUFFIX = ".pseudonym-key.csv"

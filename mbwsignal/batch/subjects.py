@@ -13,7 +13,8 @@ from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded, printable, r
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import MISSING, numbers
+from mbwsignal.support.spreadsheet import numbers
+from mbwsignal.support.text import MISSING
 
 NOBODY: Row = {"subject": "", "visit": "", "age_years": np.nan, "sex": "", "height_cm": np.nan}
 _ALIASES = {"age": "age_years", "height": "height_cm", "gender": "sex", "subject_id": "subject"}

@@ -9,7 +9,7 @@ from mbwsignal.formats import series_csv
 from mbwsignal.formats.sheet import Header, Sheet
 from mbwsignal.settings import InputSettings, Settings
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import read_table
+from mbwsignal.support.spreadsheet import read_table
 
 _BREATH, _FRC, _CEV = "breath #", "frc [l]", "cev-ds [l]"
 _GAS = ("deelci(norm) [%]", "deefrc(norm) [%]")  # The first is the one that ends the test.

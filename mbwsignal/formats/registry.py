@@ -13,7 +13,7 @@ from mbwsignal.formats.sheet import Header, Sheet, candidate_headers, plain_typo
 from mbwsignal.settings import DEFAULTS, Format, InputSettings, Settings
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import read_utf8
+from mbwsignal.support.spreadsheet.workbook import read_pages
 
 _Recognises = Callable[[Header, InputSettings], bool]
 _Reads = Callable[[Sheet, Settings], Recording | Series]
@@ -70,18 +70,18 @@ def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Se
     expect("path", path, str, PathLike)
     expect("settings", settings, Settings)
     path = Path(path)
-    text = plain_typography(read_utf8(path))
-    chosen = settings.input.format
-    readers = list(_READERS.values()) if chosen == "auto" else [_READERS[chosen]]
-    found: tuple[_Reads, Header] | None = None
-    for header in candidate_headers(text):  # A title may mention the names, so the last one counts.
-        if found is not None and header.is_data:
-            break
-        read = next((read for knows, read in readers if knows(header, settings.input)), None)
-        if read is not None and (found is None or header.end > found[1].end):
-            found = read, header
-    if found is not None:
-        return found[0](Sheet(path, text, found[1]), settings)
+    chosen, found = settings.input.format, {}
+    for page in read_pages(path):
+        text = plain_typography(page.text)
+        if known := _recognised(text, settings.input):
+            found[page.sheet] = known[0], Sheet(path, text, known[1])
+    if len(found) > 1:
+        raise InputError(
+            f"{path} has a test on each of the sheets {', '.join(map(repr, found))}. Save each as "
+            "a file of its own."
+        )
+    for read, sheet in found.values():
+        return read(sheet, settings)
     if chosen != "auto":
         raise InputError(
             f"{path} lacks the header row of the format {chosen}. Check format and the column "
@@ -91,3 +91,15 @@ def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Se
         f"{path} is not a known kind of washout file: no header row names time, flow and a gas. "
         "Export it from WBreath or Spiroware, or name its columns under [input] in the settings."
     )
+
+
+def _recognised(text: bytes, settings: InputSettings) -> tuple[_Reads, Header] | None:
+    readers = list(_READERS.values()) if settings.format == "auto" else [_READERS[settings.format]]
+    found: tuple[_Reads, Header] | None = None
+    for header in candidate_headers(text):  # A title may mention the names, so the last one counts.
+        if found is not None and header.is_data:
+            break
+        read = next((read for knows, read in readers if knows(header, settings)), None)
+        if read is not None and (found is None or header.end > found[1].end):
+            found = read, header
+    return found

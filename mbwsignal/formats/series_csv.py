@@ -9,7 +9,7 @@ import pandas as pd
 from mbwsignal.core.series import SensorDoubt, Series
 from mbwsignal.support.arrays import Floats, Ints
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import numbers, read_table
+from mbwsignal.support.spreadsheet import numbers, read_table
 
 COLUMNS = ("k", "gas", "cevgm", "cevtg")
 DOUBT_COLUMNS = tuple(field.name for field in fields(SensorDoubt))  # Optional.

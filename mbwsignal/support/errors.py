@@ -1,4 +1,4 @@
-"""The errors that bad input raises."""
+"""The errors that bad input raises, and the warning for doubtful input."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,18 @@ class InputError(ValueError):
 
 class TooLittleDataError(InputError):
     """Sound input, but not enough of it for the analysis. The message says how much would do."""
+
+
+class StudyWarning(UserWarning):
+    """The run went on, but its user should know this before using the results.
+
+    `derive_study` gives it, for example when files have gone missing since the last run.
+
+    Examples
+    --------
+    To make a script stop at one:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", StudyWarning)
+    """

@@ -21,8 +21,8 @@ from mbwsignal.batch import listed, warn
 from mbwsignal.formats.series_csv import COLUMNS as SERIES_COLUMNS
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress, each
+from mbwsignal.support.spreadsheet import numbers, read_table
 from mbwsignal.support.tables import write_csv
-from mbwsignal.support.text import numbers, read_table
 
 COLUMNS = ("item", "meth", "repl", "y")
 _OUTCOMES = {"lci": "lci_model", "cev_ml": "cev_model_ml", "frc_ml": "frc_model_ml"}

@@ -1,0 +1,16 @@
+"""Tables as people keep them: CSV in any dress, or a workbook."""
+
+from mbwsignal.support.spreadsheet.cells import dates, numbers
+from mbwsignal.support.spreadsheet.columns import Column, headings, name_key, remark
+from mbwsignal.support.spreadsheet.table import NoHeaderError, read_table
+
+__all__ = [
+    "Column",
+    "NoHeaderError",
+    "dates",
+    "headings",
+    "name_key",
+    "numbers",
+    "read_table",
+    "remark",
+]

@@ -1,15 +1,9 @@
-"""Putting the page together."""
+"""The saved report."""
 
-from datetime import date
-from importlib.resources import files
 from pathlib import Path
 
-import jinja2
-from markupsafe import Markup
-
 from mbwmodel.fitting.arguments import checks_arguments
-from mbwmodel.report.analyses import find_exhibits
-from mbwmodel.report.encoding import script_json
+from mbwmodel.report.frame import Edition, render_page
 from mbwmodel.report.overview import describe_study
 from mbwmodel.report.traces import (
     FOLDER,
@@ -20,17 +14,10 @@ from mbwmodel.report.traces import (
     remove_stale,
     write_missing,
 )
-from mbwsignal.study import MBW_VERSION, Study
+from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress
 from mbwsignal.support.tables import replacing
-
-_STYLES = ("base", "overview", "tables", "test", "print")
-# They share one scope, so each may use what those before it define.
-_SCRIPTS = (
-    *("text", "vocabulary", "study", "review", "table", "overview", "subjects"),
-    *("plots", "sensor", "signals", "series", "test", "main"),
-)
 
 
 @checks_arguments
@@ -89,27 +76,10 @@ def write_report(
 
 
 def _render(study: Study, entries: dict[str, Entry], inline: bool) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("mbwmodel.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     keys = {test_id: entry.key for test_id, entry in entries.items()}
-    return environment.get_template("report.html").render(
-        name=study.path.resolve().parent.name,
-        version=MBW_VERSION,
-        today=date.today(),
-        study=script_json(describe_study(study, keys) | {"folder": FOLDER}),
+    return render_page(
+        Edition("mbwmodel.report", "report.html", styles=(), scripts=("saved",)),
+        study.path,
+        describe_study(study, keys) | {"folder": FOLDER},
         details=dict(details(study, entries.values())) if inline else {},
-        exhibits=find_exhibits(study.path),
-        styles=_joined("styles", _STYLES, "css"),
-        scripts=_joined("scripts", _SCRIPTS, "js"),
-        plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
     )
-
-
-def _joined(folder: str, names: tuple[str, ...], suffix: str) -> Markup:
-    home = files("mbwmodel.report") / folder
-    return Markup("\n".join((home / f"{name}.{suffix}").read_text("utf-8") for name in names))

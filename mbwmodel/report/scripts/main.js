@@ -1,13 +1,20 @@
 // Which view the address asks for, the keys that work everywhere, and printing.
 
 const VIEWS = {
-  overview: () => drawTable(),
+  overview: () => [drawCounts(), drawTable()],
   subjects: () => drawSubjects(),
   sensor: drawSensor,
   cohort: () => {},
   test: showTest,
 };
+const KEYS = {
+  test: { n: () => stepTest(1), p: () => stepTest(-1), escape: () => (location.hash = lastList) },
+  overview: { "/": () => filters.elements.words.focus() },
+  subjects: { "/": () => subjectFilters.elements.words.focus() },
+};
 let view = null;
+let firstView = "overview";
+let lastList = "overview"; // Where the reader was before opening a test.
 
 /** Coming back from a test, the reader finds its row again. */
 function returnTo(test) {
@@ -20,11 +27,12 @@ async function route(event) {
   const address = location.hash.slice(1);
   const test = testsById.get(new URLSearchParams(address).get("test"));
   const left = shownTest;
-  view = test ? "test" : ["subjects", "sensor", "cohort"].includes(address) ? address : "overview";
+  view = test ? "test" : address !== "test" && Object.hasOwn(VIEWS, address) ? address : firstView;
   for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== view;
   for (const link of document.querySelectorAll(".masthead a")) link.ariaCurrent = link.hash === `#${view}` ? "page" : null;
   if (!test) {
     shownTest = null;
+    lastList = view;
     clearPlots();
   }
   await VIEWS[view](test);
@@ -36,12 +44,7 @@ async function route(event) {
 function pressKey(event) {
   const typing = event.target.matches("textarea, select, input:not([type=radio], [type=checkbox])");
   if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
-  const actions = {
-    test: { n: () => stepTest(1), p: () => stepTest(-1), escape: () => (location.hash = "overview") },
-    overview: { "/": () => filters.elements.words.focus() },
-    subjects: { "/": () => subjectFilters.elements.words.focus() },
-  };
-  const action = actions[view]?.[event.key.toLowerCase()];
+  const action = KEYS[view]?.[event.key.toLowerCase()];
   if (!action) return;
   event.preventDefault();
   action();
@@ -59,6 +62,3 @@ window.addEventListener("keydown", pressKey);
 window.addEventListener("beforeprint", () => prepare(true));
 window.addEventListener("afterprint", () => prepare(false));
 setUpTable();
-setUpOverview();
-showUnsaved();
-route();

@@ -35,7 +35,7 @@ function tile(outcome) {
   );
 }
 
-function setUpOverview() {
+function drawCounts() {
   const distinct = (valueOf) => [...new Set(tests.map(valueOf))].filter(Boolean);
   const due = tests.filter((test) => test.attention).length;
   const total = counted(tests.length, "test");

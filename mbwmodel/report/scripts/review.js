@@ -1,11 +1,11 @@
-// A reviewer's decisions: the form, what is unsaved, and review.csv.
+// A reviewer's decisions: the form, and the drafts in it that the study does not hold yet.
 
 const REVIEW_FIELDS = ["decision", "last_breath", "washout_start_s", "pre_ml", "post_ml", "note"];
 const reviewForm = byId("review");
 const drafts = new Map(); // By test: decisions made on this page.
 const unfinished = new Set(); // Tests whose draft mbw would refuse.
-let savedDrafts = new Map();
 let underReview = null;
+let picking = "last_breath"; // The field that a click in a plot fills.
 
 function storedDecision(test) {
   const cell = (name) => String(test[name === "decision" ? "review" : `review_${name}`] ?? "");
@@ -16,8 +16,6 @@ const decisionOf = (test) => drafts.get(test) ?? storedDecision(test);
 const sameDecision = (a, b) => REVIEW_FIELDS.every((name) => a[name] === b[name]);
 const hasDecision = (decision) => Object.values(decision).some(present);
 const isPending = (test) => !sameDecision(decisionOf(test), storedDecision(test));
-const isUnsaved = (test) => !sameDecision(decisionOf(test), savedDrafts.get(test) ?? storedDecision(test));
-const unsavedCount = () => [...drafts.keys()].filter(isUnsaved).length;
 
 function decisionLabel(test) {
   const { decision, last_breath, note, ...overrides } = decisionOf(test);
@@ -33,6 +31,7 @@ function fillReview({ decision, ...typed }) {
 
 /** Fill the form for a test. Without its `detail`, the number of breaths is not known. */
 function showReview(test, detail) {
+  if (underReview !== test) pick("last_breath");
   underReview = test;
   const fields = reviewForm.elements;
   const decision = decisionOf(test);
@@ -53,7 +52,6 @@ function readReview(event) {
   if (!cutting) fields.last_breath.value = "";
   else if (event.target.name === "decision") fields.last_breath.value ||= underReview.n_breaths || "";
   drafts.set(underReview, Object.fromEntries(REVIEW_FIELDS.map((name) => [name, fields[name].value.trim()])));
-  byId("saved").hidden = true;
   refreshReview();
 }
 
@@ -62,65 +60,24 @@ function refreshReview() {
   fields.last_breath.disabled = byId("cut-fields").hidden = fields.decision.value !== "cut";
   const invalid = reviewForm.querySelector("input:invalid");
   unfinished[invalid && drafts.has(underReview) ? "add" : "delete"](underReview);
-  let state = hasDecision(storedDecision(underReview)) ? "This decision has been applied." : "";
-  if (isPending(underReview)) state = "Not applied yet: save review.csv and run mbw with it.";
-  if (invalid) state = `${invalid.labels[0].textContent.trim()}: ${invalid.validationMessage}`;
-  byId("review-state").textContent = state;
-  byId("undo").hidden = !isPending(underReview);
-  showUnsaved();
+  showReviewState(invalid && `${invalid.labels[0].textContent.trim()}: ${invalid.validationMessage}`);
 }
 
-function showUnsaved() {
-  const count = unsavedCount();
-  const obstacle = unfinished.size ? `; correct ${unfinished.size} before saving` : "";
-  byId("unsaved").textContent = (count ? counted(count, "unsaved change") : "No unsaved changes") + obstacle;
-  byId("unsaved").parentElement.classList.toggle("due", count > 0);
+function pick(name) {
+  picking = name;
+  reviewForm.elements.washout_start_s.classList.toggle("picking", name === "washout_start_s");
 }
 
-/** Take a breath that was clicked in a plot as the last one kept, while a cut is being made. */
-function pickBreath(event) {
-  const k = event.points.map((point) => point.customdata).find((breath) => breath >= 1);
-  const field = reviewForm.elements.last_breath;
-  if (!k || field.disabled) return;
-  field.value = k;
-  field.dispatchEvent(new Event("input", { bubbles: true }));
-}
-
-/** The rule of escape_cell in mbwsignal/support/tables.py, then CSV's own quoting. */
-function csvCell(text) {
-  const safe = /^'*[=+\-@\t\r]/.test(text) ? `'${text}` : text;
-  return /[",;\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
-}
-
-/** Every decision, old and new. A withdrawn one needs its empty row, or it would stay stored. */
-function reviewCsv() {
-  const listed = tests.filter((test) => hasDecision(decisionOf(test)) || isPending(test));
-  const rows = listed.map((test) => [test.test_id, ...REVIEW_FIELDS.map((name) => decisionOf(test)[name])]);
-  const lines = [["test_id", ...REVIEW_FIELDS], ...rows].map((row) => `${row.map(csvCell).join(",")}\r\n`);
-  return `\ufeff${lines.join("")}`; // Without the mark, Excel misreads accents.
-}
-
-function saveReview() {
-  const [faulty] = unfinished;
-  if (faulty) {
-    location.hash = testAddress(faulty);
-    if (faulty === underReview && !byId("test-view").hidden) reviewForm.reportValidity();
-    return;
-  }
-  const href = URL.createObjectURL(new Blob([reviewCsv()], { type: "text/csv" }));
-  el("a", { href, download: "review.csv" }).click();
-  savedDrafts = new Map(drafts);
-  byId("saved").hidden = false;
-  showUnsaved();
+/** Take a click in a plot as the last breath kept or, after a visit to its field, as the washout's start. */
+function pickBreath({ points }) {
+  const field = reviewForm.elements[picking];
+  const k = points.map((point) => point.customdata).find((breath) => breath >= 1);
+  const value = picking === "last_breath" ? k : signalPlot.data?.includes(points[0].data) && points[0].x.toFixed(2);
+  if (!value || field.disabled) return;
+  field.value = value;
+  pick("last_breath");
+  for (const name of ["input", "change"]) field.dispatchEvent(new Event(name, { bubbles: true }));
 }
 
 reviewForm.addEventListener("input", readReview);
-byId("save").addEventListener("click", saveReview);
-byId("undo").addEventListener("click", () => {
-  fillReview(storedDecision(underReview));
-  reviewForm.dispatchEvent(new Event("input"));
-  reviewForm.querySelector("input:checked").focus();
-});
-window.addEventListener("beforeunload", (event) => {
-  if (unsavedCount()) event.preventDefault();
-});
+reviewForm.addEventListener("focusin", ({ target }) => pick(target.name === "washout_start_s" ? target.name : "last_breath"));

@@ -29,15 +29,6 @@ function testNotices(test) {
   ];
 }
 
-function missingTraces() {
-  return el(
-    "p.notice",
-    { role: "alert" },
-    `This test's plots are in the folder ${study.folder}, which is missing or out of date. `,
-    "Keep that folder beside report.html (unpack both, if they came in a zip file), or run mbw report again.",
-  );
-}
-
 function flagItem(flag, detail) {
   const place = [present(flag.breath) && `breath ${plain(flag.breath)}`, present(flag.time_s) && `${fixed(flag.time_s, 1)} s`];
   const where = place.filter(Boolean).join(", ");
@@ -112,6 +103,7 @@ async function showTest(test) {
   shownTest = test;
   const detail = await loadDetail(test);
   if (shownTest !== test) return; // The reader has moved on.
+  const span = timeline?.test === test && signalPlot.layout && [...signalPlot.layout.xaxis.range];
   clearPlots();
   showHeading(test);
   showReview(test, detail);
@@ -124,15 +116,16 @@ async function showTest(test) {
   byId("signals-card").hidden = !detail?.signals;
   byId("series-card").hidden = !detail?.washout.length;
   shownDetail = detail;
-  if (detail) drawPlots(test, detail);
+  if (detail) drawPlots(test, detail, span);
 }
 
-/** The text is painted first, and a reader who steps on does not wait for the plots. */
-async function drawPlots(test, detail) {
+/** The text is painted first, and a reader who steps on does not wait for the plots. A `span` keeps the zoom. */
+async function drawPlots(test, detail, span) {
   for (const draw of [detail.signals && drawSignals, detail.washout.length && drawSeries].filter(Boolean)) {
     await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
     if (shownTest !== test || shownDetail !== detail) return;
     draw(test, detail);
+    if (draw === drawSignals && span && span[1] - span[0] < timeline.whole[1]) showTime((span[0] + span[1]) / 2, span[1] - span[0]);
   }
 }
 

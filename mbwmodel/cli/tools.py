@@ -41,12 +41,13 @@ def advise(
 def simulate(
     out: o.Out,
     subjects: Annotated[int, Option(min=1, help="How many subjects.")] = 10,
-    trials: Annotated[int, Option(min=1, help="Tests for each.")] = 3,
+    trials: Annotated[int, Option(min=1, help="Tests for each, at each visit.")] = 3,
+    visits: Annotated[int, Option(min=1, help="Visits for each.")] = 1,
     paper_shape: Annotated[
         bool, Option("--paper-shape", help="Instead, the paper's 432 infants and 1,197 tests.")
     ] = False,
     population: Annotated[
-        str, Option(help="infant, uneven-infant, healthy, diseased, mixed, or one kind of disease.")
+        str, Option(help="infant, uneven-infant, healthy, diseased, mixed, long-tail, and others.")
     ] = "infant",
     file_format: Annotated[
         str | None,
@@ -71,6 +72,7 @@ def simulate(
         artefact_share=artefact_share,
         artefacts=artefact or (),
         seed=seed,
+        visits=visits,
     )
     say(f"Wrote {len(truth)} simulated recordings, truth.csv and manifest.csv to {out}")
 

@@ -37,7 +37,7 @@ ARTEFACTS = (*KINDS, "duplicate")
 # concentration.
 _GAS_CV, _GAS_SD = 0.015, 0.001
 _VOLUME_CV, _TRACER_CV = 0.01, 0.02
-_FIRST_VISIT = datetime(2024, 1, 1, 9)
+_FIRST_VISIT, _DAYS_BETWEEN_VISITS = datetime(2024, 1, 1, 9), 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,14 @@ class SimulatedTest:
     family: str
     series: Series
     truth: Truth
+    visit: int = 1
 
 
 @dataclass(frozen=True)
 class _Trial:
     subject: Subject
     subject_number: int
+    visit: int
     number: int
     setup: Setup
     seed: tuple[int, ...]
@@ -73,6 +75,7 @@ def simulate_series(
     subjects: int = 10,
     trials: int | Sequence[int] = 1,
     seed: int = 0,
+    visits: int = 1,
 ) -> list[SimulatedTest]:
     """Washouts with per-breath measurement error, each ending with its third breath under 1/40.
 
@@ -87,6 +90,8 @@ def simulate_series(
         How many subjects, and their trials: one number, or each subject's own.
     seed
         The same seed gives the same tests.
+    visits
+        Each has that many trials, which are numbered on from one visit to the next.
 
     Returns
     -------
@@ -99,14 +104,13 @@ def simulate_series(
     ['S001_T1', 'S001_T2']
     """
     tests = []
-    for trial in _trials(population, subjects, trials, seed):
+    for trial in _trials(population, subjects, trials, seed, visits):
         rng = np.random.default_rng(trial.seed)
         # Far enough past the end for the measured series to confirm its own.
         truth = quick_washout(trial.setup, rng, until=0.8 * ONE_FORTIETH)
         series = until_confirmed(_measure(truth.series, rng))
-        tests.append(
-            SimulatedTest(trial.test_id, trial.subject_id, trial.subject.family, series, truth)
-        )
+        names = trial.test_id, trial.subject_id, trial.subject.family
+        tests.append(SimulatedTest(*names, series, truth, trial.visit))
     return tests
 
 
@@ -121,6 +125,7 @@ def simulate_study(
     artefacts: str | Sequence[str] = (),
     flow: Breathing | None = None,
     seed: int = 0,
+    visits: int = 1,
 ) -> pd.DataFrame:
     """Write recordings, ``manifest.csv`` and ``truth.csv`` into ``folder``; return the truth.
 
@@ -128,7 +133,7 @@ def simulate_study(
     ----------
     folder
         Made if it does not exist.
-    subjects, trials, population, seed
+    subjects, trials, population, seed, visits
         As for `simulate_series`.
     file_format
         A name in `FORMATS`, or a sensor. By default infants get a molar-mass sensor like the real
@@ -152,7 +157,7 @@ def simulate_study(
     ['S001_T1.txt']
     """
     folder = Path(folder)
-    planned = list(_trials(population, subjects, trials, seed))
+    planned = list(_trials(population, subjects, trials, seed, visits))
     sensor = _sensor(file_format, planned[0].setup, seed)
     kinds = _assign_kinds(len(planned), artefact_share, artefacts, sensor, seed)
     try:
@@ -172,20 +177,23 @@ def simulate_study(
 
 
 def _trials(
-    population: str, subjects: int, trials: int | Sequence[int], seed: int
+    population: str, subjects: int, trials: int | Sequence[int], seed: int, visits: int
 ) -> Iterator[_Trial]:
     """Every subject and trial has its own random stream, so a larger study extends a smaller."""
     counts = [trials] * subjects if isinstance(trials, int) else list(trials)
-    if subjects < 1 or len(counts) != subjects or min(counts) < 1 or seed < 0:
+    if subjects < 1 or len(counts) != subjects or min(*counts, visits) < 1 or seed < 0:
         raise InputError(
-            "Ask for at least one subject, at least one trial (one number, or one for each "
-            "subject) and a seed of 0 or more."
+            "Ask for at least one subject, one visit and one trial (one number, or one for each "
+            "subject), and a seed of 0 or more."
         )
     for index, count in enumerate(counts):
         rng = np.random.default_rng([seed, index + 1])
-        subject = draw_subject(population, index, rng)
-        for number in range(1, count + 1):
-            yield _Trial(subject, index + 1, number, subject.trial(rng), (seed, index + 1, number))
+        first = draw_subject(population, index, rng)
+        for visit in range(1, visits + 1):
+            subject = first if visit == 1 else first.later(rng)
+            for number in range((visit - 1) * count + 1, visit * count + 1):
+                stream = seed, index + 1, number
+                yield _Trial(subject, index + 1, visit, number, subject.trial(rng), stream)
 
 
 def _measure(exact: Series, rng: np.random.Generator) -> Series:
@@ -250,7 +258,7 @@ def _write_trial(
         "washout_start_s": recording.washout_start_s,
         "artefact": kind if spoilers else "",
         "artefact_breath": getattr(spoilers[0], "breath", None) if spoilers else None,
-        "visit": 1,
+        "visit": trial.visit,
         "age_years": round(subject.age_years, 2),
         "sex": subject.sex,
         "height_cm": round(subject.height_cm, 1),
@@ -271,7 +279,8 @@ def _draw_artefact(kind: str, setup: Setup, seed: tuple[int, ...]) -> Artefact:
 def _file_name(trial: _Trial, sensor: Sensor) -> str:
     if isinstance(sensor, MainStream):
         return f"{trial.test_id}.txt"
-    when = _FIRST_VISIT + timedelta(days=trial.subject_number - 1, minutes=trial.number)
+    days = trial.subject_number - 1 + _DAYS_BETWEEN_VISITS * (trial.visit - 1)
+    when = _FIRST_VISIT + timedelta(days=days, minutes=trial.number)
     return (
         f"{'A' if sensor.raw else 'B'}-{when:%Y%m%d-%H%M%S}-{trial.subject_id}-{sensor.tracer}"
         f"MultiBreathWashoutTest-Set{reducer_set(trial.setup.apparatus.post_ml)}.txt"

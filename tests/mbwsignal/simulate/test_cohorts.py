@@ -35,6 +35,34 @@ def test_diseased_families_have_long_irregular_washouts(family):
     assert all(t.series.n_breaths == t.series.end_breath() + 2 for t in tests)
 
 
+def test_long_tails_are_shaped_like_57_real_washouts():
+    """The real SD within a visit has some 35 degrees of freedom, so is known to a quarter."""
+    tests = simulate_series("long-tail", 150, 2)
+    table, deciles = outcomes(tests), [0.1, 0.5, 0.9]
+    log_lci = np.log(table.lci)
+    assert log_lci.std() == pytest.approx(0.17, abs=0.02)
+    assert np.sqrt(log_lci.groupby(table.subject).var().mean()) == pytest.approx(0.042, rel=0.25)
+    assert table.end_breath.quantile(deciles).tolist() == pytest.approx([31, 42, 51], rel=0.12)
+    early = {t: pd.DataFrame(vars(s.series.standard(1 / t)) for s in tests) for t in (3, 5, 10, 20)}
+    turnovers = [cut.lci.median() for cut in early.values()]
+    assert turnovers == pytest.approx([1.84, 2.71, 4.08, 5.77], rel=0.04)
+    assert log_lci.corr(early[10].lci) == pytest.approx(0.72, abs=0.1)
+    for threshold, real in ((10, [0.79, 0.88, 0.93]), (20, [0.88, 0.93, 0.96])):
+        seen = early[threshold].frc_ml / table.frc_ml
+        assert seen.quantile(deciles).tolist() == pytest.approx(real, abs=0.03)
+
+
+def test_later_visits_extend_the_first_and_differ_more_than_its_trials(tmp_path):
+    once, twice = (simulate_series("uneven-infant", 60, 2, visits=n) for n in (1, 2))
+    assert [t.truth.lci for t in twice if t.visit == 1] == [t.truth.lci for t in once]
+    frc = np.log([t.truth.true_frc_ml for t in twice]).reshape(60, 2, 2)
+    assert np.std(frc[:, 0, 0] - frc[:, 1, 0]) > 1.05 * np.std(frc[..., 0] - frc[..., 1])
+    simulate_study(tmp_path, 1, 1, "long-tail", visits=2)
+    manifest = pd.read_csv(tmp_path / "manifest.csv")
+    assert manifest.visit.tolist() == [1, 2]
+    assert manifest.file.str[:10].tolist() == ["B-20240101", "B-20240129"]
+
+
 def test_a_seed_fixes_every_byte_and_a_larger_study_extends_a_smaller(tmp_path):
     for name, subjects, seed in (("a", 1, 1), ("b", 2, 1), ("c", 1, 2)):
         simulate_study(tmp_path / name, subjects, 1, seed=seed)
@@ -71,6 +99,7 @@ def test_older_subjects_get_spiroware_names_and_the_share_of_artefacts_asked_for
         {"subjects": 0},
         {"trials": [1, 2]},
         {"seed": -1},
+        {"visits": 0},
     ],
 )
 def test_a_wrong_request_is_refused_before_anything_is_written(options, tmp_path):

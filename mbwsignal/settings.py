@@ -101,7 +101,7 @@ class QualitySettings(Section):
     sigh_ratio: float = Field(default=1.75, gt=1)
     """A breath over this multiple of the median tidal volume is a sigh."""
     sigh_sd: float = Field(default=3.0, ge=0)
-    """It must also lie this many SDs above it (in logs), which spares uneven breathers."""
+    """It must also be as rare as this many SDs (in logs), judging by the other breaths."""
     margin_breaths: int = Field(default=5, ge=0)
     """A sigh or leak within this many breaths before the washout rejects the test."""
     leak_step_fraction: float = Field(default=0.3, gt=0)

@@ -27,13 +27,12 @@ def advise(
     """During a test: the LCI so far, and whether it may stop."""
     chosen, advice = o.settings_from(settings, locals()), None
     for advice in mbwmodel.advise_file(file, precision, chosen, follow_s=follow * patience):
-        verdict = "CAN STOP" if advice.can_stop else "REPEAT" if advice.finished else "GO ON"
         estimate = (
             f"LCI {advice.lci:.2f} ({advice.lci_lo:.2f}-{advice.lci_hi:.2f}), "
             f"{advice.breaths_left:.0f} breaths left. "
         )
-        line = f"Breath {advice.n_breaths}: {estimate * (advice.lci > 0)}{verdict}. {advice.reason}"
-        say(line, "green" if advice.can_stop else None)
+        line = f"Breath {advice.n_breaths}: {estimate * (advice.lci > 0)}{advice.verdict}."
+        say(f"{line} {advice.reason}", "green" if advice.can_stop else None)
     if advice is None or not advice.lci > 0:
         raise Exit(1)
 

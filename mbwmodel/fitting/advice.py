@@ -16,7 +16,7 @@ from mbwmodel.models.registry import Model
 from mbwmodel.settings import DEFAULTS, Settings
 from mbwsignal import Derivation, derive_file, derive_series, simulate_series
 from mbwsignal.core.series import END_RUN, Series
-from mbwsignal.formats.series_csv import checked, read_series
+from mbwsignal.formats.series_csv import read_series
 from mbwsignal.support.errors import InputError
 
 _UNCALIBRATED_DEPTH = 1 / 10  # The paper discourages any use of tests shorter than this.
@@ -65,6 +65,11 @@ class Advice:
     calibrated: bool = False
     finished: bool = False
 
+    @property
+    def verdict(self) -> str:
+        """What to tell the operator: ``GO ON``, ``CAN STOP`` or ``REPEAT``."""
+        return "CAN STOP" if self.can_stop else "REPEAT" if self.finished else "GO ON"
+
 
 @checks_arguments
 def advise(
@@ -78,7 +83,8 @@ def advise(
 ) -> Advice:
     """Fit the breaths so far with the fast engine, and say whether the test may stop.
 
-    With no calibration the interval is not to be trusted in uneven lungs, and the advice says so.
+    The series is first judged as `derive_series` judges it. With no calibration the interval is not
+    to be trusted in uneven lungs, and the advice says so.
 
     Parameters
     ----------
@@ -113,7 +119,7 @@ def advise(
     True
     """
     method = Method(model, load_prior(prior), None, seed, load_calibration(calibration))
-    return _advise(checked(series), method, precision_percent)
+    return _on(derive_series(series), method, precision_percent)
 
 
 def _advise(series: Series, method: Method, precision_percent: float) -> Advice:
@@ -156,7 +162,7 @@ def advise_file(
     *,
     follow_s: float = 0,
 ) -> Iterator[Advice]:
-    """`advise` on a file, which may still be growing. The quality rules are heeded too.
+    """`advise` on a file, which may still be growing. A recording is judged on its signals too.
 
     Parameters
     ----------

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mbwsignal.conditioning.correction import MAD_TO_SD
 from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import Gaps
+from mbwsignal.quality.ending import student
 from mbwsignal.settings import QualitySettings
 from mbwsignal.support.arrays import Bools, Floats
 from mbwsignal.support.kernel import kernel
@@ -19,14 +20,17 @@ _BASELINE_BREATHS = 20
 _START_LEVEL_BREATHS = 5  # ERS/ATS consensus, 2013.
 _MIN_BREATHS_BEFORE = 3
 _STILL_SHARE = 0.15  # Of tidal volume: how far volume may wander in a pause.
+# The SD of log tidal volume in a subject who is awake, and how many breaths that guess is worth.
+_AWAKE_SD, _AWAKE_BREATHS = 0.3, 15
+_ALIKE_BREATHS = 2  # Neighbours are alike in size, so this many count as one.
+_TAME_SDS = 2.5
 
 
 def breathing_flags(washout: Washout, gaps_s: Gaps, limits: QualitySettings) -> Iterator[Flag]:
     """Every finding in the flow signal, up to the washout's last breath."""
     breaths = washout.breaths[: washout.stop]
     ratio = np.maximum(breaths.inspired_ml, breaths.expired_ml) / _local_usual_ml(washout)
-    spread = MAD_TO_SD * np.median(np.abs(np.log(ratio)))
-    sighs = ratio > max(limits.sigh_ratio, np.exp(limits.sigh_sd * spread))
+    sighs = (ratio > limits.sigh_ratio) & _beyond_chance(np.log(ratio), limits.sigh_sd)
     for breath in np.flatnonzero(sighs).tolist():
         if washout.k(breath) > -limits.margin_breaths:  # An earlier sigh does no harm.
             what = f"A sigh of {ratio[breath]:.1f} times the usual volume"
@@ -57,6 +61,25 @@ def start_shift(washout: Washout) -> float:
     levels_ml = before.volume_ml[before.end]
     tidal_ml = (before.inspired_ml + before.expired_ml)[-_START_LEVEL_BREATHS:].mean() / 2
     return float((levels_ml[-1] - levels_ml[:-1].mean()) / tidal_ml)
+
+
+def _beyond_chance(sizes: Floats, sds: float) -> Bools:
+    """Which log sizes lie above the prediction limit that the other breaths give.
+
+    A few breaths say little of the usual size or its spread, so the limit is Student's, and the
+    spread starts from that of people who are awake.
+    """
+    n, sizes = sizes.size, sizes - np.median(sizes)
+    prior = _AWAKE_BREATHS * _AWAKE_SD**2
+    rough = np.sqrt(
+        (prior + n * (MAD_TO_SD * np.median(np.abs(sizes))) ** 2) / (_AWAKE_BREATHS + n)
+    )
+    tame = np.clip(sizes, -_TAME_SDS * rough, _TAME_SDS * rough)  # One sigh must not hide another.
+    usual = (tame.sum() - tame) / (n - 1)
+    freedom = _AWAKE_BREATHS + n - 2
+    variance = (prior + tame @ tame - tame**2 - (n - 1) * usual**2) / freedom
+    reach = student(sds, freedom / _ALIKE_BREATHS)
+    return sizes - usual > reach * np.sqrt(variance * (1 + _ALIKE_BREATHS / (n - 1)))
 
 
 def _local_usual_ml(washout: Washout) -> float:

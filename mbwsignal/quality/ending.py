@@ -9,6 +9,7 @@ from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import WIDE_END_TIDAL_WINDOW
 from mbwsignal.core.series import END_FRACTION, END_RUN, Series
 from mbwsignal.settings import QualitySettings
+from mbwsignal.support.arrays import Floats
 from mbwsignal.washout.balance import Washout
 from mbwsignal.washout.lci_range import lci_range
 
@@ -17,11 +18,18 @@ _REPEATABILITY = 0.042  # The SD of LCI between the real trials of one visit.
 _FRC_RANGE_ML = (10.0, 12_000.0)
 _MIN_LCI = 3.0  # One perfectly mixed space without dead space has ln 40 = 3.7.
 _PLATEAU_MIN_BREATHS, _EARLY_GAS = 8, 0.2
+_PLATEAU_SDS = 2.0
+_PLATEAU_SPANS = (1, 2, 3)  # Of `plateau_turnovers`: a noisy plateau takes longer to show.
 
 
 def noise_gas(series: Series) -> float:
     """The share of the starting level beyond which neither noise nor CO2 moves a breath's GAS."""
     return max(_NOISE_GAS, _NOISE_SDS * series.doubt.gas_sd if series.doubt else 0)
+
+
+def student(sds: float, freedom: float) -> float:
+    """How many estimated SDs are as rare as ``sds`` known ones (Fisher's expansion of t)."""
+    return sds * (1 + (sds**2 + 1) / (4 * freedom))
 
 
 def ending_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
@@ -80,23 +88,31 @@ def window_flags(washout: Washout, series: Series) -> Iterator[Flag]:
 
 
 def plateau_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
-    """Whether an unfinished washout has stopped falling."""
+    """Whether an unfinished washout has stopped falling, beyond what its scatter could hide."""
     # FRC is read early on, because the cause of a plateau goes on adding tracer.
     k = int(np.argmax(series.gas < _EARLY_GAS)) or series.n_breaths
     frc_ml = series.cevtg[k] / max(1 - series.gas[k], 1e-3)
     if series.end_breath() is not None or frc_ml <= 0:
         return
     turnover = series.cevgm / frc_ml
-    first = int(np.searchsorted(turnover, turnover[-1] - limits.plateau_turnovers))
-    first = min(first, series.n_breaths - _PLATEAU_MIN_BREATHS)
-    if first < 1:
-        return
-    level = float(series.gas[first:].mean())
-    fall = -np.polyfit(turnover[first:], series.gas[first:], 1)[0] * limits.plateau_turnovers
     feigned = 2 * series.doubt.gas_sd if series.doubt else 0
-    if level - feigned > END_FRACTION and fall < limits.plateau_fall_fraction * level:
-        reason = (
-            f"Tracer flattens at {level:.1%} of its starting level from breath {first}, above "
-            "1/40: the sign of a steady leak or a wrong zero."
-        )
-        yield Flag("plateau", reason, "reject", first)
+    for span in _PLATEAU_SPANS:
+        first = int(np.searchsorted(turnover, turnover[-1] - span * limits.plateau_turnovers))
+        first = min(first, series.n_breaths - _PLATEAU_MIN_BREATHS)
+        if first < 1:
+            return
+        level = float(series.gas[first:].mean())
+        fall = _steepest_fall(turnover[first:], series.gas[first:]) * limits.plateau_turnovers
+        if level - feigned > END_FRACTION and fall < limits.plateau_fall_fraction * level:
+            reason = (
+                f"Tracer flattens at {level:.1%} of its starting level from breath {first}, above "
+                "1/40: the sign of a steady leak or a wrong zero."
+            )
+            yield Flag("plateau", reason, "reject", first)
+            return
+
+
+def _steepest_fall(turnover: Floats, gas: Floats) -> float:
+    """The upper confidence limit of the fall in GAS for each turnover."""
+    (slope, _), covariance = np.polyfit(turnover, gas, 1, cov=True)
+    return float(student(_PLATEAU_SDS, gas.size - 2) * np.sqrt(covariance[0, 0]) - slope)

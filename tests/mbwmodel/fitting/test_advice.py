@@ -32,6 +32,23 @@ def test_gas_that_is_not_normalised_is_not_taken_for_a_finished_washout():
         advise(Series(0.04 * SERIES.gas, SERIES.cevgm, SERIES.cevtg).through(8))
 
 
+@pytest.mark.parametrize(
+    ("gas", "cause"),
+    [
+        (0.04 + 0.96 * 0.8 ** np.arange(50), "flattens"),
+        (0.8 ** np.arange(14) * np.where(np.arange(14) < 4, 1, 2), "leak"),
+    ],
+)
+def test_a_series_is_judged_by_the_quality_rules(gas, cause):
+    advice = advise(Series(gas, 30.0 * np.arange(gas.size), 100 * (1 - 0.8 ** np.arange(gas.size))))
+    assert advice.verdict == "REPEAT"
+    assert cause in advice.reason
+
+
+def test_a_washout_that_has_not_begun_goes_on():
+    assert [advise(SERIES.through(k)).verdict for k in range(4)] == ["GO ON"] * 4
+
+
 def follow(path, content, cuts):
     """Let the file grow to each cut, in mid-line, whenever advice has been given."""
     path.write_bytes(content[: cuts[0]])

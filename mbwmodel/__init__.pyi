@@ -16,3 +16,8 @@ from .run import run_study as run_study
 from .settings import Settings as Settings
 from .study.export import export_study as export_study
 from .study.fit import fit_study as fit_study
+from .study.memory import study_settings as study_settings
+from .study.review import Reviewed as Reviewed
+from .study.review import decide as decide
+from .study.review import save_decisions as save_decisions
+from .study.review import undo as undo

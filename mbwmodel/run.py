@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from mbwmodel.fitting.arguments import checks_arguments
-from mbwmodel.fitting.method import Method
 from mbwmodel.report import write_report
 from mbwmodel.settings import DEFAULTS, Settings
 from mbwmodel.study.fit import fit_stored
+from mbwmodel.study.memory import FitMemory
 from mbwsignal.batch import derive_study
 from mbwsignal.study import STUDY_NAME
 from mbwsignal.support.parallel import Progress
@@ -22,6 +23,7 @@ def run_study(
     settings: Settings = DEFAULTS,
     *,
     review: Path | str | None = None,
+    own_settings: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -34,19 +36,22 @@ def run_study(
     Parameters
     ----------
     inputs
-        Recordings, or folders of them.
+        Recordings, or folders of them. An empty list stands for all that the study has had.
     out
         The folder for results. It is made if need be.
     settings
-        How to derive and fit.
+        How to derive and fit. One that is left out keeps the value that the study remembers.
     review
         A ``review.csv`` of decisions to apply.
+    own_settings
+        Whether the settings for deriving are for the tests in ``inputs`` alone.
     jobs
         Cores to use; by default all.
     scheduler
         The address of a Dask scheduler to send the work to.
     progress
-        Called with the name of a stage, the items done, and the items in all.
+        Called with the name of a stage, the items done, and the items in all. An exception that
+        it raises cancels the run, and the next run takes up the finished work.
 
     Returns
     -------
@@ -63,10 +68,11 @@ def run_study(
     >>> run_study(["recordings"], "study", fast, jobs=1)["converged"].tolist()
     [True, True]
     """
-    method = Method.of(settings.fit)  # A bad prior should not wait until all is derived.
-    derive_study(
-        inputs, out, settings, review=review, jobs=jobs, scheduler=scheduler, progress=progress
-    )
-    results = fit_stored(Path(out) / STUDY_NAME, method, jobs, scheduler, progress)
+    path = Path(out).expanduser() / STUDY_NAME
+    memory = FitMemory.at(path).changed(settings.fit)
+    memory.method()  # A bad prior should not wait until all is derived.
+    work: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    derive_study(inputs, out, settings, review=review, own_settings=own_settings, **work)
+    results = fit_stored(path, memory, **work)
     write_report(out, jobs=jobs, progress=progress)
     return results

@@ -1,5 +1,6 @@
 from .batch import StudyWarning as StudyWarning
 from .batch import derive_study as derive_study
+from .batch import survey_study as survey_study
 from .core.derivation import Decision as Decision
 from .core.derivation import Derivation as Derivation
 from .core.derivation import Flag as Flag

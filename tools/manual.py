@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 def commands() -> Iterator[str]:
     """Each command's help, with a table of its arguments and options."""
     for name, command in typer.main.get_command(app).commands.items():
-        needed = " ".join(_call(p) for p in command.params if p.required)
+        needed = " ".join(_call(p) for p in command.params if p.required or p.nargs == -1)
         yield f"### mbw {name}\n\n{command.help}\n\n```console\nmbw {name} {needed}\n```"
         if command.params:
             hints = get_type_hints(command.callback)

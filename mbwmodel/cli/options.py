@@ -7,11 +7,14 @@ from typer import Argument, Option
 
 from mbwmodel.engines import names
 from mbwmodel.models import registry
+from mbwsignal.support.errors import InputError
 
 if TYPE_CHECKING:
     from mbwmodel.settings import Settings
 
-Inputs = Annotated[list[Path], Argument(help="Recordings, or folders of them.")]
+Inputs = Annotated[
+    list[Path] | None, Argument(help="Recordings, or folders of them. Unset, the study's own.")
+]
 Source = Annotated[Path, Argument(exists=True, help="A study file, its folder, or a series CSV.")]
 StudyFile = Annotated[Path, Argument(exists=True, help="A study file, or its folder.")]
 Out = Annotated[Path, Option("--out", "-o", file_okay=False, help="The folder for results.")]
@@ -30,6 +33,12 @@ SubjectPattern = Annotated[
 Manifest = Annotated[Path | None, Option(exists=True, help="A CSV of each file's subject.")]
 Pseudonyms = Annotated[bool | None, Option(help="Replace names of files and subjects in output.")]
 Review = Annotated[Path | None, Option(exists=True, help="A review.csv of decisions to apply.")]
+OwnSettings = Annotated[
+    bool, Option("--own-settings", help="Keep these settings for these inputs alone.")
+]
+Reset = Annotated[
+    list[str] | None, Option(help="A remembered setting to return to its default, or all.")
+]
 
 Model = Annotated[registry.Model | None, Option(help="The model.  [default: paper]")]
 Prior = Annotated[str | None, Option(help="diffuse, paper, or a prior.json.  [default: diffuse]")]
@@ -56,4 +65,11 @@ def settings_from(path: Path | None, given: dict[str, Any]) -> "Settings":
     overrides = {
         section: {name: given.get(name) for name, _ in table} for section, table in DEFAULTS
     }
-    return Settings.load(path, overrides)
+    chosen = Settings.load(path, overrides).model_dump(exclude_unset=True)
+    reset = {name.replace("-", "_") for name in given.get("reset") or ()}
+    if unknown := reset - {"all", *(name for _, table in DEFAULTS for name, _ in table)}:
+        raise InputError(f"--reset {min(unknown)} names no setting. Give one such as pre_ml.")
+    for section, table in DEFAULTS:
+        defaults = {k: v for k, v in table if k in reset or ("all" in reset and k != "pseudonyms")}
+        chosen[section] = defaults | chosen.get(section, {})
+    return Settings(**chosen)

@@ -8,7 +8,7 @@ from typer import Option
 import mbwmodel
 import mbwsignal
 from mbwmodel.cli import options as o
-from mbwmodel.cli.terminal import progress_bars, say, show_results
+from mbwmodel.cli.terminal import progress_bars, say, show_remembered, show_results
 
 
 def demo(out: o.Out = Path("mbw-demo"), engine: o.Engine = None, jobs: o.Jobs = None) -> None:
@@ -17,13 +17,15 @@ def demo(out: o.Out = Path("mbw-demo"), engine: o.Engine = None, jobs: o.Jobs = 
     mbwsignal.simulate_study(
         out / "recordings", 4, 3, artefact_share=1 / 3, artefacts=("waking", "sigh", "leak")
     )
-    run([out / "recordings"], out, engine=engine, jobs=jobs)
+    run([out / "recordings"], out=out, engine=engine, jobs=jobs)
 
 
 def run(
-    inputs: o.Inputs,
+    inputs: o.Inputs = None,
+    *,
     out: o.Out,
     settings: o.SettingsFile = None,
+    reset: o.Reset = None,
     pre_ml: o.PreMl = None,
     post_ml: o.PostMl = None,
     crosstalk: o.Crosstalk = None,
@@ -31,6 +33,7 @@ def run(
     manifest: o.Manifest = None,
     pseudonyms: o.Pseudonyms = None,
     review: o.Review = None,
+    own_settings: o.OwnSettings = False,
     model: o.Model = None,
     prior: o.Prior = None,
     calibration: o.Calibration = None,
@@ -41,9 +44,17 @@ def run(
 ) -> None:
     """The main job: derive, fit and report a folder of recordings."""
     chosen = o.settings_from(settings, locals())
+    show_remembered(mbwmodel.study_settings(out), chosen)
     with progress_bars() as progress:
         results = mbwmodel.run_study(
-            inputs, out, chosen, review=review, jobs=jobs, scheduler=scheduler, progress=progress
+            inputs or [],
+            out,
+            chosen,
+            review=review,
+            own_settings=own_settings,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
         )
     try:
         show_results(results, out, fitted=True)
@@ -52,9 +63,11 @@ def run(
 
 
 def derive(
-    inputs: o.Inputs,
+    inputs: o.Inputs = None,
+    *,
     out: o.Out,
     settings: o.SettingsFile = None,
+    reset: o.Reset = None,
     pre_ml: o.PreMl = None,
     post_ml: o.PostMl = None,
     crosstalk: o.Crosstalk = None,
@@ -62,14 +75,23 @@ def derive(
     manifest: o.Manifest = None,
     pseudonyms: o.Pseudonyms = None,
     review: o.Review = None,
+    own_settings: o.OwnSettings = False,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Derive series, flags and standard outcomes, with no model."""
     chosen = o.settings_from(settings, locals())
+    show_remembered(mbwmodel.study_settings(out), chosen)
     with progress_bars() as progress:
         results = mbwsignal.derive_study(
-            inputs, out, chosen, review=review, jobs=jobs, scheduler=scheduler, progress=progress
+            inputs or [],
+            out,
+            chosen,
+            review=review,
+            own_settings=own_settings,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
         )
     _refresh_report(out, jobs)
     show_results(results, out, fitted=False)
@@ -79,6 +101,7 @@ def fit(
     source: o.Source,
     out: o.Out,
     settings: o.SettingsFile = None,
+    reset: o.Reset = None,
     model: o.Model = None,
     prior: o.Prior = None,
     calibration: o.Calibration = None,
@@ -89,6 +112,7 @@ def fit(
 ) -> None:
     """Fit a model to each test of a study or a series CSV."""
     chosen = o.settings_from(settings, locals())
+    show_remembered(mbwmodel.study_settings(out), chosen)
     with progress_bars() as progress:
         results = mbwmodel.fit_study(
             source, out, chosen, jobs=jobs, scheduler=scheduler, progress=progress

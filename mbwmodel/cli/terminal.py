@@ -11,6 +11,8 @@ import typer
 if TYPE_CHECKING:
     import pandas as pd
 
+    from mbwmodel.settings import Settings
+
 MOST_ROWS = 20
 _CONTROL = dict.fromkeys((*range(32), 127), " ")
 
@@ -44,6 +46,19 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
             bars.update(tasks[label], completed=done, total=total)
 
         yield update
+
+
+def show_remembered(remembered: "Settings", given: "Settings") -> None:
+    """Print the settings that hold from earlier runs, though they were not given now."""
+    now = given.model_dump(exclude_unset=True)
+    held = [
+        f"{name} = {value}"
+        for section, table in remembered.model_dump(exclude_defaults=True).items()
+        for name, value in table.items()
+        if name not in now.get(section, {})
+    ]
+    if held:
+        say(_cell(f"The study remembers {', '.join(held)}. --reset NAME restores a default."))
 
 
 def show_table(

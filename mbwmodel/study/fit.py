@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-import shutil
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -12,9 +12,10 @@ from mbwmodel.engines.runtimes.interface import ToolchainError
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.method import Method
 from mbwmodel.settings import DEFAULTS, Settings
+from mbwmodel.study.memory import FitMemory
 from mbwmodel.study.source import is_study
 from mbwmodel.study.stored import stored
-from mbwsignal.batch import derive_study, write_tables
+from mbwsignal.batch import derive_study, moved, record_changes, warn, write_tables
 from mbwsignal.core.series import Series
 from mbwsignal.study import (
     MBW_VERSION,
@@ -23,12 +24,22 @@ from mbwsignal.study import (
     Row,
     Study,
     StudyWriter,
+    filled,
     pack_fit,
     series_digest,
 )
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress, each
-from mbwsignal.support.tables import replacing
+
+_CAUSES = (
+    "model",
+    "prior",
+    "prior_digest",
+    "calibration_digest",
+    "engine",
+    "engine_version",
+    "seed",
+)
 
 
 @checks_arguments
@@ -53,7 +64,8 @@ def fit_study(
     out
         The folder for results. It is made if need be.
     settings
-        Its ``fit`` section gives the model, prior, calibration, engine and seed.
+        Its ``fit`` section gives the model, prior, calibration, engine and seed. One that is left
+        out keeps the value that the study remembers.
     jobs
         Cores to use; by default all.
     scheduler
@@ -77,13 +89,17 @@ def fit_study(
     >>> fit_study("study", "study", fast)["engine"].tolist()
     ['fast', 'fast']
     """
-    method, source, path = Method.of(settings.fit), Path(source), Path(out) / STUDY_NAME
+    source, path = Path(source), Path(out) / STUDY_NAME
+    fitted_here = FitMemory.at(path)
+    memory = FitMemory.at(source) if is_study(source) and not fitted_here.settings else fitted_here
+    memory = memory.changed(settings.fit)
+    memory.method()  # A prior that does not suit the model is refused before any work.
     if is_study(source):
         _bring(source, path)
     else:
         _refuse_to_mix(source, path)
         derive_study([source], out, settings, jobs=jobs, progress=progress)
-    return fit_stored(path, method, jobs, scheduler, progress)
+    return fit_stored(path, memory, jobs, scheduler, progress)
 
 
 def _refuse_to_mix(table: Path, path: Path) -> None:
@@ -115,10 +131,8 @@ def _bring(source: Path, path: Path) -> None:
         with Study(source) as theirs, Study(path) as ours:
             if json.dumps(theirs.rows("results")) == json.dumps(ours.rows("results")):
                 return
-    with StudyWriter(path):
-        pass  # Refuses while another run writes there, and leaves no journal behind.
-    with replacing(path) as scratch:
-        shutil.copyfile(source, scratch)
+    with StudyWriter(path) as writer:
+        writer.become(source)
 
 
 def _holdings(results: pd.DataFrame) -> set[tuple[str, ...]]:
@@ -132,37 +146,58 @@ def _holdings(results: pd.DataFrame) -> set[tuple[str, ...]]:
 
 
 def fit_stored(
-    path: Path, method: Method, jobs: int | None, scheduler: str | None, progress: Progress | None
+    path: Path,
+    memory: FitMemory,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
 ) -> pd.DataFrame:
     """Fit those tests of the study file whose stored fit is missing or out of date."""
-    how = json.dumps([method.provenance, MBW_VERSION], sort_keys=True)
-    fingerprint = hashlib.sha256(how.encode()).hexdigest()[:16]
-    with StudyWriter(path):
-        pass  # Takes up what a killed run left, so that every series can be read.
-    with StudyWriter(path) as writer:
+    method = memory.method()
+    run = partial(each, label="Fitting", jobs=jobs, scheduler=scheduler, progress=progress)
+
+    def fit_due() -> None:
+        fingerprint = _fingerprint(method)
+        tied = {t: (f["series_sha256"], f.get("fit_fingerprint")) for t, f in writer.fits.items()}
         due = [
             test_id
             for test_id, row in writer.results.items()
-            if row["series_sha256"]
-            and writer.fits.get(test_id, {}).get("fit_fingerprint") != fingerprint
+            if row["series_sha256"] and tied.get(test_id) != (row["series_sha256"], fingerprint)
         ]
         with Study(path) as study:
             tests = [(test_id, series) for test_id in due if (series := study.series(test_id))]
-        work, threads = partial(_fit_test, method, fingerprint), method.suits_threads(len(tests))
-        for part in each(
-            work,
-            tests,
-            "Fitting",
-            jobs=jobs,
-            threads=threads,
-            scheduler=scheduler,
-            progress=progress,
-        ):
+        for part in run(partial(fit_test, method), tests, threads=method.suits_threads(len(tests))):
             writer.add(part)
+
+    with StudyWriter(path, resumes=["fits"]) as writer:
+        writer.memory["fit"] = asdict(memory)
+        fit_due()
+        if writer.catch_up():
+            fit_due()
+        with Study(path) as before:
+            notice = record_changes(before, "fits", writer.fits, partial(_why, before))
+    if notice:
+        warn(notice)
     return write_tables(path)
 
 
-def _fit_test(method: Method, fingerprint: str, test: tuple[str, Series]) -> Part:
+def _why(before: Study, old: Row, new: Row) -> str:
+    """What changed a test's fit."""
+    names = [n for n in _CAUSES if filled(old).get(n) != filled(new).get(n)]
+    causes = [moved(name, old.get(name), new.get(name)) for name in names]
+    if (fit := before.fit(str(old["test_id"]))) and fit.attributes["mbw_version"] != MBW_VERSION:
+        causes.append(moved("mbw", fit.attributes["mbw_version"], MBW_VERSION))
+    return " and ".join(causes) or "it was fitted again"
+
+
+def _fingerprint(method: Method) -> str:
+    how = json.dumps([method.provenance, MBW_VERSION], sort_keys=True)
+    return hashlib.sha256(how.encode()).hexdigest()[:16]
+
+
+def fit_test(method: Method, test: tuple[str, Series]) -> Part:
+    """One test's fit, or the reason why it has none, ready to store."""
+    fingerprint = _fingerprint(method)
     test_id, series = test
     row: Row = {"test_id": test_id, "series_sha256": series_digest(series)}
     try:

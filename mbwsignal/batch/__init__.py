@@ -1,9 +1,25 @@
 """From folders of recordings to a study file and its tables. See docs/batches.md."""
 
+from mbwsignal.batch.amend import review_test
+from mbwsignal.batch.changes import moved, record_changes
+from mbwsignal.batch.memory import recall
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.run import derive_study
+from mbwsignal.batch.survey import survey_study
 from mbwsignal.batch.tables import write_tables
 from mbwsignal.batch.visits import visits_table
 from mbwsignal.support.errors import StudyWarning
 
-__all__ = ["StudyWarning", "derive_study", "listed", "visits_table", "warn", "write_tables"]
+__all__ = [
+    "StudyWarning",
+    "derive_study",
+    "listed",
+    "moved",
+    "recall",
+    "record_changes",
+    "review_test",
+    "survey_study",
+    "visits_table",
+    "warn",
+    "write_tables",
+]

@@ -20,6 +20,8 @@ from mbwsignal.settings import Settings
 from mbwsignal.study import Part, Row, pack_test
 from mbwsignal.study.layout import MBW_VERSION
 
+_NO_TEST_FLAGS = {"no_breaths", "no_washout"}
+
 
 @dataclass(frozen=True)
 class Job:
@@ -70,6 +72,18 @@ def run_job(job: Job) -> Part:
         "fingerprint": job.fingerprint if automatic.status != "error" or _opens(job.source) else "",
     }
     return pack_test(derivation, row, _used(job.settings))
+
+
+def would_lose(old: Row, new: Row) -> bool:
+    """Whether a stored washout would give way to a file that has since been damaged."""
+    if old["status"] == "error":
+        return False
+    emptied = (
+        old["content_fingerprint"] != new["content_fingerprint"]
+        and old["washout_fingerprint"]
+        and not _NO_TEST_FLAGS.isdisjoint(str(new["flags"]).split(";"))
+    )
+    return new["status"] == "error" or bool(emptied)
 
 
 @cache

@@ -6,63 +6,69 @@ from pathlib import Path
 
 from mbwsignal.batch.identity import name_tests, recognise
 from mbwsignal.batch.jobs import Job
+from mbwsignal.batch.memory import Memory
+from mbwsignal.batch.notices import warn
 from mbwsignal.batch.pseudonyms import Key
-from mbwsignal.batch.review import read_review, stored_decision
-from mbwsignal.batch.sources import Found, Origin, Source, inspect, printable
+from mbwsignal.batch.request import Request, no_such_input
+from mbwsignal.batch.review import stored_decision
+from mbwsignal.batch.sources import Origin, Source, inspect, printable
 from mbwsignal.batch.subjects import NOBODY, describe, from_name
 from mbwsignal.core.derivation import Decision
 from mbwsignal.formats.series_csv import SeriesEntry
-from mbwsignal.settings import Settings
+from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 from mbwsignal.support.errors import InputError
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A job for every test of the study. ``missing`` are those whose input is gone."""
+    """A job for every test of the study, as yet unreviewed, and what the study is to remember."""
 
     jobs: dict[str, Job]
-    missing: set[str]
+    missing: set[str]  # Their input is gone.
     undescribed: list[str]  # By the manifest or pattern that should have.
+    memory: Memory
+    key: Key | None
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        """Each test's input."""
+        return {test_id: job.source for test_id, job in self.jobs.items()}
 
 
-def make_plan(
-    found: Found, out: Path, rows: Mapping[str, Row], settings: Settings, review: Path | None
-) -> Plan:
+def make_plan(request: Request, rows: Mapping[str, Row]) -> Plan:
     """Join the files found to the tests stored. Stored tests stay, among the inputs or not."""
-    key = _key(out, rows, settings.study.pseudonyms)
-    origins = key.origins if key else {t: _origin(row) for t, row in rows.items()}
-    for given in found.absent:
+    key = key_for(request.out, rows, request.memory.changed(request.given).pseudonyms)
+    origins = origins_of(rows, key)
+    for given in request.found.absent:
         if not any(Path(path).is_relative_to(given) for path, _ in origins.values()):
             raise no_such_input(given)
-    sources = _sources(found.files, origins, rows, key)
+    sources = _sources(request.found.files, origins, rows, key)
+    memory = request.remembered({t: source.path for t, source in sources.items()}, rows.keys())
     missing = rows.keys() - sources.keys()
     for test_id in missing:
         path, entry = origins[test_id]
         sources[test_id] = Source(Path(path), entry=SeriesEntry(entry, "", None) if entry else None)
-    decisions = read_review(review, sources, rows) if review else {}
-    people, undescribed = _people(sources, found.manifests, rows, settings, key)
+    people, undescribed = _people(sources, rows, memory, key, request.described)
     jobs = {}
     for test_id, source in sorted(sources.items()):
-        row = rows.get(test_id, {})
-        decision = decisions.get(test_id) or stored_decision(row)
-        if key and test_id in decisions:
-            decision = replace(decision, note=key.disguise(decision.note))
-        columns = people[test_id] | _provenance(test_id, source, hidden=key is not None)
-        columns["review_fingerprint"] = _reviewed_content(decision, source, row)
-        duplicate_of = str(row.get("duplicate_of", ""))
-        jobs[test_id] = Job(test_id, source, settings, decision, duplicate_of, columns)
-    if key:
-        key.save(sources)
-    return Plan(jobs, missing, undescribed)
+        columns = people[test_id] | provenance(test_id, source, hidden=key is not None)
+        duplicate_of = str(rows.get(test_id, {}).get("duplicate_of", ""))
+        settings = memory.settings_of(test_id)
+        jobs[test_id] = Job(test_id, source, settings, Decision(), duplicate_of, columns)
+    return Plan(jobs, missing, undescribed, memory, key)
 
 
-def no_such_input(path: Path) -> InputError:
-    """The error for an input that neither exists nor was ever part of the study."""
-    return InputError(f"{path} does not exist. Check its spelling; quote a path with spaces.")
+def reviewed(job: Job, decision: Decision, row: Row) -> Job:
+    """The job with a decision, and a record of what the file held when that was first made."""
+    content = "" if decision == Decision() else job.source.content
+    if content and decision == stored_decision(row):
+        content = str(row["review_fingerprint"])
+    return replace(job, decision=decision, row=job.row | {"review_fingerprint": content})
 
 
-def _key(out: Path, rows: Mapping[str, Row], wanted: bool) -> Key | None:
+def key_for(out: Path, rows: Mapping[str, Row], wanted: bool) -> Key | None:
+    """The study's key, if pseudonyms are ``wanted``."""
     if any("fingerprint" not in row for row in rows.values()):
         raise InputError(f"The study in {out} was not made by deriving. Use another output folder.")
     if any(bool(row["source_path"]) == wanted for row in rows.values()):
@@ -73,8 +79,11 @@ def _key(out: Path, rows: Mapping[str, Row], wanted: bool) -> Key | None:
     return Key(out, rows) if wanted else None
 
 
-def _origin(row: Row) -> Origin:
-    return str(row["source_path"]), str(row["source_test_id"])
+def origins_of(rows: Mapping[str, Row], key: Key | None) -> dict[str, Origin]:
+    """Where each stored test came from."""
+    if key:
+        return key.origins
+    return {t: (str(row["source_path"]), str(row["source_test_id"])) for t, row in rows.items()}
 
 
 def _sources(
@@ -90,10 +99,10 @@ def _sources(
     placed = {source.origin for source in sources.values()}
     new = [source for source in given if source.origin not in placed]
     sources |= {key.test(s): s for s in new} if key else name_tests(new, list(rows))
-    return sources | _stored_sources(rows.keys() - sources.keys(), origins, digests)
+    return sources | stored_sources(rows.keys() - sources.keys(), origins, digests)
 
 
-def _stored_sources(
+def stored_sources(
     test_ids: Collection[str], origins: Mapping[str, Origin], digests: Mapping[str, tuple[str, str]]
 ) -> dict[str, Source]:
     """Those of the tests that can still be found where they were."""
@@ -104,17 +113,36 @@ def _stored_sources(
 
 def _people(
     sources: Mapping[str, Source],
-    manifests: Sequence[Path],
     rows: Mapping[str, Row],
-    settings: Settings,
+    memory: Memory,
     key: Key | None,
+    described: Collection[Path],
 ) -> tuple[dict[str, Row], list[str]]:
-    """A test keeps its stored subject unless this run has something to say about it."""
-    people, undescribed = describe(sources, manifests, settings.study)
+    """A test keeps its stored subject unless this run has something to say about it.
+
+    A manifest or pattern that misses a test takes its subject only if it is given for that file.
+    """
+    batches: dict[StudySettings, dict[str, Source]] = {}
+    for test_id, source in sources.items():
+        batches.setdefault(memory.settings_of(test_id).study, {})[test_id] = source
+    people: dict[str, Row] = {}
+    undescribed = []
+    known = {test_id for test_id, row in rows.items() if row["subject"]}
+    manifests = [Path(path) for path in memory.manifests]
+    for settings, batch in batches.items():
+        if settings.manifest and not settings.manifest.exists():
+            warn(f"The manifest {settings.manifest} is gone. Tests keep the subjects they had.")
+            settings = settings.model_copy(update={"manifest": None})
+            batch = {t: source for t, source in batch.items() if t not in known}
+        stated, missed = describe(batch, manifests, settings)
+        keeping = {t for t in missed if t in known and batch[t].path not in described}
+        keeping = keeping if settings.manifest or settings.subject_pattern else set()
+        people |= {test_id: row for test_id, row in stated.items() if test_id not in keeping}
+        undescribed += [test_id for test_id in missed if test_id not in keeping]
     kept = {}
     for test_id in sources.keys() - people.keys():
         row = rows.get(test_id, {})
-        renamed = row.get("source") != _provenance(test_id, sources[test_id], bool(key))["source"]
+        renamed = row.get("source") != provenance(test_id, sources[test_id], bool(key))["source"]
         named = from_name(sources[test_id])
         if row.get("subject") and not (renamed and named["subject"]):
             kept[test_id] = {name: row[name] for name in NOBODY}
@@ -127,7 +155,8 @@ def _people(
     return people | kept, undescribed
 
 
-def _provenance(test_id: str, source: Source, hidden: bool) -> Row:
+def provenance(test_id: str, source: Source, hidden: bool) -> Row:
+    """The columns that say where a test comes from."""
     path, entry = ("", "") if hidden else source.origin
     return {
         "source": test_id if hidden else printable(source.path.name),
@@ -136,10 +165,3 @@ def _provenance(test_id: str, source: Source, hidden: bool) -> Row:
         "sha256": source.sha256,
         "file_fingerprint": source.stamp,
     }
-
-
-def _reviewed_content(decision: Decision, source: Source, row: Row) -> str:
-    """What the file held when the decision was first made."""
-    if decision == Decision():
-        return ""
-    return str(row["review_fingerprint"]) if decision == stored_decision(row) else source.content

@@ -22,7 +22,7 @@ class Key:
     """The pseudonyms of one study. It lies beside the output folder, so that it is not shared too.
 
     An entry is (kind, name, within): a test's path and its id in a series CSV, a subject's name,
-    or a visit's name and its subject's pseudonym.
+    a visit's name and its subject's pseudonym, or a path or pattern that the study remembers.
     """
 
     def __init__(self, out: Path, stored_ids: Collection[str]) -> None:
@@ -32,11 +32,12 @@ class Key:
             for row in read_table(self.path, _COLUMNS).itertuples():
                 self._names[row.kind, row.name, row.within] = row.pseudonym
         self._saved = dict(self._names)
+        self._wrong_key = InputError(
+            f"The study in {out} is pseudonymous, but its key {self.path} is missing or is "
+            "another study's. Put the key back there, or use another output folder."
+        )
         if set(stored_ids) - self.origins.keys():
-            raise InputError(
-                f"The study in {out} is pseudonymous, but its key {self.path} is missing or is "
-                "another study's. Put the key back there, or use another output folder."
-            )
+            raise self._wrong_key
 
     @property
     def origins(self) -> dict[str, Origin]:
@@ -58,6 +59,17 @@ class Key:
             self._names["visit", name, subject] = f"V{earlier + 1}"
         return name and self._names["visit", name, subject]
 
+    def hide(self, text: str) -> str:
+        """What the study remembers in place of a path or a pattern."""
+        return self._random(("setting", text, ""), "S")
+
+    def reveal(self, pseudonym: str) -> str:
+        """Undo `hide`."""
+        for (_, text, _), new in self._names.items():
+            if new == pseudonym:
+                return text
+        raise self._wrong_key
+
     def save(self, sources: Mapping[str, Source]) -> None:
         """Write the key, if it has changed, with each test's present place."""
         self._names = {old: new for old, new in self._names.items() if new not in sources}
@@ -77,7 +89,7 @@ class Key:
         """A reviewer's note, with the pseudonym of each test and subject that it names."""
         names = {}
         for (kind, name, within), new in self._names.items() if note else ():
-            if kind != "visit":
+            if kind in ("test", "subject"):
                 names[within or Path(name).stem if kind == "test" else name] = new
         for name in sorted(names, key=len, reverse=True):
             if len(name) >= _SHORTEST_NAME and name.lower() in note.lower():

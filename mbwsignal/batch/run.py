@@ -1,50 +1,42 @@
 """Deriving a whole study, redoing only what has changed."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
+from mbwsignal.batch.annotation import annotate
+from mbwsignal.batch.changes import moved, record_changes
+from mbwsignal.batch.decisions import in_force, unlogged
 from mbwsignal.batch.identity import USABLE, find_duplicates
-from mbwsignal.batch.jobs import Job, run_job
+from mbwsignal.batch.jobs import Job, run_job, would_lose
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.plan import Plan, make_plan, no_such_input
-from mbwsignal.batch.reference import reference_applies, z_scores
+from mbwsignal.batch.plan import Plan, make_plan, reviewed
+from mbwsignal.batch.request import make_request
 from mbwsignal.batch.review import stored_decision
+from mbwsignal.batch.review_files import take_reviews
 from mbwsignal.batch.sensors import unusual_sensors
-from mbwsignal.batch.sources import find_files
 from mbwsignal.batch.subjects import NOBODY
 from mbwsignal.batch.tables import write_tables
 from mbwsignal.batch.visits import check_visits
+from mbwsignal.core.derivation import Decision
 from mbwsignal.settings import DEFAULTS, Settings
-from mbwsignal.study import STUDY_NAME, Part, Row, StudyWriter
+from mbwsignal.study import MBW_VERSION, STUDY_NAME, Part, Row, Study, StudyWriter, filled
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress, each
 
 _WORTH_WORKERS = 100  # Fewer tests than this are done before new processes would have started.
-_KEPT = "The result of an earlier run is kept:"
-_RUN_FLAGS = (
-    "source_missing",
-    "source_unreadable",
-    "review_outdated",
-    "no_z_scores",
-    "sensor_unusual",
+_TO_KEEP_THEM = (
+    " To keep a batch at its earlier values, run its folder with its earlier settings and "
+    "--own-settings."
 )
-_UNUSUAL = "Its sensor is unlike that of the study's other recordings:"
-_NO_Z_SCORES = (
-    "There are no z-scores: this test is not known to have the cross-talk correction of Spiroware "
-    "3.3.1, without which nitrogen LCI reads about 12% higher. Derive it from its A-file, with the "
-    "current correction."
-)
-_NO_TEST_FLAGS = {"no_breaths", "no_washout"}
 
 _Kept = dict[str, tuple[str, str]]  # By test id: the flag, and why it was not derived again.
+_Run = Callable[[Sequence[Job]], Iterator[Part]]
 
 
 def derive_study(
@@ -53,6 +45,7 @@ def derive_study(
     settings: Settings = DEFAULTS,
     *,
     review: Path | str | None = None,
+    own_settings: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -60,24 +53,29 @@ def derive_study(
     """Derive every file in or under ``inputs`` into ``out/study.h5``, and write its tables.
 
     Tests stored by earlier runs stay in the study. A file that cannot be used gets a row with the
-    reason. Findings about the whole study are given as `StudyWarning`.
+    reason. Findings about the whole study, such as stored results that changed, are given as
+    `StudyWarning`.
 
     Parameters
     ----------
     inputs
-        Files and folders, or one of either.
+        Files and folders, or one of either. An empty list stands for all that the study has had.
     out
         The study's folder, which is made if need be.
     settings
-        How to read, correct and judge the tests, and whose they are.
+        How to read, correct and judge the tests, and whose they are. The study remembers them:
+        one that is left out keeps the value that it was last given.
     review
         A CSV of a reviewer's decisions, by ``test_id``.
+    own_settings
+        Whether ``settings`` are for the tests in ``inputs`` alone, now and in later runs.
     jobs
         How many processes to use. Unset, a large study uses every core.
     scheduler
         The address of a Dask scheduler, to work there instead.
     progress
-        Called with the step's name, the number of tests done, and the number due.
+        Called with the step's name, the number of tests done, and the number due. An exception
+        that it raises cancels the run, and the next run takes up the finished work.
 
     Returns
     -------
@@ -99,44 +97,32 @@ def derive_study(
     >>> results["test_id"].tolist()
     ['infant']
     """
-    expect("inputs", inputs, Iterable, PathLike)
-    expect("out", out, str, PathLike)
-    expect("settings", settings, Settings)
     if jobs is not None:
         expect("jobs", jobs, Integral)
     if progress is not None and not callable(progress):
         raise InputError("progress cannot be called. Give a function of three arguments.")
-    paths = [_absolute(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
-    out = Path(out).expanduser().resolve()
-    review = None if review is None else _absolute(review)
-    if manifest := settings.study.manifest:
-        manifest = _absolute(manifest)
-        study = settings.study.model_copy(update={"manifest": manifest})
-        settings = settings.model_copy(update={"study": study})
-    found = find_files(paths, out, [path for path in (review, manifest) if path])
-    if not (out / STUDY_NAME).exists():
-        if found.absent:
-            raise no_such_input(found.absent[0])
-        if not found.files:
-            raise InputError(f"There are no recordings in {listed(paths)}. Name their folder.")
+    request = make_request(inputs, out, settings, review, own_settings)
+    path, notice = request.out / STUDY_NAME, ""
     run = partial(_run, jobs=jobs, scheduler=scheduler, progress=progress)
-    with StudyWriter(out / STUDY_NAME) as writer:
-        plan = make_plan(found, out, writer.results, settings, review)
-        kept = _derive(plan, writer, run)
-        unusual = unusual_sensors(writer.results.values())
-        for test_id, row in writer.results.items():
-            _annotate(row, plan.jobs[test_id], kept.get(test_id), unusual.get(test_id))
-        check_visits(writer.results.values(), settings.study)
-    results = write_tables(out / STUDY_NAME)
-    _warn_of(plan, writer.results, kept)
-    return results
-
-
-def _absolute(path: Path | str) -> Path:
-    """Resolved, except that a link to a file keeps its own name."""
-    expect("An input or review", path, str, PathLike)
-    path = Path(path).expanduser()
-    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+    with StudyWriter(path, resumes=["results"]) as writer:
+        plan = make_plan(request, writer.results)
+        writer.log += unlogged(writer.log, writer.results)
+        entries, memory = take_reviews(request, plan, writer.results, writer.log)
+        writer.log += entries
+        writer.memory["derive"] = memory.stored(plan.key)
+        if plan.key:
+            plan.key.save(plan.sources)
+        kept = _update(plan, writer, run)
+        if writer.catch_up():
+            kept = _update(plan, writer, run)
+        if path.exists():
+            with Study(path) as before:
+                why = partial(_why, before, plan)
+                notice = record_changes(before, "results", writer.results, why)
+    if notice:
+        warn(notice + _TO_KEEP_THEM * (memory.settings != request.memory.settings))
+    _warn_of(plan, writer.results, kept, in_force(writer.log))
+    return write_tables(path)
 
 
 def _run(
@@ -146,13 +132,25 @@ def _run(
     return each(run_job, due, "Deriving", jobs=jobs, scheduler=scheduler, progress=progress)
 
 
-def _derive(
-    plan: Plan, writer: StudyWriter, run: Callable[[Sequence[Job]], Iterator[Part]]
-) -> _Kept:
+def _update(plan: Plan, writer: StudyWriter, run: _Run) -> _Kept:
     """Bring the stored tests up to date, and return those that could not be."""
+    rows, decisions = writer.results, in_force(writer.log)
+    jobs = {
+        test_id: reviewed(job, decisions.get(test_id, Decision()), rows.get(test_id, {}))
+        for test_id, job in plan.jobs.items()
+    }
+    kept = _derive(replace(plan, jobs=jobs), writer, run)
+    unusual = unusual_sensors(rows.values())
+    for test_id, row in rows.items():
+        annotate(row, jobs[test_id], kept.get(test_id), unusual.get(test_id))
+    check_visits(rows.values(), plan.memory.settings_of().study)
+    return kept
+
+
+def _derive(plan: Plan, writer: StudyWriter, run: _Run) -> _Kept:
     rows = writer.results
     kept: _Kept = {}
-    for test_id in plan.missing:
+    for test_id in plan.missing & rows.keys():
         if rows[test_id]["status"] == "error" or rows[test_id]["duplicate_of"]:
             del rows[test_id]  # It held no result of its own.
         else:
@@ -164,7 +162,7 @@ def _derive(
         due = [j for j in jobs if j.test_id not in kept and j.fingerprint != stored.get(j.test_id)]
         for part in run(due):
             test_id = str(part.row["test_id"])
-            if test_id in rows and _would_lose(rows[test_id], part.row):
+            if test_id in rows and would_lose(rows[test_id], part.row):
                 kept[test_id] = "source_unreadable", str(part.row["reason"])
             else:
                 writer.add(part)
@@ -179,50 +177,39 @@ def _derive(
     return kept
 
 
-def _would_lose(old: Row, new: Row) -> bool:
-    """Whether a stored washout would give way to a file that has since been damaged."""
-    if old["status"] == "error":
-        return False
-    emptied = (
-        old["content_fingerprint"] != new["content_fingerprint"]
-        and old["washout_fingerprint"]
-        and not _NO_TEST_FLAGS.isdisjoint(str(new["flags"]).split(";"))
-    )
-    return new["status"] == "error" or bool(emptied)
+def _why(before: Study, plan: Plan, old: Row, new: Row) -> str:
+    """What changed a test's result."""
+    test_id = str(old["test_id"])
+    causes = {
+        "its file changed": old["content_fingerprint"] != new["content_fingerprint"],
+        "its review changed": stored_decision(old) != stored_decision(new),
+        "the copy that counts changed": old["duplicate_of"] != new["duplicate_of"],
+        "its subject's details changed": any(
+            filled(old).get(name) != filled(new).get(name) for name in NOBODY
+        ),
+    }
+    found = [cause for cause, holds in causes.items() if holds]
+    if old["fingerprint"] not in ("", new["fingerprint"]):
+        now = plan.jobs[test_id].settings.model_dump(mode="json")
+        for section, table in before.settings(test_id).items():
+            pairs = ((k, was, now[section].get(k, was)) for k, was in table.items())
+            found += [moved(name, was, value) for name, was, value in pairs if was != value]
+        if before.version(test_id) != MBW_VERSION:
+            found.append(moved("mbw", before.version(test_id), MBW_VERSION))
+    return " and ".join(found) or "its file was read again"
 
 
-def _annotate(row: Row, job: Job, kept: tuple[str, str] | None, unusual: str | None) -> None:
-    """Refresh the columns that need no new derivation."""
-    row |= {name: job.row[name] for name in NOBODY} if kept else job.row
-    flags = [name for name in str(row["flags"]).split(";") if name and name not in _RUN_FLAGS]
-    reason = str(row["reason"]).partition(_KEPT)[0].partition(_UNUSUAL)[0]
-    reason = reason.replace(_NO_Z_SCORES, "").strip()
-    lci, frc_ml, age_years, height_cm = (
-        float(row.get(name, math.nan)) for name in ("lci", "frc_ml", "age_years", "height_cm")
-    )
-    scores = z_scores(lci, frc_ml, age_years, str(row["sex"]), height_cm)
-    if not (reference_applies(row) or math.isnan(scores["lci_z"])):
-        scores = dict.fromkeys(scores, math.nan)
-        flags.append("no_z_scores")
-        reason = f"{reason} {_NO_Z_SCORES}".strip()
-    if unusual:
-        flags.append("sensor_unusual")
-        reason = f"{reason} {_UNUSUAL} {unusual}. Check the flow head and the export.".strip()
-    if kept:
-        flags.append(kept[0])
-        reason = f"{reason} {_KEPT} {kept[1]}".strip()
-    if row["review_fingerprint"] not in ("", row["content_fingerprint"]):
-        flags.append("review_outdated")
-    row |= {"flags": ";".join(flags), "reason": reason, **scores}
-
-
-def _warn_of(plan: Plan, rows: Mapping[str, Row], kept: _Kept) -> None:
+def _warn_of(
+    plan: Plan, rows: Mapping[str, Row], kept: _Kept, decisions: Mapping[str, Decision]
+) -> None:
     if kept:
         warn(
             f"The files of {listed(sorted(kept))} are missing or unreadable. Their earlier results "
             "are kept, with the settings that they were made with."
         )
-    if unheeded := [t for t in sorted(kept) if plan.jobs[t].decision != stored_decision(rows[t])]:
+    if unheeded := [
+        t for t in sorted(kept) if decisions.get(t, Decision()) != stored_decision(rows[t])
+    ]:
         warn(f"The review of {listed(unheeded)} was NOT applied. Restore the files and run again.")
     if outdated := [t for t, row in rows.items() if "review_outdated" in str(row["flags"])]:
         warn(f"The files of {listed(outdated)} have changed since their review, which still holds.")

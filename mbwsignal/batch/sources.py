@@ -23,16 +23,17 @@ SPIROWARE_NAME = re.compile(
     r"[AB]-(?P<date>\d{8})-(?P<time>\d{6})-(?P<subject>.+?)(-(N2|SF6)[a-z]*Washout.*|-Set[123])?",
     re.IGNORECASE,
 )
+REVIEW_NAME = re.compile(r"review( ?\(\d+\))?\.csv", re.IGNORECASE)
 
 # Never a recording: what describes a study, and what operating systems leave lying about.
 _COMPANION = re.compile(
-    rf"(manifest|truth)\.csv|review( ?\(\d+\))?\.csv|.*\.toml|.*{re.escape(KEY_SUFFIX)}"
+    rf"(manifest|truth)\.csv|{REVIEW_NAME.pattern}|.*\.toml|.*{re.escape(KEY_SUFFIX)}"
     r"|\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx"
 )
 # What mbw itself writes beside a study file.
 _OUTPUT = re.compile(
-    r"study\.h5.*|report.*|export|.*\.(json|html|png|svg|pdf|partial)"
-    r"|(results|breaths|visits|agreement|shorten.*|prior.*)\.csv"
+    r"study\.h5.*|study-tests|earlier-results|report.*|export|.*\.(json|html|png|svg|pdf|partial)"
+    r"|(results|breaths|visits|review-log|agreement|shorten.*|prior.*)\.csv"
 )
 _HEAD_BYTES = 32_768  # In which a series CSV's header is sought.
 
@@ -73,6 +74,7 @@ class Found:
 
     files: list[Path]
     manifests: list[Path]
+    reviews: list[Path]
     absent: list[Path]
 
 
@@ -117,6 +119,7 @@ def find_files(inputs: Sequence[Path], out: Path, others: Collection[Path]) -> F
     return Found(
         sorted(p for p in paths if p not in others and not _COMPANION.fullmatch(p.name.lower())),
         sorted(p for p in paths if p.name.lower() == MANIFEST_NAME),
+        sorted(p for p in paths if REVIEW_NAME.fullmatch(p.name)),
         [given for given in inputs if not given.exists()],
     )
 

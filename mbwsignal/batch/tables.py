@@ -25,6 +25,8 @@ def write_tables(study_path: Path | str) -> pd.DataFrame:
         write_csv(results, study.path.with_name("results.csv"))
         write_csv(visits_table(results), study.path.with_name("visits.csv"))
         _write_breaths(study, results, study.path.with_name("breaths.csv"))
+        if log := study.decisions():
+            write_csv(pd.DataFrame(log), study.path.with_name("review-log.csv"))
     return results
 
 

@@ -12,7 +12,7 @@ from mbwsignal.support.arrays import Floats
 
 STUDY_NAME = "study.h5"
 FORMAT = "mbw study"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MBW_VERSION = version("mbw")
 
 # A row of the `results` or `fits` table. Missing is "" for text and NaN for a number.
@@ -38,6 +38,11 @@ class StoredFit:
     attributes: Row
     summary: dict[str, Any]
     draws: Floats
+
+
+def filled(row: Row) -> Row:
+    """A row without its missing values."""
+    return {name: value for name, value in row.items() if value == value and value != ""}
 
 
 def group_name(test_id: str) -> str:
@@ -88,7 +93,7 @@ def _read(group: h5py.Group, name: str) -> Any:
 
 
 def write_rows(file: h5py.File, name: str, rows: Sequence[Row]) -> None:
-    """Write, or write again, a root table."""
+    """Write a root table."""
     columns: dict[str, Any] = {}
     for column in dict.fromkeys(key for row in rows for key in row):
         values = [row.get(column) for row in rows]
@@ -96,16 +101,14 @@ def write_rows(file: h5py.File, name: str, rows: Sequence[Row]) -> None:
             columns[column] = [value if isinstance(value, str) else "" for value in values]
         else:
             columns[column] = np.array(values, dtype=np.float64)
-    file.pop(name, None)
     write_columns(file, name, columns).attrs["columns"] = ",".join(columns)
 
 
-def read_rows(file: h5py.File, name: str) -> dict[str, Row]:
-    """Read a root table, by test id."""
-    group = file[name]
-    names = group.attrs["columns"].split(",") if len(group) else []
+def read_rows(file: h5py.File, name: str) -> list[Row]:
+    """Read a root table; one that is absent has no rows."""
+    group = file.get(name)
+    names = group.attrs["columns"].split(",") if group is not None and len(group) else []
     columns = {key: values.tolist() for key, values in read_columns(group, names).items()}
-    rows = (
+    return [
         dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
-    )
-    return {row["test_id"]: row for row in rows}
+    ]

@@ -4,7 +4,7 @@ import hashlib
 import json
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any, Literal
 
 import h5py
@@ -25,6 +25,7 @@ class Part:
     table: Literal["results", "fits"]
     row: Row
     image: bytes
+    series: Series | None = None
 
 
 def series_digest(series: Series | None) -> str:
@@ -68,7 +69,8 @@ def pack_test(derivation: Derivation, row: Row, settings: Mapping[str, Any]) -> 
             }
             write_columns(group, "flags", text | places)
 
-    return _pack("results", row | {"series_sha256": series_digest(derivation.series)}, fill)
+    part = _pack("results", row | {"series_sha256": series_digest(derivation.series)}, fill)
+    return replace(part, series=derivation.series)
 
 
 def pack_fit(fit: StoredFit | None, row: Row) -> Part:

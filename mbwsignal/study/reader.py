@@ -2,27 +2,18 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import h5py
 import pandas as pd
 
 from mbwsignal.core.derivation import Derivation, Flag
 from mbwsignal.core.series import SensorDoubt, Series
-from mbwsignal.study.layout import (
-    FORMAT,
-    FORMAT_VERSION,
-    STUDY_NAME,
-    Row,
-    StoredFit,
-    group_name,
-    read_columns,
-    read_rows,
-)
+from mbwsignal.study.file import StudyFile
+from mbwsignal.study.layout import Row, StoredFit, read_columns
 from mbwsignal.support.arrays import Floats
-from mbwsignal.support.errors import InputError
 
 # The columns that `results.csv` always has, in its order. Any others follow.
 _RESULT_COLUMNS = (
@@ -42,8 +33,8 @@ class Study:
     """A study file, or the folder that holds one, open for reading. Use it in a ``with`` block."""
 
     def __init__(self, path: Path | str) -> None:
-        self.path = Path(path) / STUDY_NAME if Path(path).is_dir() else Path(path)
-        self._file = _open(self.path)
+        self._file = StudyFile(path)
+        self.path = self._file.path
 
     def __enter__(self) -> Self:
         return self
@@ -53,20 +44,19 @@ class Study:
 
     def rows(self, table: str) -> dict[str, Row]:
         """The root table ``results`` or ``fits``, by test id."""
-        return read_rows(self._file, table)
+        return self._file.rows(table)
 
     def results(self) -> pd.DataFrame:
         """Derived and fitted results side by side, a row for every test, as in ``results.csv``."""
-        fits = self.rows("fits")
-        rows = [_joined(row, fits.get(key, {})) for key, row in self.rows("results").items()]
-        table = pd.DataFrame(rows)
-        others = [c for c in table if c not in _RESULT_COLUMNS and not c.endswith("fingerprint")]
-        table = table.reindex(columns=[*_RESULT_COLUMNS, *others])
-        for name in table:
-            if name in _TEXT_COLUMNS or not pd.api.types.is_numeric_dtype(table[name]):
-                table[name] = table[name].astype(object).where(table[name].notna(), "")
-        table["converged"] = table["converged"].astype("boolean")
-        return table
+        return results_table(self.rows("results"), self.rows("fits"))
+
+    def decisions(self) -> list[Row]:
+        """Every decision of a reviewer, oldest first, as in ``review-log.csv``."""
+        return [dict(entry) for entry in self._file.log]
+
+    def memory(self) -> dict[str, Any]:
+        """What the study remembers of how it was run."""
+        return self._file.memory()
 
     def series(self, test_id: str) -> Series | None:
         """The breaths that may be modelled, or None for a test without any."""
@@ -104,6 +94,10 @@ class Study:
         """Every setting with which a test was derived, by section."""
         return json.loads(self._test(test_id).attrs["settings"])
 
+    def version(self, test_id: str) -> str:
+        """The version of mbw that derived a test."""
+        return self._test(test_id).attrs["mbw_version"]
+
     def fit(self, test_id: str) -> StoredFit | None:
         """A test's posterior summary and draws, or None if it has not been fitted."""
         group = self._test(test_id).get("fit")
@@ -112,33 +106,19 @@ class Study:
         return StoredFit(dict(group.attrs), read_columns(group["summary"]), group["draws"][()])
 
     def _test(self, test_id: str) -> h5py.Group:
-        test = self._file["tests"].get(group_name(test_id)) if test_id else None
-        if test is None:
-            raise InputError(f"{self.path} has no test {test_id!r}. Its ids are in results.csv.")
-        return test
+        return self._file.test(test_id)
 
 
-def _open(path: Path) -> h5py.File:
-    if not path.is_file():
-        raise InputError(f"{path} does not exist. Make it with `mbw derive` or `mbw run`.")
-    try:
-        # Nothing writes to a study file in place, so a lock could only get in the way.
-        file = h5py.File(path, "r", locking=False)
-    except OSError as error:
-        raise InputError(
-            f"{path} is damaged or is not a study file ({error}). Restore it from a backup, or "
-            "derive the recordings again into another folder."
-        ) from error
-    kind, version = file.attrs.get("format"), file.attrs.get("format_version", 0)
-    if kind == FORMAT and version <= FORMAT_VERSION:
-        return file
-    file.close()
-    if kind != FORMAT:
-        raise InputError(f"{path} is another program's HDF5 file. Give a study.h5 made by mbw.")
-    raise InputError(
-        f"{path} has format version {version}, and this mbw reads up to {FORMAT_VERSION}. "
-        "Install a newer mbw."
-    )
+def results_table(results: Mapping[str, Row], fits: Mapping[str, Row]) -> pd.DataFrame:
+    """Rows of the two root tables side by side, with the columns of ``results.csv``."""
+    table = pd.DataFrame([_joined(row, fits.get(key, {})) for key, row in results.items()])
+    others = [c for c in table if c not in _RESULT_COLUMNS and not c.endswith("fingerprint")]
+    table = table.reindex(columns=[*_RESULT_COLUMNS, *others])
+    for name in table:
+        if name in _TEXT_COLUMNS or not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = table[name].astype(object).where(table[name].notna(), "")
+    table["converged"] = table["converged"].astype("boolean")
+    return table
 
 
 def _joined(derived: Row, fit: Row) -> Row:

@@ -28,12 +28,18 @@ def unescape_cell(text: str) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of ``path`` once the block has succeeded."""
+def replacing(path: Path, durable: bool = False) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of ``path`` once the block has succeeded.
+
+    A ``durable`` file has reached the disk by then, so that it outlasts a power failure.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f"{path.name}.partial")
     try:
         yield scratch
+        if durable:
+            with scratch.open("rb+") as handle:
+                os.fsync(handle.fileno())
         _replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)

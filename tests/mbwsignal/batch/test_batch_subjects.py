@@ -32,7 +32,9 @@ def test_a_manifest_beats_the_pattern_and_one_in_the_settings_beats_one_found(
     assert derive(inputs=[folder / "S001_T1.txt"]).subject["S001_T1"] == "Zoë"
     other = write(tmp_path / "people.csv", "test_id,subject\nS001_T1,Al\nnowhere,Bo\n")
     with pytest.warns(StudyWarning) as caught:
-        assert list(derive(Settings(study={"manifest": other})).subject) == ["Al", "", "", ""]
+        assert list(
+            derive(Settings(study={"manifest": other, "subject_pattern": None})).subject
+        ) == ["Al", "", "", ""]
     assert "line 3" in str(caught[0].message)
     assert "S001_T2, S002_T1, S002_T2" in str(caught[1].message)
 
@@ -109,7 +111,9 @@ def test_pseudonymous_output_holds_no_name_and_stays_stable(derive, folder, out,
     study = {"pseudonyms": True, "subject_pattern": r"(?P<subject>Meier)(?P<visit>\d*)"}
     first = derive(Settings(study=study))
     key = pd.read_csv(tmp_path / "out.pseudonym-key.csv", index_col="pseudonym")
-    assert set(first.index) | set(first.subject) | set(first.visit) - {""} == set(key.index)
+    assert set(first.index) | set(first.subject) | set(first.visit) - {""} == set(
+        key.index[key.kind != "setting"]
+    )
     test_id = key.index[key.name.str.endswith("S001_T2.txt")][0]
     review = write(tmp_path / "r.csv", f"test_id,decision,note\n{test_id},reject,meier woke\n")
     (folder / "Meier19990412_S002_T1.txt").write_bytes(b"")
@@ -119,7 +123,7 @@ def test_pseudonymous_output_holds_no_name_and_stays_stable(derive, folder, out,
     assert second.review_note[test_id] == f"{first.subject[test_id]} woke"
     with h5py.File(out / "study.h5") as file:  # Text is never compressed, so its bytes show it.
         assert file["results/reason"].compression is None
-    for path in out.iterdir():
+    for path in out.rglob("*.*"):
         content = path.read_bytes().lower()
         assert not any(name in content for name in (b"meier", b"19990412", b"tudes 2024", b"s001_"))
 
@@ -127,7 +131,7 @@ def test_pseudonymous_output_holds_no_name_and_stays_stable(derive, folder, out,
 def test_names_and_pseudonyms_are_never_mixed(derive, out, tmp_path):
     derive(HIDDEN)
     with pytest.raises(InputError, match="made with pseudonyms"):
-        derive()
+        derive(Settings(study={"pseudonyms": False}))
     (tmp_path / "out.pseudonym-key.csv").unlink()
     with pytest.raises(InputError, match="Put the key back"):
         derive(HIDDEN)

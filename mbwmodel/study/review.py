@@ -1,0 +1,154 @@
+"""Reviewing one test at a time, with its new results at once."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from mbwmodel.fitting.arguments import checks_arguments
+from mbwmodel.study.fit import fit_test
+from mbwmodel.study.memory import FitMemory
+from mbwsignal import Decision
+from mbwsignal.batch import review_test, visits_table, write_tables
+from mbwsignal.study import Part, Study, StudyWriter
+from mbwsignal.support.arguments import expect
+
+
+class Reviewed(NamedTuple):
+    """A test and its visit after a decision.
+
+    Attributes
+    ----------
+    test
+        Its row of ``results.csv``.
+    visit
+        Its visit's row of ``visits.csv``, or None if its subject is unknown.
+
+    Examples
+    --------
+    >>> Reviewed(pd.Series({"test_id": "S001_T1"}), None).test["test_id"]
+    'S001_T1'
+    """
+
+    test: pd.Series
+    visit: pd.Series | None
+
+
+@checks_arguments
+def decide(source: Path | str, test_id: str, decision: Decision, reviewer: str = "") -> Reviewed:
+    """Store a decision, and derive and fit its test again as the study remembers.
+
+    `Study` shows the result at once, and later runs apply the decision. ``study.h5`` and the CSV
+    files beside it follow at the next run or `save_decisions`. It is safe during a run.
+
+    Parameters
+    ----------
+    source
+        A study file, or its folder.
+    test_id
+        The test.
+    decision
+        It replaces the test's earlier one whole; ``Decision()`` withdraws that.
+    reviewer
+        Who decided, for the log.
+
+    Returns
+    -------
+    Reviewed
+        The test's new row, and its visit's.
+
+    Raises
+    ------
+    InputError
+        If the decision cannot apply, or the recording is gone. Nothing is stored then.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=1, trials=1)
+    >>> _ = derive_study("recordings", "study")
+    >>> decide("study", "S001_T1", Decision("reject", note="Mask slipped"), "AB").test["status"]
+    'rejected'
+    """
+    expect("test_id", test_id, str)
+    expect("decision", decision, Decision)
+    return _review(source, test_id, decision, reviewer)
+
+
+@checks_arguments
+def undo(source: Path | str, test_id: str | None = None, reviewer: str = "") -> Reviewed:
+    """Take back the latest decision that stands. The log keeps both it and its undoing.
+
+    Parameters
+    ----------
+    source, reviewer
+        As for `decide`.
+    test_id
+        The test; unset, the one that was decided last.
+
+    Returns
+    -------
+    Reviewed
+        The test under the decision that it had before.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=1, trials=1)
+    >>> _ = derive_study("recordings", "study")
+    >>> _ = decide("study", "S001_T1", Decision("reject"))
+    >>> undo("study").test["status"]
+    'ok'
+    """
+    return _review(source, test_id, None, reviewer)
+
+
+@checks_arguments
+def save_decisions(source: Path | str) -> pd.DataFrame:
+    """Bring ``study.h5`` and its CSV files up to date with `decide` and `undo`.
+
+    Parameters
+    ----------
+    source
+        A study file, or its folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of ``results.csv``.
+
+    Raises
+    ------
+    InputError
+        While a run is writing the study. That run saves the decisions.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=1, trials=1)
+    >>> _ = derive_study("recordings", "study")
+    >>> _ = decide("study", "S001_T1", Decision("reject"))
+    >>> save_decisions("study")["review"].tolist()
+    ['reject']
+    """
+    with Study(source) as study:
+        path = study.path
+    with StudyWriter(path, resumes=()):
+        pass
+    return write_tables(path)
+
+
+def _review(
+    source: Path | str, test_id: str | None, decision: Decision | None, reviewer: str
+) -> Reviewed:
+    expect("reviewer", reviewer, str)
+    test_id, tests = review_test(Path(source), test_id, decision, reviewer, _refit)
+    visits = visits_table(tests)
+    test = tests[tests["test_id"] == test_id].iloc[0]
+    return Reviewed(test, visits.iloc[0] if len(visits) else None)
+
+
+def _refit(study: Study, test: Part) -> Part | None:
+    if test.series is None or (memory := FitMemory.of(study)) is None:
+        return None
+    return fit_test(memory.method(), (str(test.row["test_id"]), test.series))

@@ -1,0 +1,134 @@
+"""What a run was asked for, laid over what its study remembers."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+from mbwsignal.batch.memory import NAMING, Memory, Tables, chosen_settings, recall
+from mbwsignal.batch.notices import listed, warn
+from mbwsignal.batch.sources import Found, find_files
+from mbwsignal.settings import Settings
+from mbwsignal.study import STUDY_NAME
+from mbwsignal.support.arguments import expect
+from mbwsignal.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Request:
+    """A run's arguments with absolute paths, what they hold, and the study's memory before it."""
+
+    inputs: list[Path]
+    out: Path
+    given: Tables
+    review: Path | None
+    own_settings: bool
+    found: Found
+    memory: Memory
+
+    @property
+    def described(self) -> set[Path]:
+        """The files for which a manifest or a pattern is given now."""
+        study = self.given.get("study", {})
+        return set(self.found.files if any(study.get(name) for name in NAMING) else ())
+
+    def remembered(self, paths: Mapping[str, Path], stored: Collection[str]) -> Memory:
+        """The memory after the run, given each test's file and the tests ``stored`` before it."""
+        files = set(self.found.files)
+        named = [test_id for test_id, path in paths.items() if path in files]
+        known = [test_id for test_id in named if test_id in stored]
+        memory = replace(self.memory, own=self.memory.own | self._inherited(paths, named, known))
+        # Settings given for a batch that has its own, and for nothing else, are meant for it.
+        apart = self.own_settings or (bool(named) and all(t in memory.own for t in named))
+        memory = memory.changed(self.given, named if apart else None)
+        memory.settings_of()  # Settings that only go together are checked before any work.
+        if not apart:
+            _warn_of_own(memory.own, self.given)
+        manifests = {*memory.manifests, *map(str, self.found.manifests)}
+        return replace(
+            memory,
+            inputs=_outermost([*map(Path, memory.inputs), *self.inputs]),
+            manifests=sorted(path for path in manifests if Path(path).exists()),
+        )
+
+    def _inherited(
+        self, paths: Mapping[str, Path], named: Sequence[str], known: Sequence[str]
+    ) -> dict[str, Tables]:
+        """A new test takes the own settings that all tests in its nearest folder share."""
+        own, inherited = self.memory.own, {}
+        under: dict[Path, list[Tables]] = {}
+        for test_id in known if own else ():
+            for place in (paths[test_id], *paths[test_id].parents):
+                under.setdefault(place, []).append(own.get(test_id, {}))
+        for test_id in set(named).difference(known) if own else ():
+            near = next((p for p in (paths[test_id], *paths[test_id].parents) if p in under), None)
+            if near and any(near.is_relative_to(given) for given in self.inputs):
+                first, *others = under[near]
+                if first and all(other == first for other in others):
+                    inherited[test_id] = first
+        return inherited
+
+
+def make_request(
+    inputs: Sequence[Path | str] | Path | str,
+    out: Path | str,
+    settings: Settings,
+    review: Path | str | None = None,
+    own_settings: bool = False,
+) -> Request:
+    """Check a run's arguments, and find its files. Nothing is written."""
+    expect("inputs", inputs, Iterable, PathLike)
+    expect("out", out, str, PathLike)
+    expect("settings", settings, Settings)
+    paths = [_absolute(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
+    out, given = Path(out).expanduser().resolve(), chosen_settings(settings)
+    review = None if review is None else _absolute(review)
+    if manifest := settings.study.manifest:
+        given["study"]["manifest"] = str(_absolute(manifest))
+        if not _absolute(manifest).exists():
+            raise no_such_input(manifest)
+    memory = recall(out)
+    paths = paths or [path for path in map(Path, memory.inputs) if path.exists()]
+    tables = (given, memory.settings, *memory.own.values())
+    others = [review, *memory.reviews, *(t.get("study", {}).get("manifest") for t in tables)]
+    found = find_files(paths, out, {Path(path) for path in others if path})
+    if not (out / STUDY_NAME).exists():
+        if found.absent:
+            raise no_such_input(found.absent[0])
+        if not found.files:
+            raise InputError(
+                f"There are no recordings in {listed(paths) or out}. Name their folder."
+            )
+    return Request(paths, out, given, review, own_settings, found, memory)
+
+
+def no_such_input(path: Path) -> InputError:
+    """The error for an input that neither exists nor was ever part of the study."""
+    return InputError(f"{path} does not exist. Check its spelling; quote a path with spaces.")
+
+
+def _absolute(path: Path | str) -> Path:
+    """Resolved, except that a link to a file keeps its own name."""
+    expect("An input or review", path, str, PathLike)
+    path = Path(path).expanduser()
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+
+
+def _outermost(paths: Collection[Path]) -> list[str]:
+    every = set(paths)
+    return sorted(str(path) for path in every if every.isdisjoint(path.parents))
+
+
+def _warn_of_own(own: Mapping[str, Tables], given: Tables) -> None:
+    held = {
+        test_id: name
+        for test_id, tables in sorted(own.items())
+        for section, table in given.items()
+        for name, value in table.items()
+        if tables.get(section, {}).get(name, value) != value
+    }
+    if held:
+        warn(
+            f"{listed(held)} keep their own {listed(sorted(set(held.values())))}. To change it, "
+            "run their folder alone."
+        )

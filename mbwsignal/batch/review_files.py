@@ -1,0 +1,56 @@
+"""Which review files a run reads, and what they add to the log of decisions."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mbwsignal.batch.decisions import from_file
+from mbwsignal.batch.memory import Memory
+from mbwsignal.batch.notices import listed, warn
+from mbwsignal.batch.plan import Plan
+from mbwsignal.batch.request import Request
+from mbwsignal.batch.review import read_review
+from mbwsignal.batch.sources import REVIEW_NAME
+from mbwsignal.core.derivation import Decision
+from mbwsignal.study import Row
+from mbwsignal.support.errors import InputError
+
+
+def take_reviews(
+    request: Request, plan: Plan, rows: Mapping[str, Row], log: Sequence[Row]
+) -> tuple[list[Row], Memory]:
+    """New entries for the log, and the memory of the files that they came from.
+
+    A file that was given earlier, or lies among the inputs or the results, is read when it is new
+    or has changed. Later files prevail, and the one given now comes last.
+    """
+    seen = dict(plan.memory.reviews)
+    decisions: dict[str, Decision] = {}
+    beside = [path for path in request.out.iterdir() if REVIEW_NAME.fullmatch(path.name)]
+    others = {*map(Path, seen), *request.found.reviews, *beside} - {request.review}
+    paths = sorted((p for p in others if p and p.is_file()), key=lambda p: (p.stat().st_mtime, p))
+    for path in [*paths, request.review] if request.review else paths:
+        if (digest := _digest(path)) not in plan.memory.reviews.values() or path == request.review:
+            try:
+                decisions |= read_review(path, plan.jobs, rows)
+            except InputError as error:
+                if path == request.review:
+                    raise
+                warn(f"A review was NOT applied. {error}")
+                continue
+        seen[str(path)] = digest
+    if key := plan.key:
+        decisions = {t: replace(d, note=key.disguise(d.note)) for t, d in decisions.items()}
+    entries, overruled = from_file(decisions, log)
+    if overruled:
+        warn(f"For {listed(overruled)}, a later decision holds in place of the review file's.")
+    return entries, replace(plan.memory, reviews=seen)
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:  # Reading it as a review gives the reason.
+        return ""

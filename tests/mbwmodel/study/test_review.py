@@ -1,0 +1,140 @@
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+from mbwmodel import Settings, decide, fit_study, run_study, save_decisions, study_settings, undo
+from mbwmodel.fitting.priors import PAPER_PRIOR
+from mbwsignal import Decision, InputError, Study, StudyWarning, derive_study, simulate_study
+
+CUT, REJECT = Decision("cut", 14, note="Woke"), Decision("reject")
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reviewed")
+    simulate_study(folder / "in", subjects=1, trials=3, seed=3)
+    chosen = Settings(signal={"pre_ml": 5}, fit={"engine": "fast", "seed": 7})
+    derive_study(folder / "in", folder / "out", chosen)
+    fit_study(folder / "out", folder / "out", chosen)
+    return folder / "out"
+
+
+@pytest.fixture(params=[60, 0], ids=["one file", "a file a test"])
+def out(fitted, tmp_path, monkeypatch, request):
+    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", request.param)
+    fit_study(fitted, tmp_path / "out")
+    return tmp_path / "out"
+
+
+def results(out):
+    with Study(out) as study:
+        return study.results().set_index("test_id")
+
+
+def test_a_decision_shows_at_once_and_is_what_a_later_run_gives(out):
+    files = {path: path.read_bytes() for path in out.iterdir() if path.is_file()}
+    test, visit = decide(out, "S001_T2", CUT, "AB")
+    assert (test.status, test.n_breaths_fitted, test.pre_ml, test.seed) == ("incomplete", 14, 5, 7)
+    assert (visit.n_acceptable, visit["flags"]) == (2, "")
+    assert decide(out, "S001_T1", REJECT).visit["flags"] == "too_few_trials"
+    assert {path: path.read_bytes() for path in files} == files
+    shown, steps = results(out), []
+    assert shown.lci_model["S001_T2"] == test.lci_model
+    rerun = run_study([], out, progress=lambda label, *_: steps.append(label))
+    pd.testing.assert_frame_equal(rerun.set_index("test_id"), shown, check_like=True)
+    assert steps == []
+    log = pd.read_csv(out / "review-log.csv").iloc[0]
+    assert (log.reviewer, log.review_note, pd.Timestamp(log.time).year > 2023) == (
+        "AB",
+        "Woke",
+        True,
+    )
+
+
+def test_undo_walks_back_through_the_decisions(out):
+    before = results(out)
+    for test_id, decision in (("S001_T1", CUT), ("S001_T2", REJECT), ("S001_T1", REJECT)):
+        decide(out, test_id, decision)
+    assert undo(out).test.review == "cut"
+    save_decisions(out)
+    assert undo(out, "S001_T1").test.review == ""
+    assert undo(out).test.test_id == "S001_T2"
+    pd.testing.assert_frame_equal(results(out), before, check_like=True)
+    with pytest.raises(InputError, match="no decision to undo"):
+        undo(out)
+
+
+@pytest.mark.parametrize("decision", [Decision("cut"), Decision(washout_start_s=9000)])
+def test_a_decision_that_cannot_apply_is_not_stored(fitted, decision):
+    with pytest.raises(InputError, match="review"):
+        decide(fitted, "S001_T1", decision)
+    with Study(fitted) as study:
+        assert study.decisions() == []
+
+
+@pytest.mark.filterwarnings("ignore:The stored")
+def test_decisions_made_during_a_run_and_side_by_side_all_hold(out):
+    def review(label, done, total):
+        if (done, total) == (2, 3):
+            decisions = {"Deriving": {"S001_T1": CUT, "S001_T2": REJECT}}.get(label, {})
+            with ThreadPoolExecutor() as tabs:
+                list(tabs.map(lambda item: decide(out, *item), decisions.items()))
+        if (label, done) == ("Fitting", 2):
+            decide(out, "S001_T3", CUT)
+
+    chosen = Settings(signal={"pre_ml": 6}, fit={"seed": 2})
+    table = run_study([], out, chosen, jobs=1, progress=review)
+    assert list(table.review) == ["cut", "reject", "cut"]
+    assert (list(table.pre_ml), list(table.seed.dropna())) == ([6] * 3, [2, 2])
+    assert list(table.n_breaths_fitted.dropna()) == [14, 14]
+
+
+def test_a_decision_outlives_a_killed_process(fitted, tmp_path):
+    out = shutil.copytree(fitted, tmp_path / "out")
+    script = (
+        "import os, sys; from mbwsignal import Decision; from mbwsignal.batch import review_test\n"
+        "review_test(sys.argv[1], 'S001_T1', Decision('reject'), '', lambda *_: None); os._exit(9)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, out]).returncode == 9
+    assert derive_study([], out).status[0] == "rejected"
+
+
+@pytest.mark.filterwarnings("ignore:The stored")
+def test_a_review_file_overrules_a_decision_only_with_something_new(fitted, tmp_path):
+    out, review = shutil.copytree(fitted, tmp_path / "out"), tmp_path / "r.csv"
+    review.write_text("test_id,decision\nS001_T1,reject\n", encoding="utf-8")
+    derive_study([], out, review=review)
+    decide(out, "S001_T1", CUT)
+    with pytest.warns(StudyWarning, match="S001_T1, a later decision holds"):
+        assert derive_study([], out, review=review).review[0] == "cut"
+    review.write_text("test_id,decision\nS001_T1,accept\n", encoding="utf-8")
+    assert derive_study([], out).review[0] == "accept"
+
+
+def test_a_study_keeps_its_own_copy_of_its_prior(fitted, tmp_path):
+    out = shutil.copytree(fitted, tmp_path / "out")
+    PAPER_PRIOR.write(tmp_path / "ours.json")
+    with pytest.warns(
+        StudyWarning, match="fits of 3 tests .* prior went from diffuse to ours.json"
+    ):
+        first = fit_study(out, out, Settings(fit={"prior": tmp_path / "ours.json"}))
+    (tmp_path / "ours.json").unlink()
+    for chosen in (Settings(), study_settings(out)):
+        pd.testing.assert_frame_equal(fit_study(out, out, chosen), first)
+
+
+def test_a_study_of_format_1_is_known_by_what_its_tests_were_made_with(fixtures, tmp_path):
+    out = shutil.copytree(fixtures / "formats/v1", tmp_path / "v1")
+    recording = (fixtures / "recordings/wbreath.txt").as_posix()
+    key = f"kind,pseudonym,name,within\ntest,{results(out).index[0]},{recording},\n"
+    (tmp_path / "v1.pseudonym-key.csv").write_text(key, encoding="utf-8")
+    assert study_settings(out) == Settings.load(out / "settings.toml")
+    lci_model = results(out).lci_model.iloc[0]
+    with pytest.warns(StudyWarning, match=r"1 test changed .* mbw went from 0\.\d\.0 to"):
+        assert run_study([], out).prior[0] == "paper"
+    (kept,) = (out / "earlier-results").iterdir()
+    assert pd.read_csv(kept).lci_model[0] == pytest.approx(lci_model)

@@ -1,6 +1,5 @@
 """Commands that analyse a whole cohort."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import BadParameter, Exit, Option
@@ -12,16 +11,6 @@ from mbwmodel.engines import names
 from mbwmodel.models import registry
 
 _ESTIMATE = ("parameter", "median", "lo", "hi", "rhat", "ess")
-_SHORTENED = {
-    "model": "model",
-    "prior": "prior",
-    "calibrated": "calibrated",
-    "threshold": "cut at 1/",
-    "breaths_saved_percent": "saved %",
-    "absolute_error_median": "error %",
-    "standard_error_median": "bias %",
-    "coverage_percent": "covered %",
-}
 
 
 def prior(
@@ -95,7 +84,7 @@ def shorten(
     scheduler: o.Scheduler = None,
 ) -> None:
     """How early tests can stop, and a calibration for those that do."""
-    from mbwmodel.analyses.shorten.summary import count_fits
+    from mbwmodel.cli.shortening import show_shortening
 
     how: dict[str, Any] = {"engine": engine, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     how |= {"models": model} if model else {}
@@ -109,30 +98,7 @@ def shorten(
             progress=progress,
             **how,
         )
-    rows = found.summary.query("outcome == 'lci' and threshold < 40").round(1)
-    show_table(rows[list(_SHORTENED)].rename(columns=_SHORTENED))
-    say("Median error, bias and coverage are against the complete test's standard LCI.")
-    converged, fitted = count_fits(found.summary)
-    say(f"{converged} of {fitted} fits converged. Results are in {out}")
-    asked = f"{share:.0%} of tests within {error:g}% of their LCI"
-    if (best := found.recommendation) is None:
-        say(f"No threshold keeps {asked}. Run tests to the end.", "yellow")
-        return
-    lowest, highest = best.error_range_percent
-    say(
-        f"Stopping at 1/{best.threshold} keeps {asked} (within {best.error_percent:.1f}%), and "
-        f"saves {best.breaths_saved_percent:.0f}% of breaths. In 95% of tests the error is "
-        f"from {lowest:+.0f}% to {highest:+.0f}%. Fit such tests with:"
-    )
-    plain = rows.query(f"model == 'regression' and threshold == {best.threshold}").iloc[0]
-    named = (p for p in prior or () if Path(p).name == best.prior)
-    where = next(named, best.prior if best.prior in ("diffuse", "paper") else out / best.prior)
-    say(f'  --model {best.model} --prior "{where}" --calibration "{out / "calibration.json"}"')
-    if plain["absolute_error_at_share"] < best.error_percent:
-        say(
-            f"The plain regression does better there: {plain['absolute_error_at_share']}%.",
-            "yellow",
-        )
+    show_shortening(found, out, prior or (), error, share)
 
 
 def check(

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from mbwmodel.fitting.arguments import checks_arguments
-from mbwmodel.fitting.calibration import Calibration, depth, load_calibration
+from mbwmodel.fitting.calibration import Calibration, load_calibration
+from mbwmodel.fitting.curve import depth
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.posterior import Posterior
 from mbwmodel.fitting.priors import Prior, load_prior
@@ -134,7 +135,7 @@ def _advise(series: Series, method: Method, precision_percent: float) -> Advice:
         can_stop, reason, left = True, f"Complete: the standard LCI is {standard.lci:.2f}.", 0.0
     else:
         can_stop, reason = _verdict(series, posterior, reach, precision_percent)
-        end = np.median(np.ceil(posterior.draws["theta"])) + END_RUN - 1
+        end = np.median(np.ceil(posterior.draws.get("theta", np.nan))) + END_RUN - 1
         left = max(float(end) - series.n_breaths, 1)
     calibrated = "calibrated" in posterior.flags
     numbers = (lci, lo, hi, reach, left)

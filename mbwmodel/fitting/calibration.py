@@ -1,25 +1,38 @@
-"""The ``calibration.json`` of `mbw shorten`: what a model's extrapolations get wrong."""
+"""The ``calibration.json`` of `mbw shorten`: what complete tests teach about shortened ones."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
+from mbwmodel.engines.draws import quantiles
+from mbwmodel.fitting.curve import depth
 from mbwmodel.fitting.documents import Document
+from mbwmodel.fitting.lessons import Lesson, predicted
 from mbwmodel.fitting.priors import Prior
+from mbwmodel.fitting.regression import Prediction
 from mbwmodel.models.target import Draws
-from mbwsignal.core.series import END_RUN, Series
+from mbwsignal.core.series import Series
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
 
 # Each calibrated outcome, and the standard outcome of the complete test that it is held to.
 CALIBRATED = {"lci_model": "lci", "frc_model_ml": "frc_ml"}
-_MARGIN = 1.5  # An estimate beyond the cohort's by this factor is of another kind of lung.
+_MARGIN = 1.5  # In format 1, an estimate beyond the cohort's by this factor is left alone.
+_DRAWS_WITHOUT_FIT = 4000
 
 
 class Correction(BaseModel):
-    """For tests that reached ``depth``: log bias to remove, and a factor on the log interval."""
+    """Format 1, for tests that reached ``depth``: a log bias, and a factor on the log interval."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -30,10 +43,22 @@ class Correction(BaseModel):
     estimates: tuple[float, float]  # The least and greatest in the cohort, before correction.
 
 
-class Calibration(Document):
-    """What one model and prior get wrong in shortened tests, and so how to correct them.
+def _format_of(entry: Any) -> str:
+    lesson = "curve" in entry if isinstance(entry, dict) else isinstance(entry, Lesson)
+    return "format 2" if lesson else "format 1"
 
-    `shorten_study` measures it and writes ``calibration.json``. Give that file, or what `read`
+
+_Kind = TypeVar("_Kind", Correction, Lesson)
+_Entry = Annotated[
+    Annotated[Correction, Tag("format 1")] | Annotated[Lesson, Tag("format 2")],
+    Discriminator(_format_of),
+]
+
+
+class Calibration(Document):
+    """How to get the complete test's standard LCI and FRC from a shortened one and its fit.
+
+    `shorten_study` learns it and writes ``calibration.json``. Give that file, or what `read`
     returns, to `fit_series` or `advise`.
 
     Attributes
@@ -43,9 +68,9 @@ class Calibration(Document):
     shallowest
         A test that stopped above this fraction of its starting level is left uncalibrated.
     corrections
-        For ``lci_model`` and ``frc_model_ml``, by the fraction reached (``depth``): the ``bias`` of
-        the log estimate, the ``widening`` of the log interval, and the least and greatest
-        ``estimates`` among the cohort's ``n_tests``.
+        For ``lci_model`` and ``frc_model_ml``, by the fraction reached (``depth``). In
+        ``format_version`` 2, regressions on the ``curve``, alone and ``combined`` with the model's
+        estimate. In 1, the ``bias`` of the log estimate and the ``widening`` of the log interval.
 
     Examples
     --------
@@ -61,12 +86,15 @@ class Calibration(Document):
     ['calibrated']
     """
 
+    newest_version: ClassVar[int] = 2
+
     format: Literal["mbw calibration"] = "mbw calibration"
+    format_version: int = Field(default=1, ge=1, le=newest_version)
     model: str
     prior: str
     prior_digest: str
     shallowest: float
-    corrections: dict[str, tuple[Correction, ...]]
+    corrections: dict[str, tuple[_Entry, ...]]
 
     @field_validator("corrections")
     @classmethod
@@ -74,6 +102,13 @@ class Calibration(Document):
         if corrections.keys() != CALIBRATED.keys() or not all(corrections.values()):
             raise ValueError(f"it needs entries for {' and '.join(CALIBRATED)}")
         return {name: corrections[name] for name in CALIBRATED}  # One order, so one digest.
+
+    @model_validator(mode="after")
+    def _is_of_one_format(self) -> Self:
+        formats = {_format_of(entry) for entries in self.corrections.values() for entry in entries}
+        if formats != {f"format {self.format_version}"}:
+            raise ValueError(f"its corrections are not those of format {self.format_version}")
+        return self
 
     def check(self, model: str, prior: Prior | None) -> None:
         """Refuse a model or prior other than the one whose errors were measured."""
@@ -83,29 +118,65 @@ class Calibration(Document):
                 "as they were when it was made. Fit with those, or run `mbw shorten` again."
             )
 
-    def apply(self, draws: Draws, series: Series) -> Draws | None:
-        """Shift and stretch the draws about their median; None for a test unlike the cohort's."""
-        reached = depth(series)
-        if reached > self.shallowest:
+    def apply(self, draws: Draws, series: Series, *, converged: bool = True) -> Draws | None:
+        """The draws with LCI and FRC calibrated; None for a test unlike the cohort's.
+
+        Each draw keeps its rank. Format 2 goes by the curve alone if the fit has not ``converged``,
+        or if there is no fit and ``draws`` is empty.
+        """
+        if self.format_version == 1:
+            return self._shift(draws, series)
+        intervals = {name: quantiles(draws[name]) for name in CALIBRATED if draws and converged}
+        if (predictions := self.predict(series, intervals)) is None:
             return None
-        for name, corrections in self.corrections.items():
+        calibrated, rng = dict(draws), np.random.default_rng(0)
+        for name, prediction in predictions.items():
+            own = draws[name] if draws else rng.random(_DRAWS_WITHOUT_FIT)
+            ranks = np.argsort(np.argsort(own, kind="stable"))
+            calibrated[name] = np.exp(prediction.quantiles((ranks + 0.5) / ranks.size))
+        return calibrated
+
+    def predict(self, series: Series, intervals: dict[str, Floats]) -> dict[str, Prediction] | None:
+        """Format 2's distribution of each log outcome, given any 95% intervals of the model's."""
+        if depth(series) > self.shallowest:
+            return None
+        predictions = {}
+        for name in CALIBRATED:
+            lessons = self._entries(name, Lesson)
+            if (found := predicted(lessons, name, series, intervals.get(name))) is None:
+                return None
+            predictions[name] = found
+        return predictions
+
+    def corrected(
+        self, name: str, values: Floats, median: Floats | float, reached: Floats | float
+    ) -> Floats:
+        """Format 1's correction of points of a posterior with this median, by log depth."""
+        levels, biases, widenings = np.transpose(
+            sorted((np.log(c.depth), c.bias, c.widening) for c in self._entries(name, Correction))
+        )
+        bias, widening = (np.interp(np.log(reached), levels, v) for v in (biases, widenings))
+        return median * np.exp(-bias) * (values / median) ** widening
+
+    def _shift(self, draws: Draws, series: Series) -> Draws | None:
+        if not draws or (reached := depth(series)) > self.shallowest:
+            return None
+        for name in CALIBRATED:
+            corrections = self._entries(name, Correction)
             least, most = min(corrections, key=lambda c: abs(np.log(c.depth / reached))).estimates
             if not least / _MARGIN <= np.median(draws[name]) <= most * _MARGIN:
                 return None
         return draws | {
             name: self.corrected(name, draws[name], np.median(draws[name]), reached)
-            for name in self.corrections
+            for name in CALIBRATED
         }
 
-    def corrected(
-        self, name: str, values: Floats, median: Floats | float, reached: Floats | float
-    ) -> Floats:
-        """Correct points of a posterior with this median, interpolating in log depth."""
-        levels, biases, widenings = np.transpose(
-            sorted((np.log(c.depth), c.bias, c.widening) for c in self.corrections[name])
+    def _entries(self, name: str, kind: type[_Kind]) -> list[_Kind]:
+        if entries := [entry for entry in self.corrections[name] if isinstance(entry, kind)]:
+            return entries
+        raise InputError(
+            f"A calibration of format {self.format_version} cannot do that: use apply."
         )
-        bias, widening = (np.interp(np.log(reached), levels, v) for v in (biases, widenings))
-        return median * np.exp(-bias) * (values / median) ** widening
 
 
 def load_calibration(calibration: str | Path | Calibration | None) -> Calibration | None:
@@ -113,8 +184,3 @@ def load_calibration(calibration: str | Path | Calibration | None) -> Calibratio
     if calibration is None or isinstance(calibration, Calibration):
         return calibration
     return Calibration.read(calibration)
-
-
-def depth(series: Series) -> float:
-    """The lowest threshold that the last three breaths confirm."""
-    return float(max(series.gas[-END_RUN:].max(), 1e-6))

@@ -4,7 +4,7 @@ import hashlib
 import json
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -12,16 +12,16 @@ from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.tables import replacing
 
-_FORMAT_VERSION = 1
-
 
 class Document(BaseModel):
     """A checked, unchanging value that knows its file format."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    newest_version: ClassVar[int] = 1
+
     format: str
-    format_version: int = Field(default=_FORMAT_VERSION, ge=1, le=_FORMAT_VERSION)
+    format_version: int = Field(default=1, ge=1, le=newest_version)
 
     @property
     def digest(self) -> str:
@@ -40,10 +40,10 @@ class Document(BaseModel):
             raise InputError(f"{path} cannot be read as JSON ({error}). {remedy}") from error
         if not isinstance(content, dict) or content.get("format") != kind:
             raise InputError(f'{path} does not say "format": "{kind}". {remedy}')
-        version = content.get("format_version", _FORMAT_VERSION)
-        if isinstance(version, int | float) and version > _FORMAT_VERSION:
+        version = content.get("format_version", 1)
+        if isinstance(version, int | float) and version > cls.newest_version:
             raise InputError(
-                f"{path} has format version {version}, and this mbw reads {_FORMAT_VERSION}. "
+                f"{path} has format version {version}, and this mbw reads {cls.newest_version}. "
                 "Install a newer mbw."
             )
         try:

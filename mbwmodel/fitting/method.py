@@ -6,6 +6,7 @@ from typing import get_args
 
 import numpy as np
 
+from mbwmodel.engines.diagnostics import Diagnostics
 from mbwmodel.engines.draws import Sample
 from mbwmodel.engines.fast import sample_fast
 from mbwmodel.engines.names import Engine
@@ -18,7 +19,7 @@ from mbwmodel.fitting.posterior import Posterior
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.registry import Model, family_of, target_of
-from mbwmodel.models.target import Target
+from mbwmodel.models.target import Draws, Target
 from mbwmodel.settings import FitSettings
 from mbwsignal.core.series import Series
 from mbwsignal.formats.series_csv import checked
@@ -59,7 +60,7 @@ def fit_series(
         With the series, it fixes the draws.
     calibration
         A `Calibration` made for this model and prior, or its path. It corrects the LCI and FRC of
-        an incomplete test.
+        an incomplete test, and can give those two alone where the model has no fit.
 
     Returns
     -------
@@ -140,7 +141,10 @@ class Method:
 
     def fit(self, series: Series) -> Posterior:
         """See `fit_series`."""
-        target = target_of(self.model)(Observations.of(series), self.prior)
+        try:
+            target = target_of(self.model)(Observations.of(series), self.prior)
+        except InputError as error:
+            return self._from_curve(series, error)
         fitted = target.observations.series
         seed = np.random.SeedSequence([self.seed, int(series_digest(fitted)[:16], 16)])
         if self.runtime:
@@ -149,11 +153,28 @@ class Method:
             sample = sample_fast(target, seed)
         draws, flags = sample.draws, self._flags(target, sample)
         if fitted.end_breath() is None:
-            corrected = self.calibration.apply(draws, fitted) if self.calibration else None
+            corrected = self._calibrated(draws, fitted, converged="not_converged" not in flags)
             draws = corrected or draws
             flags |= _extrapolation_flag(fitted, calibrated=corrected is not None)
         provenance = self.provenance | {"attempts": sample.attempts}
         return Posterior(draws, flags, provenance, sample.diagnostics, target)
+
+    def _from_curve(self, series: Series, refusal: InputError) -> Posterior:
+        """The calibration's own LCI and FRC, for a series that the model has refused."""
+        if series.end_breath() or not (draws := self._calibrated({}, series, converged=False)):
+            raise refusal
+        flags = {
+            "calibrated": "LCI and FRC come from the curve, by a regression on complete tests.",
+            "curve_only": f"The model has no part in them. {refusal}",
+        }
+        size = draws["lci_model"].size
+        exact = Diagnostics(np.ones(len(draws)), np.full(len(draws), float(size)), 0, size)
+        return Posterior(draws, flags, self.provenance | {"attempts": 0}, exact, series)
+
+    def _calibrated(self, draws: Draws, series: Series, *, converged: bool) -> Draws | None:
+        if self.calibration is None:
+            return None
+        return self.calibration.apply(draws, series, converged=converged)
 
     def _flags(self, target: Target, sample: Sample) -> dict[str, str]:
         flags, observations = {}, target.observations

@@ -26,7 +26,8 @@ class Posterior:
     ----------
     draws
         An array for each parameter and outcome, of four chains one after another. Every model has
-        ``lci_model`` (turnovers), ``frc_model_ml``, ``cev_model_ml`` and ``theta`` (breaths).
+        ``lci_model`` (turnovers), ``frc_model_ml``, ``cev_model_ml`` and ``theta`` (breaths). With
+        the flag ``curve_only`` there are just the first two.
     flags
         The reason for each warning, by its name.
     provenance
@@ -52,7 +53,7 @@ class Posterior:
     flags: dict[str, str]
     provenance: Row
     diagnostics: Diagnostics
-    _target: Target
+    _source: Target | Series  # The series alone, where a calibration did without the model.
 
     @property
     def converged(self) -> bool:
@@ -62,7 +63,15 @@ class Posterior:
     @property
     def series(self) -> Series:
         """The breaths that were fitted: none after the third at or under 1/40."""
-        return self._target.observations.series
+        return (
+            self._source if isinstance(self._source, Series) else self._target.observations.series
+        )
+
+    @property
+    def _target(self) -> Target:
+        if isinstance(self._source, Series):
+            raise InputError(f"This result has no fitted curves. {self.flags['curve_only']}")
+        return self._source
 
     def interval(self, name: str = "lci_model") -> tuple[float, float, float]:
         """The 2.5% point, the median and the 97.5% point of ``name``, a key of ``draws``."""
@@ -95,7 +104,7 @@ class Posterior:
             raise InputError(
                 'ArviZ output needs xarray. Install the extra: pip install ".[arviz]".'
             ) from None
-        series, size = self.series, self.draws["theta"].size
+        series, size = self.series, self.draws["lci_model"].size
         chains = {"chain": range(RUNS), "draw": range(size // RUNS)}
 
         def group(values: dict[str, Floats], coordinates: dict[str, Any]) -> Any:

@@ -12,9 +12,11 @@ from mbwsignal.study import Row, StoredFit
 _STORED_DRAWS = 1000
 
 
-def stored(posterior: Posterior, method: Method) -> tuple[StoredFit, Row]:
+def stored(posterior: Posterior, method: Method) -> tuple[StoredFit | None, Row]:
     """The test's ``fit`` group, and the fitted half of its row of ``results.csv``."""
     summary = summarise(posterior.draws, posterior.diagnostics)
+    if "curve_only" in posterior.flags:
+        return None, _row(posterior, summary)
     attributes: Row = {
         "prior_json": method.prior.model_dump_json(exclude={"tests"}) if method.prior else "",
         "calibration_json": method.calibration.model_dump_json() if method.calibration else "",
@@ -29,7 +31,7 @@ def _row(posterior: Posterior, summary: dict[str, Any]) -> Row:
     for i, name in enumerate(summary["name"]):
         row |= {name: summary["median"][i]}
         row |= {f"{name}_{end}": summary[end][i] for end in ("lo", "hi")}
-    beyond = max(float(row["theta"]) - series.n_breaths, 0)
+    beyond = max(float(row.get("theta", np.nan)) - series.n_breaths, 0)
     return row | {
         "rhat": checks.rhat.max(),
         "ess": np.round(checks.ess.min()),

@@ -1,14 +1,14 @@
 """Cutting complete tests short and fitting them again, never with a prior that has seen them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mbwmodel.analyses.cohort.members import Member
-from mbwmodel.fitting.calibration import CALIBRATED, depth
+from mbwmodel.fitting.calibration import CALIBRATED
+from mbwmodel.fitting.curve import Reading, depth, read_curve
 from mbwmodel.fitting.method import Method
 from mbwsignal.core.series import END_FRACTION
 from mbwsignal.support.errors import InputError
@@ -17,6 +17,7 @@ from mbwsignal.support.parallel import Progress, each
 COMPLETE = round(1 / END_FRACTION)
 THRESHOLDS = (3, 4, 5, 10, 20, 30)  # The paper's cuts, at one over these.
 _CUTS = (*THRESHOLDS, COMPLETE)
+_FITTED = ("converged", "conflict", *(n + end for n in CALIBRATED for end in ("_lo", "", "_hi")))
 _FOLDS, _LEAVE_ONE_OUT = 5, 10  # With up to ten subjects, each is a fold of its own.
 
 
@@ -43,19 +44,23 @@ def run_refits(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """A row for each test, method and threshold. A cut too short to fit has no estimates."""
+    """A row for each test, method and threshold. A cut that the model refuses has no estimates."""
     threads = refits[0].method.suits_threads(len(refits) * len(_CUTS))
     done = each(
         _fit_cuts, refits, "Refitting", jobs=jobs, threads=threads, scheduler=scheduler,
         progress=progress,
     )  # fmt: skip
     table = pd.DataFrame([row for rows in done for row in rows])
+    table = table.reindex(columns=list(dict.fromkeys([*table, *_FITTED])))
     return table.sort_values(["model", "prior", "test_id", "threshold"], ignore_index=True)
 
 
-def _described(member: Member, fold: int, threshold: int) -> dict[str, object]:
+def described(member: Member, fold: int, threshold: int) -> dict[str, object]:
+    """What a cut shows with no model, beside the complete test's standard outcomes."""
     cut, standard = member.series.cut(1 / threshold), member.series.standard()
+    early, reading = cut.standard(1 / threshold), read_curve(cut, 1 / threshold)
     assert standard is not None
+    assert early is not None
     return {
         "test_id": member.test_id,
         "subject": member.subject,
@@ -67,6 +72,8 @@ def _described(member: Member, fold: int, threshold: int) -> dict[str, object]:
         "extrapolated": cut.end_breath() is None,
         "lci": standard.lci,
         "frc_ml": standard.frc_ml,
+        "turnover_at_breath": early.lci if early.lci > 0 else np.nan,
+        **(asdict(reading) if reading else {field.name: np.nan for field in fields(Reading)}),
     }
 
 
@@ -74,7 +81,7 @@ def _fit_cuts(refit: Refit) -> list[dict[str, object]]:
     rows, provenance = [], refit.method.provenance
     for threshold in _CUTS:
         row: dict[str, object] = {name: provenance[name] for name in ("model", "prior")}
-        rows.append(row := row | _described(refit.member, refit.fold, threshold))
+        rows.append(row := row | described(refit.member, refit.fold, threshold))
         try:
             posterior = refit.method.fit(refit.member.series.cut(1 / threshold))
         except InputError:
@@ -85,26 +92,3 @@ def _fit_cuts(refit: Refit) -> list[dict[str, object]]:
                 zip((f"{name}_lo", name, f"{name}_hi"), posterior.interval(name), strict=True)
             )
     return rows
-
-
-def regression_baseline(members: Sequence[Member], folds: dict[str, int]) -> pd.DataFrame:
-    """The same rows for a plain predictor: log LCI regressed on log turnover at the threshold.
-
-    Each fold is predicted from the others, with the regression's own 95% prediction interval.
-    """
-    blocks = []
-    for threshold in THRESHOLDS:
-        rows = pd.DataFrame([_described(m, folds[m.subject], threshold) for m in members])
-        early = [member.series.standard(1 / threshold) for member in members]
-        x, y = np.log([o.lci if o else np.nan for o in early]), np.log(rows["lci"].to_numpy())
-        for fold in rows["fold"].unique():
-            held = (rows["fold"] == fold).to_numpy()
-            n, line = np.sum(~held), stats.linregress(x[~held], y[~held])
-            leverage = 1 + 1 / n + (x[held] - x[~held].mean()) ** 2 / (n * x[~held].var())
-            residual_sd = np.std(y[~held] - line.slope * x[~held], ddof=2)
-            reach = stats.t.ppf(0.975, n - 2) * residual_sd * np.sqrt(leverage)
-            for suffix, side in (("", 0), ("_lo", -1), ("_hi", 1)):
-                predicted = line.intercept + line.slope * x[held] + side * reach
-                rows.loc[held, f"lci_model{suffix}"] = np.exp(predicted)
-        blocks.append(rows.assign(model="regression", prior="none", converged=True, conflict=False))
-    return pd.concat(blocks, ignore_index=True)

@@ -11,9 +11,10 @@ import pandas as pd
 from mbwmodel.analyses.cohort.caveats import fair_for, warn_unconverged
 from mbwmodel.analyses.cohort.members import Member, read_members, require
 from mbwmodel.analyses.prior.volume_prior import FEWEST_SUBJECTS, FEWEST_TESTS, learn_volume_prior
+from mbwmodel.analyses.shorten.baselines import baseline_rows
 from mbwmodel.analyses.shorten.calibrate import FEWEST_FITS, cross_calibrated, learn_calibration
 from mbwmodel.analyses.shorten.figures import draw_against_standard, draw_performance
-from mbwmodel.analyses.shorten.refits import Refit, folds_of, regression_baseline, run_refits
+from mbwmodel.analyses.shorten.refits import Refit, folds_of, run_refits
 from mbwmodel.analyses.shorten.summary import (
     Recommendation,
     convergence_table,
@@ -33,9 +34,9 @@ from mbwsignal.support.tables import write_csv
 
 LEARNT_NAME = "prior-volume.json"
 _FEWEST_TESTS, _FEWEST_SUBJECTS = FEWEST_TESTS + 2, FEWEST_SUBJECTS + 1  # With one fold left out.
-_RECOMMENDED_NAME = "calibration.json"
+RECOMMENDED_NAME = "calibration.json"
 _INFANT_FRC_ML = 300
-_ENOUGH_TESTS = 40  # The fewest for which a calibration's coverage has been validated.
+_ENOUGH_SUBJECTS = 20  # With fewer, one subject can move a cross-validated error by a quarter.
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,8 @@ def shorten_study(
     -------
     Shortening
         Its ``summary`` is the table of ``shortened.csv``, with errors in percent. Its
-        ``recommendation`` is the earliest good threshold, or None.
+        ``recommendation`` is the earliest good threshold. It is None if there is none, or if the
+        cohort's mean would meet the error too.
 
     Examples
     --------
@@ -117,8 +119,8 @@ def shorten_study(
     largest = max(Counter(folds[member.subject] for member in members).values())
     what = "complete tests besides those of its largest fold of subjects"
     require(source, "Shortening", what, len(members) - largest, FEWEST_FITS)
-    if len(members) < _ENOUGH_TESTS:
-        warn(f"With {len(members)} tests, these results are rough. Aim for {_ENOUGH_TESTS}.")
+    if len(folds) < _ENOUGH_SUBJECTS:
+        warn(f"With {len(folds)} subjects, these results are rough. Aim for {_ENOUGH_SUBJECTS}.")
     base = Method(runtime=runtime_for(engine), seed=seed)
     methods, refits = [], []
     for model, prior in _arms(models, [load_prior(p) for p in priors], members):
@@ -137,8 +139,8 @@ def shorten_study(
     fits = run_refits(refits, jobs, scheduler, progress)
     fitted = fits.dropna(subset="converged")
     warn_unconverged(fitted["converged"], fitted["test_id"], "They stay in, and Table 4 has them.")
-    fits = _with_calibrated(fits, methods, out)
-    fits = pd.concat([fits, regression_baseline(members, folds).assign(calibrated=False)])
+    fits = _with_calibrated(fits, methods, members, out)
+    fits = pd.concat([fits, baseline_rows(members, folds).assign(calibrated=False)])
     summary = summarise(fits, share)
     write_csv(fits, out / "shortened_fits.csv")
     write_csv(summary, out / "shortened.csv")
@@ -147,12 +149,12 @@ def shorten_study(
     draw_performance(summary, "frc_ml", out / "figure6")
     draw_against_standard(summary, out / "shortened")
     if best := recommend(summary, error_percent):
-        chosen = Calibration.read(out / _calibration_name(best.model, best.prior))
-        chosen.write(out / _RECOMMENDED_NAME)
+        chosen = Calibration.read(out / calibration_name(best.model, best.prior))
+        chosen.write(out / RECOMMENDED_NAME)
     return Shortening(summary, best)
 
 
-def _calibration_name(model: str, prior: str) -> str:
+def calibration_name(model: str, prior: str) -> str:
     """The file that holds the calibration of a model with a prior."""
     return f"calibration-{model}-{Path(prior).stem.removesuffix(f'-{model}')}.json"
 
@@ -172,7 +174,7 @@ def _arms(
         if prior not in used:
             raise InputError(f"{prior.name} is a prior for --model {prior.model}. Add that model.")
     names = [
-        _calibration_name(model, prior.name if isinstance(prior, Prior) else prior or "diffuse")
+        calibration_name(model, prior.name if isinstance(prior, Prior) else prior or "diffuse")
         for model, prior in arms
     ]
     if len(set(names)) < len(names):
@@ -194,18 +196,20 @@ def _learnt_arm(
     return without(None), [Refit(m, f, methods[f]) for m in members for f in [folds[m.subject]]]
 
 
-def _with_calibrated(fits: pd.DataFrame, methods: Sequence[Method], out: Path) -> pd.DataFrame:
+def _with_calibrated(
+    fits: pd.DataFrame, methods: Sequence[Method], members: Sequence[Member], out: Path
+) -> pd.DataFrame:
     """Write each method's calibration, and add its cross-validated rows."""
     for stale in (
-        out / _RECOMMENDED_NAME,
-        *(out / _calibration_name(m.model, str(m.provenance["prior"])) for m in methods),
+        out / RECOMMENDED_NAME,
+        *(out / calibration_name(m.model, str(m.provenance["prior"])) for m in methods),
     ):
         stale.unlink(missing_ok=True)
-    blocks = [fits.assign(calibrated=False)]
+    blocks, series = [fits.assign(calibrated=False)], {m.test_id: m.series for m in members}
     for method in methods:
         model, prior = method.model, str(method.provenance["prior"])
         own = fits[(fits["model"] == model) & (fits["prior"] == prior)]
         if calibration := learn_calibration(own, method):
-            calibration.write(out / _calibration_name(model, prior))
-            blocks.append(cross_calibrated(own, method).assign(calibrated=True))
+            calibration.write(out / calibration_name(model, prior))
+            blocks.append(cross_calibrated(own, method, series).assign(calibrated=True))
     return pd.concat(blocks, ignore_index=True)

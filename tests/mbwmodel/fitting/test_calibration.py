@@ -93,3 +93,19 @@ def test_only_a_calibration_that_reaches_that_far_lets_a_test_stop_before_a_tent
 def test_advice_refuses_the_calibration_of_another_model():
     with pytest.raises(InputError, match="The calibration is for --model paper"):
         advise(CUT, model="volume", calibration=calibration((0.1, 1, 1)))
+
+
+def test_a_stored_calibration_gives_the_digest_and_the_numbers_that_release_0_2_gave(fixtures):
+    stored, k = Calibration.read(fixtures / "formats/v1/calibration.json"), np.arange(12)
+    draws = {"lci_model": np.array([6.0, 7, 9]), "frc_model_ml": np.array([110.0, 120, 140])}
+    series = Series(0.8**k, 30 * k, 120 * (1 - 0.8**k))
+    found = stored.apply(draws, series, converged=False)
+    assert stored.digest == "7b8d2ac958f04909"
+    assert found["lci_model"] == pytest.approx([5.6821549259, 7.0125170458, 9.8814588129], 1e-10)
+    assert found["frc_model_ml"] == pytest.approx(
+        [109.965394966, 120.156741683, 140.585762654], 1e-10
+    )
+    assert stored.apply({}, series) is None
+    assert stored.apply(draws, series.through(0)) is None
+    with pytest.raises(InputError, match="format 1 cannot"):
+        stored.predict(series, {})

@@ -56,7 +56,7 @@ def main() -> None:
             app(prog_name="mbw")
         except InputError as error:
             say(f"Error: {error}", "red", error=True)
-            sys.exit(1 if isinstance(error, TooLittleDataError) else 2)
+            sys.exit(1 if isinstance(error, TooLittleDataError | OSError) else 2)
         except OSError as error:
             say(f"Error: {error}. Check the path, its permissions and the free space.", "red", True)
             sys.exit(1)

@@ -43,7 +43,10 @@ def prior(
             source, out, model=model, holdout=holdout, progress=progress, **how
         )
     show_fit(table, _ESTIMATE if model == "paper" else list(table)[:3], out)
-    say(f'To use it: --model {model} --prior "{out / "prior.json"}"')
+    if table["converged"].all():
+        say(f'To use it: --model {model} --prior "{out / table["file"].iloc[0]}"')
+    else:
+        say("Do not use this prior. Learn it again with more subjects, or another --seed.", "red")
 
 
 def agree(

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.tables import replacing
+from mbwsignal.support.files import replacing
 
 
 class Document(BaseModel):

@@ -16,8 +16,8 @@ from mbwmodel.report.traces import (
 )
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.files import replacing
 from mbwsignal.support.parallel import Progress
-from mbwsignal.support.tables import replacing
 
 
 @checks_arguments

@@ -15,8 +15,9 @@ from mbwmodel.models.observations import Observations
 from mbwsignal.core.series import Series
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.files import replacing
 from mbwsignal.support.spreadsheet import read_table
-from mbwsignal.support.tables import replacing, write_csv
+from mbwsignal.support.tables import write_csv
 
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # Names that Windows keeps.
 

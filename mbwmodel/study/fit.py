@@ -176,9 +176,10 @@ def fit_stored(
             fit_due()
         with Study(path) as before:
             notice = record_changes(before, "fits", writer.fits, partial(_why, before))
-    if notice:
-        warn(notice)
-    return write_tables(path)
+        writer.commit()
+        if notice:
+            warn(notice)
+        return write_tables(path)
 
 
 def _why(before: Study, old: Row, new: Row) -> str:

@@ -133,9 +133,9 @@ def save_decisions(source: Path | str) -> pd.DataFrame:
     """
     with Study(source) as study:
         path = study.path
-    with StudyWriter(path, resumes=()):
-        pass
-    return write_tables(path)
+    with StudyWriter(path, resumes=()) as writer:
+        writer.commit()
+        return write_tables(path)
 
 
 def _review(

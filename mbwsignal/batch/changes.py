@@ -3,14 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
-from datetime import datetime
-from itertools import count
 
 from mbwsignal.batch.notices import listed
 from mbwsignal.study import Row, Study, filled, results_table
+from mbwsignal.support.files import earlier_path
 from mbwsignal.support.tables import write_csv
 
-EARLIER_FOLDER = "earlier-results"
 _SAME_WITHIN = 1e-9  # Relative. The tables have ten digits.
 _SHOWN = ("status", "lci", "frc_ml", "lci_model", "frc_model_ml", "subject", "visit")
 # Where a result came from and how it is worded, and what is said of its visit or its neighbours.
@@ -41,9 +39,7 @@ def record_changes(
     earlier = results_table({t: stored[t] | note for t, note in notes.items()}, before.rows("fits"))
     for place, name in enumerate(("why", "change"), start=1):
         earlier.insert(place, name, earlier.pop(name))
-    stem = before.path.parent / EARLIER_FOLDER / f"{datetime.now():%Y-%m-%d_%H%M%S}"
-    path = next(p for n in count(1) if not (p := stem.with_name(f"{stem.name}_{n}.csv")).exists())
-    write_csv(earlier, path)
+    write_csv(earlier, path := earlier_path(before.path.parent, ".csv"))
     causes = Counter(str(note["why"]) for note in notes.values())
     first = next(iter(notes.values()))
     return (

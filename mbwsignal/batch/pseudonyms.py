@@ -9,8 +9,9 @@ import pandas as pd
 
 from mbwsignal.batch.sources import KEY_SUFFIX, Origin, Source, printable
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.files import swapping
 from mbwsignal.support.spreadsheet import read_table
-from mbwsignal.support.tables import write_csv
+from mbwsignal.support.tables import csv_bytes
 
 _COLUMNS = ("kind", "pseudonym", "name", "within")
 _SHORTEST_NAME = 3  # Anything shorter identifies nobody, and would match a reason's own words.
@@ -78,10 +79,11 @@ class Key:
             return
         rows = [(kind, new, name, within) for (kind, name, within), new in self._names.items()]
         try:
-            write_csv(pd.DataFrame(sorted(rows), columns=list(_COLUMNS)), self.path)
+            with swapping(self.path, durable=True) as scratch:
+                scratch.write_bytes(csv_bytes(pd.DataFrame(sorted(rows), columns=list(_COLUMNS))))
         except OSError as error:
             raise InputError(
-                f"The key {self.path} cannot be written ({error.strerror}). Put the output "
+                f"The key {self.path} cannot be written ({error.__cause__}). Put the output "
                 "folder inside a folder that you may write to."
             ) from error
 

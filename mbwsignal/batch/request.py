@@ -7,11 +7,12 @@ from pathlib import Path
 
 from mbwsignal.batch.memory import NAMING, Memory, Tables, chosen_settings, recall
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.sources import Found, find_files
+from mbwsignal.batch.sources import OUTPUT_NAMES, Found, find_files
 from mbwsignal.settings import Settings
 from mbwsignal.study import STUDY_NAME
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.files import is_ours, not_ours
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,13 @@ def make_request(
     paths = paths or [path for path in map(Path, memory.inputs) if path.exists()]
     tables = (given, memory.settings, *memory.own.values())
     others = [review, *memory.reviews, *(t.get("study", {}).get("manifest") for t in tables)]
-    found = find_files(paths, out, {Path(path) for path in others if path})
-    if not (out / STUDY_NAME).exists():
+    read = {Path(path) for path in others if path}
+    found = find_files(paths, out, read)
+    new = not (out / STUDY_NAME).exists()
+    for path in (out / name for name in OUTPUT_NAMES):
+        if path.exists() and (path in read or new) and not is_ours(path):
+            raise not_ours(path)
+    if new:
         if found.absent:
             raise no_such_input(found.absent[0])
         if not found.files:

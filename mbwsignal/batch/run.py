@@ -119,10 +119,12 @@ def derive_study(
             with Study(path) as before:
                 why = partial(_why, before, plan)
                 notice = record_changes(before, "results", writer.results, why)
-    if notice:
-        warn(notice + _TO_KEEP_THEM * (memory.settings != request.memory.settings))
+        writer.commit()
+        if notice:
+            warn(notice + _TO_KEEP_THEM * (memory.settings != request.memory.settings))
+        results = write_tables(path)
     _warn_of(plan, writer.results, kept, in_force(writer.log))
-    return write_tables(path)
+    return results
 
 
 def _run(

@@ -31,6 +31,10 @@ _COMPANION = re.compile(
     r"|\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx"
 )
 # What mbw itself writes beside a study file.
+OUTPUT_NAMES = (
+    *("results.csv", "visits.csv", "breaths.csv", "review-log.csv", "other-files.csv"),
+    "report.html",
+)
 _OUTPUT = re.compile(
     r"study\.h5.*|study-tests|earlier-results|report.*|export|.*\.(json|html|png|svg|pdf|partial)"
     r"|(results|breaths|visits|review-log|agreement|shorten.*|prior.*)\.csv"

@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 
 from mbwsignal.study.amendments import Amendment, amending, clear_amendments, write_amendment
 from mbwsignal.study.file import StudyFile
-from mbwsignal.study.homes import copy_test, remove_stale, write_home
+from mbwsignal.study.homes import copy_test, remove_stale, write_home, writing
 from mbwsignal.study.layout import (
     FORMAT,
     FORMAT_VERSION,
@@ -30,7 +30,7 @@ from mbwsignal.study.layout import (
 )
 from mbwsignal.study.parts import Part
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.tables import replacing
+from mbwsignal.support.files import swapping
 
 MOST_INSIDE = 60  # Tests. Up to here a study is one file, and about 10 MB to write again.
 
@@ -58,7 +58,8 @@ class StudyWriter:
         self._lost: set[str] = set()  # Tests whose own file is gone, to be derived again.
         self._amended: list[Amendment] = []
         self._locks = ExitStack()
-        self._caught_up = False
+        self._held = self._locks.enter_context(ExitStack())
+        self._caught_up = self._committed = False
 
     def __enter__(self) -> Self:
         try:
@@ -84,13 +85,12 @@ class StudyWriter:
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         with self._locks:
             if error_type is None:
-                self.catch_up()
-                self._commit()
+                self.commit()
 
     def add(self, part: Part) -> None:
         """Store a test or a fit, in place of any earlier one."""
         entry = self._journal / f"{self._next_entry:08d}.h5"
-        with replacing(entry) as scratch:
+        with swapping(entry) as scratch:
             scratch.write_bytes(part.image)
         self._next_entry += 1
         self._enter(entry, part.table, dict(part.row))
@@ -99,7 +99,7 @@ class StudyWriter:
         """Take in the decisions made since the start, if any, and let no more in until the end."""
         if self._caught_up:
             return False
-        self._locks.enter_context(amending(self.path))
+        self._held.enter_context(amending(self.path))
         self._caught_up = True
         if not self.path.exists():
             return False
@@ -158,6 +158,14 @@ class StudyWriter:
                 self._parts.pop((table, amendment.test_id), None)
         self._amended += amendments
 
+    def commit(self) -> None:
+        """End the work now. Decisions go on, but other writers wait for the end of the block."""
+        if not self._committed:
+            self.catch_up()
+            self._commit()
+            self._committed = True
+            self._held.close()
+
     def _commit(self) -> None:
         # A fit holds for as long as the series that it was made from.
         self.fits = {
@@ -166,10 +174,7 @@ class StudyWriter:
             if row["series_sha256"] == self.results.get(test_id, {}).get("series_sha256")
         }
         if self._has_changed():
-            with (
-                replacing(self.path, durable=True) as scratch,
-                h5py.File(scratch, "w", locking=False) as file,
-            ):
+            with writing(self.path) as file:
                 homes = self._write_tests(file.create_group("tests"))
                 self._write_tables(file)
             clear_amendments(self.path)

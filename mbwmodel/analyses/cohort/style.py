@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from mbwsignal.support.tables import replacing
+from mbwsignal.support.files import replacing
 
 # Okabe and Ito's palette. Markers and dashes repeat whatever a colour says.
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"

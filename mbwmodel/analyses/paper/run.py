@@ -11,7 +11,7 @@ from mbwmodel.analyses.agreement.run import assess_agreement
 from mbwmodel.analyses.check.run import check_model
 from mbwmodel.analyses.cohort.members import Member, read_members, require
 from mbwmodel.analyses.paper.figures import draw_series, draw_signals
-from mbwmodel.analyses.prior.run import PRIOR_NAME, learn_prior
+from mbwmodel.analyses.prior.run import learn_prior
 from mbwmodel.analyses.shorten.run import shorten_study
 from mbwmodel.analyses.shorten.summary import count_fits
 from mbwmodel.engines.names import StanEngine
@@ -87,7 +87,7 @@ def reproduce_paper(
     def table1() -> bool:
         nonlocal prior
         table = learn_prior(source, out, holdout=_HOLDOUT, engine=engine, **how)
-        prior = Prior.read(out / PRIOR_NAME)
+        prior = Prior.read(out / table["file"].iloc[0])
         return bool(table["converged"].all())
 
     def agreement() -> bool:

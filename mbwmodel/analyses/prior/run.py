@@ -8,6 +8,7 @@ import pandas as pd
 from mbwmodel.analyses.cohort.caveats import warn_single_exponentials
 from mbwmodel.analyses.cohort.members import Member, read_members, require
 from mbwmodel.analyses.prior import volume_prior
+from mbwmodel.analyses.prior.files import write_prior
 from mbwmodel.analyses.prior.two_level import fit_two_level, moments
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.engines.runtimes.choice import choose_runtime
@@ -15,12 +16,10 @@ from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.priors import Prior, signature
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.registry import FAMILIES, Family
-from mbwsignal.batch import warn
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress
-from mbwsignal.support.tables import write_csv
 
-PRIOR_NAME = "prior.json"
+_NAME = "prior.json"
 _FEWEST_SUBJECTS = 12  # Twice the dimensions of the covariance matrix.
 
 
@@ -38,7 +37,8 @@ def learn_prior(
 ) -> pd.DataFrame:
     """Learn an informative prior from a cohort: the paper's Table 1.
 
-    It writes ``prior.json``, its table, and ``split.csv``, which says who made it.
+    It writes ``prior.json``, its table, and ``split.csv``, which says who made it. Where
+    another analysis has those names, its own is added to them, as in ``prior-volume.json``.
 
     Parameters
     ----------
@@ -65,7 +65,8 @@ def learn_prior(
     Returns
     -------
     pandas.DataFrame
-        A row for each ``parameter``, and whether the fit ``converged``. See `Prior` for units.
+        A row for each ``parameter``, whether the fit ``converged``, and the prior's ``file``. See
+        `Prior` for units.
 
     Examples
     --------
@@ -93,29 +94,18 @@ def learn_prior(
     else:
         require(source, "A prior", "complete tests", len(used), volume_prior.FEWEST_TESTS)
         require(source, "A prior", "subjects", len(chosen), volume_prior.FEWEST_SUBJECTS)
-        prior = volume_prior.learn_volume_prior(used, PRIOR_NAME, seed, jobs)
+        prior = volume_prior.learn_volume_prior(used, _NAME, seed, jobs)
         columns = {"parameter": prior.parameters, "mean": prior.mean, "sd": prior.sd}
         table = pd.DataFrame(columns).assign(converged=prior.converged)
-    _keep_earlier(out / PRIOR_NAME, prior)
-    prior.write(out / PRIOR_NAME)
-    table["n_tests"] = len(prior.tests)
-    write_csv(table, out / ("table1.csv" if model == "paper" else "prior.csv"))
-    split = [
-        (m.test_id, m.subject, "holdout" if m.subject in chosen else "validation") for m in members
-    ]
-    write_csv(pd.DataFrame(split, columns=["test_id", "subject", "role"]), out / "split.csv")
-    return table
-
-
-def _keep_earlier(path: Path, successor: Prior) -> None:
-    """Results may cite the prior that is about to be replaced, so it stays under its digest."""
-    try:
-        earlier = Prior.read(path)
-    except InputError:
-        return
-    if earlier.digest != successor.digest:
-        earlier.write(kept := path.with_stem(f"{path.stem}-{earlier.digest}"))
-        warn(f"{path} held another prior, which is now {kept.name}.")
+    split = pd.DataFrame(
+        [
+            (m.test_id, m.subject, "holdout" if m.subject in chosen else "validation")
+            for m in members
+        ],
+        columns=["test_id", "subject", "role"],
+    )
+    split["analysis"] = model if holdout == 1 else f"{model}-holdout{100 * holdout:.0f}-seed{seed}"
+    return write_prior(prior, split, table.assign(n_tests=len(prior.tests)), out)
 
 
 def _paper_prior(
@@ -132,5 +122,5 @@ def _paper_prior(
         "tests": tuple(signature(member.series) for member in members),
         "converged": not fit.checks.problems,
     }
-    prior = Prior.from_moments(PRIOR_NAME, "paper", *moments(fit))
+    prior = Prior.from_moments(_NAME, "paper", *moments(fit))
     return prior.model_copy(update=provenance), fit.table()

@@ -40,7 +40,7 @@ def test_each_test_is_listed_with_its_outcome_and_what_decided_it(study):
 
 def test_a_small_study_is_one_file_wherever_it_is_written(study, tmp_path):
     report = write_report(str(study / "study.h5"), tmp_path / "elsewhere")
-    assert list(report.parent.iterdir()) == [tmp_path / "elsewhere" / "report.html"]
+    assert list(report.parent.glob("[!.]*")) == [tmp_path / "elsewhere" / "report.html"]
     assert "not a medical device" in report.read_text("utf-8")
 
 

@@ -136,5 +136,5 @@ def test_a_study_of_format_1_is_known_by_what_its_tests_were_made_with(fixtures,
     lci_model = results(out).lci_model.iloc[0]
     with pytest.warns(StudyWarning, match=r"1 test changed .* mbw went from 0\.\d\.0 to"):
         assert run_study([], out).prior[0] == "paper"
-    (kept,) = (out / "earlier-results").iterdir()
+    (kept,) = (out / "earlier-results").glob("*_[0-9].csv")
     assert pd.read_csv(kept).lci_model[0] == pytest.approx(lci_model)

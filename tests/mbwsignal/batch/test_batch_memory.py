@@ -20,7 +20,7 @@ def quietly(run, *arguments, **options):
 
 
 def earlier(out):
-    return pd.read_csv(max((out / "earlier-results").iterdir()), index_col="test_id")
+    return pd.read_csv(max((out / "earlier-results").glob("*.csv")), index_col="test_id")
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from mbwmodel import Prior, fit_series, learn_prior
+from mbwmodel.analyses.prior.files import write_prior
 from mbwmodel.fitting.priors import PAPER_PRIOR
 from mbwsignal import StudyWarning, simulate_series
 from tests.generative import paper_series, series_file, table1_beta
@@ -46,15 +47,27 @@ def test_a_learnt_volume_prior_narrows_the_interval_of_a_new_subject(tmp_path):
     assert np.ptp(learnt) < 0.7 * np.ptp(diffuse)
 
 
-def test_a_prior_that_is_replaced_is_kept(tmp_path, recwarn):
-    tests = series_file(
-        tmp_path, [(t.test_id, t.subject, t.series) for t in simulate_series(subjects=10)]
-    )
-    PAPER_PRIOR.write(tmp_path / "prior.json")
+def test_a_prior_replaces_only_its_own_analysis_and_keeps_that(tmp_path):
+    cohort = [(t.test_id, t.subject, t.series) for t in simulate_series(subjects=11)]
+    out = tmp_path / "out"
+    learn_prior(series_file(tmp_path, cohort[:10]), out, model="volume")
+    first = {name: (out / name).read_bytes() for name in ("prior.json", "split.csv", "prior.csv")}
+    tests = series_file(tmp_path, cohort)
+    with pytest.warns(StudyWarning, match="another analysis's"):
+        (name,) = set(learn_prior(tests, out, model="volume", holdout=0.9)["file"])
+    assert (name, len(Prior.read(out / name).tests)) == ("prior-volume-holdout90-seed1.json", 10)
+    assert {name: (out / name).read_bytes() for name in first} == first
     with pytest.warns(StudyWarning, match="held another prior"):
-        learn_prior(tests, tmp_path, model="volume")
-    learn_prior(tests, tmp_path, model="volume")
-    (kept,) = tmp_path.glob("prior-*.json")
-    assert Prior.read(kept) == PAPER_PRIOR
-    assert Prior.read(tmp_path / "prior.json").model == "volume"
-    assert not recwarn.list
+        learn_prior(tests, out, model="volume")
+    assert len(Prior.read(out / "prior.json").tests) == 11
+    kept = {path.read_bytes() for path in (out / "earlier-results").iterdir()}
+    assert kept == {first["prior.json"], first["split.csv"]}
+
+
+def test_a_prior_that_did_not_converge_displaces_no_sound_one(tmp_path):
+    split = pd.DataFrame({"test_id": ["a"], "role": "holdout", "analysis": "paper"})
+    table = pd.DataFrame({"parameter": ["beta0"]})
+    write_prior(PAPER_PRIOR, split, table, tmp_path)
+    with pytest.warns(StudyWarning):
+        write_prior(PAPER_PRIOR.model_copy(update={"converged": False}), split, table, tmp_path)
+    assert Prior.read(tmp_path / "prior.json").converged

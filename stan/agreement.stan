@@ -17,7 +17,9 @@ data {
   array[n_patterns] matrix[most, most] same_replicate;
   array[n_patterns] vector[most] y_mean;
   array[n_patterns] matrix[most, most] y_scatter_root;
-  real<lower=0> alpha_sd;
+  real alpha_mean;         // the priors: in the paper, 0,
+  real<lower=0> alpha_sd;  // 10,000
+  real<lower=0> sd_scale;  // and 2.5
   real centre;  // these two only scale the sampler's space
   real<lower=0> spread;
 }
@@ -31,11 +33,11 @@ parameters {
 }
 model {
   vector[n_methods] residual_variance = separate ? square(sigma) : rep_vector(square(sigma[1]), n_methods);
-  alpha ~ normal(0, alpha_sd);
-  gamma ~ cauchy(0, 2.5);
-  tau ~ cauchy(0, 2.5);
-  omega ~ cauchy(0, 2.5);
-  sigma ~ cauchy(0, 2.5);
+  alpha ~ normal(alpha_mean, alpha_sd);
+  gamma ~ cauchy(0, sd_scale);
+  tau ~ cauchy(0, sd_scale);
+  omega ~ cauchy(0, sd_scale);
+  sigma ~ cauchy(0, sd_scale);
   for (p in 1:n_patterns) {
     int n = n_values[p];
     matrix[n, n] factor = cholesky_decompose(

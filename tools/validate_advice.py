@@ -16,7 +16,7 @@ from pathlib import Path
 from mbwmodel import Advice, advise, advise_file
 from mbwsignal import Derivation, derive_file, derive_series, simulate_series, simulate_study
 
-POPULATIONS = ("healthy", "diseased", "infant", "uneven-infant")
+POPULATIONS = ("healthy", "diseased", "long-tail", "infant", "uneven-infant")
 ARTEFACTS = ("sigh", "leak", "expiratory-leak", "steady-leak", "plateau")
 
 

@@ -95,7 +95,7 @@ def agreement(folder):
     for seed, ((model, outcome), (alpha, gamma, omega, tau, sigma)) in enumerate(PUBLISHED.items()):
         table = agreement_table(np.random.default_rng(seed), alpha, gamma, omega, tau, sigma)
         start = time.process_time()
-        ours = fit_agreement(table, model, Stanli(), 1, 1).set_index("parameter")
+        ours = fit_agreement(table, model, Stanli(), 1, 1, paper_priors=True).set_index("parameter")
         seconds = time.process_time() - start
         truth = {"alpha_standard": alpha[0], "alpha_model": alpha[1], "gamma": gamma, "tau": tau}
         truth |= (

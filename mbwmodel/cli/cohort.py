@@ -53,7 +53,8 @@ def agree(
     source: o.Source,
     out: o.Out,
     columns: Annotated[
-        str, Option(help="For a plain table: its columns of item, method, replicate and value.")
+        str,
+        Option(help="A table's item,method,replicate,value; or item,replicate and each method."),
     ] = "item,meth,repl,y",
     prior: Annotated[str, Option(help="An informative prior to add to Figure 4.")] = "diffuse",
     engine: o.StanEngine = "stan",

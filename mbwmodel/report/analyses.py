@@ -22,6 +22,7 @@ _TITLES = {
     "table3.csv": "Table 3. Agreement, with linked replicates",
     "table4.csv": "Table 4. Convergence in shortened tests",
     "agreement.csv": "Agreement between methods",
+    "agreement_trend.csv": "Change in the difference with the level",
     "bland_altman.png": "Differences between methods against their mean",
     "figure5.png": "Figure 5. LCI from shortened tests",
     "figure6.png": "Figure 6. FRC from shortened tests",

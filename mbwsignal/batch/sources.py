@@ -37,7 +37,7 @@ OUTPUT_NAMES = (
 )
 _OUTPUT = re.compile(
     r"study\.h5.*|study-tests|earlier-results|report.*|export|.*\.(json|html|png|svg|pdf|partial)"
-    r"|(results|breaths|visits|review-log|agreement|shorten.*|prior.*)\.csv"
+    r"|(results|breaths|visits|review-log|agreement.*|shorten.*|prior.*)\.csv"
 )
 _HEAD_BYTES = 32_768  # In which a series CSV's header is sought.
 

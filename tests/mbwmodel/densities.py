@@ -292,7 +292,11 @@ def variance_components(model):
         np.random.default_rng(2), (6, 5), 1, 0.5, 0.3, 0.4, [1, 2, 2, 2, 3, 3, 4]
     )
     table = table.drop([0, 7, 15, 20])  # Missing pairs, and an item that one method never saw.
-    data, linked = components.stan_data(table, model), model != "exchangeable"
+    data, linked = components.stan_data(table, model, model != "full"), model != "exchangeable"
+    sd = table["y"].std()
+    mean_prior, scale = (stats.norm(table["y"].mean(), 10 * sd), sd)
+    if model != "full":  # The paper's priors.
+        mean_prior, scale = stats.norm(0, 1e4), 2.5
     item, meth, repl = (
         np.equal.outer(*[table[c].to_numpy()] * 2) for c in ("item", "meth", "repl")
     )
@@ -308,8 +312,8 @@ def variance_components(model):
         )
         return (
             stats.multivariate_normal(x[method], covariance).logpdf(table["y"])
-            + stats.norm(0, 1e4).logpdf(x[:2]).sum()
-            + half_cauchy(x[2:])
+            + mean_prior.logpdf(x[:2]).sum()
+            + stats.halfcauchy(scale=scale).logpdf(x[2:]).sum()
         )
 
     return Case("agreement", data, np.full(7 if model == "full" else 6, -0.5), natural, log_density)

@@ -14,17 +14,27 @@ from mbwmodel.models.target import Draws
 
 # Whether replicates are linked across methods, and whether each method has its own residual SD.
 MODELS = {"exchangeable": (False, True), "linked": (True, False), "full": (True, True)}
-_ALPHA_SD = 1e4  # The paper's, for outcomes up to about 1,000. It grows tenfold with them.
+_PAPER_PRIORS = {"alpha_mean": 0.0, "alpha_sd": 1e4, "sd_scale": 2.5}
+_ALPHA_SDS = 10  # Of all the values: the SD of a method's mean, in the scaled priors.
 _WARMUP, _DRAWS = 300, 1500
 _NORMAL_95 = 1.959964
 
 
 def fit_agreement(
-    table: pd.DataFrame, model: str, runtime: Runtime, seed: int, jobs: int | None
+    table: pd.DataFrame,
+    model: str,
+    runtime: Runtime,
+    seed: int,
+    jobs: int | None,
+    *,
+    paper_priors: bool = False,
 ) -> pd.DataFrame:
-    """Fit one model to ``item, meth, repl, y``. Differences are the first method less another."""
+    """Fit one model to ``item, meth, repl, y``. Differences are the first method less another.
+
+    Unless they are the paper's, the priors are scaled by the SD of ``y``, so any unit will do.
+    """
     methods = list(table["meth"].unique())
-    data = stan_data(table, model)
+    data = stan_data(table, model, paper_priors)
     linked, separate = MODELS[model]
     rng, sd = np.random.default_rng(seed), table["y"].std()
     sizes = {"gamma": (), "tau": (), "omega": (int(linked),)}
@@ -43,15 +53,16 @@ def fit_agreement(
     fitted = fit.table()
     fitted.insert(0, "model", model)
     counts = {"n_items": table["item"].nunique(), "n_values": len(table)}
+    priors = "paper" if paper_priors else "scaled"
     pairs = {
         name + (f"_{other}" if m else ""): f"{methods[0]} - {other}"
         for m, other in enumerate(methods[1:])
         for name in ("alpha_diff", "loa_lower", "loa_upper", "sigma_ratio")
     }
-    return fitted.assign(methods=fitted["parameter"].map(pairs).fillna(""), **counts)
+    return fitted.assign(methods=fitted["parameter"].map(pairs).fillna(""), **counts, priors=priors)
 
 
-def stan_data(table: pd.DataFrame, model: str) -> dict[str, Any]:
+def stan_data(table: pd.DataFrame, model: str, paper_priors: bool) -> dict[str, Any]:
     """Group items by which methods measured each of their replicates."""
     wide = table.pivot(index=["item", "repl"], columns="meth", values="y")[table["meth"].unique()]
     values, patterns = wide.to_numpy(), defaultdict(list)
@@ -72,7 +83,8 @@ def stan_data(table: pd.DataFrame, model: str) -> dict[str, Any]:
         triangle = np.linalg.qr(items - mean[p, :n]).R
         root[p, :n, : len(triangle)] = triangle.T
     linked, separate = MODELS[model]
-    centre = table["y"].mean()
+    centre, sd = table["y"].mean(), table["y"].std()
+    scaled = {"alpha_mean": centre, "alpha_sd": _ALPHA_SDS * sd, "sd_scale": sd}
     return {
         "n_methods": n_methods,
         "linked": int(linked),
@@ -85,9 +97,9 @@ def stan_data(table: pd.DataFrame, model: str) -> dict[str, Any]:
         "same_replicate": same,
         "y_mean": mean,
         "y_scatter_root": root,
-        "alpha_sd": _ALPHA_SD * 10 ** np.ceil(np.log10(max(1, 10 * abs(centre) / _ALPHA_SD))),
+        **(_PAPER_PRIORS if paper_priors else scaled),
         "centre": centre,
-        "spread": table["y"].std() / np.sqrt(table["item"].nunique()),
+        "spread": sd / np.sqrt(table["item"].nunique()),
     }
 
 

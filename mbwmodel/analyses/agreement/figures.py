@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mbwmodel.analyses.cohort.style import BLUE, GREY, LABELS, panels, prior_label
+from mbwmodel.analyses.cohort.style import BLUE, GREY, LABELS, RED, panels, prior_label
 
 
 def draw_comparison(
@@ -59,8 +59,10 @@ def _paired(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return wide[methods[0]], wide[methods[1]]
 
 
-def draw_bland_altman(tables: Mapping[str, pd.DataFrame], fitted: pd.DataFrame, stem: Path) -> None:
-    """Differences against means, with the full model's bias and limits and their intervals."""
+def draw_bland_altman(
+    tables: Mapping[str, pd.DataFrame], fitted: pd.DataFrame, trends: pd.DataFrame, stem: Path
+) -> None:
+    """Differences against means, with the full model's bias and limits, and an evident trend."""
     lines = fitted[fitted["model"] == "full"].set_index(["outcome", "parameter"]).sort_index()
     with panels(stem, 1, len(tables), 2.6) as axes:
         for panel, (outcome, table) in zip(axes[0], tables.items(), strict=True):
@@ -70,6 +72,12 @@ def draw_bland_altman(tables: Mapping[str, pd.DataFrame], fitted: pd.DataFrame, 
                 panel.axhspan(line["lo"], line["hi"], color=GREY, alpha=0.4, linewidth=0)
                 panel.axhline(line["median"], color="black", linestyle=dashes, linewidth=0.7)
             _points(panel, (first + second) / 2, first - second)
+            trend = trends[trends["outcome"] == outcome].iloc[0]
+            if trend["evident"]:
+                through = trend["level"], trend["at_level"]
+                label = f"Trend, slope {trend['slope']:.2g}"
+                panel.axline(through, slope=trend["slope"], color=RED, label=label)
+                panel.legend()
             panel.set(
                 title=LABELS.get(outcome, outcome),
                 xlabel="Mean of the two methods",

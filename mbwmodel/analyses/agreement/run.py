@@ -1,14 +1,15 @@
 """`mbw agree`: the standard against the model-based method, or any methods with replicates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from unicodedata import normalize
 
 import pandas as pd
 
 from mbwmodel.analyses.agreement.components import MODELS, fit_agreement
 from mbwmodel.analyses.agreement.figures import draw_bland_altman, draw_comparison
+from mbwmodel.analyses.agreement.measurements import COLUMNS, read_measurements
+from mbwmodel.analyses.agreement.trend import describe_trends, fit_trends
 from mbwmodel.analyses.cohort.caveats import fair_for, warn_unconverged
 from mbwmodel.analyses.cohort.members import Member, read_members, require
 from mbwmodel.engines.names import StanEngine
@@ -21,13 +22,13 @@ from mbwsignal.batch import listed, warn
 from mbwsignal.formats.series_csv import COLUMNS as SERIES_COLUMNS
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress, each
-from mbwsignal.support.spreadsheet import numbers, read_table
+from mbwsignal.support.spreadsheet import read_table
 from mbwsignal.support.tables import write_csv
 
-COLUMNS = ("item", "meth", "repl", "y")
 _OUTCOMES = {"lci": "lci_model", "cev_ml": "cev_model_ml", "frc_ml": "frc_model_ml"}
 _FEWEST_ITEMS, _FEWEST_REPLICATED = 5, 3
 _MOST_METHODS, _MOST_VALUES = 10, 200  # The cost grows with the cube of an item's values.
+_MOST_PAPER_SD = 250  # Twice that of the paper's widest outcome, CEV in mL.
 _RESERVED = ("diff", "ratio")  # As a method's name, these would clash with a parameter's.
 
 
@@ -38,6 +39,7 @@ def assess_agreement(
     *,
     columns: Sequence[str] = COLUMNS,
     prior: str | Path | Prior = "diffuse",
+    paper_priors: bool = False,
     engine: StanEngine = "stan",
     seed: int = 1,
     jobs: int | None = None,
@@ -50,13 +52,18 @@ def assess_agreement(
     Parameters
     ----------
     source
-        A study file, its folder, a series CSV, or a table with a row for each measurement.
+        A study file, its folder, a series CSV, or a table (text or workbook) with a row for each
+        value or a column for each method.
     out
         The folder for results. It is made if need be.
     columns
-        That table's columns of item, method, replicate and value.
+        That table's columns of item, method, replicate and value; or of item, replicate and each
+        method. By default they are found by their usual names.
     prior
         An informative prior, which only adds a row to Figure 4.
+    paper_priors
+        Give the variance components the paper's priors, which suit infants' outcomes in mL.
+        Otherwise they are scaled by the data, so that the unit does not matter.
     engine
         ``stan`` takes CmdStan if it is installed, and stanli otherwise. ``cmdstan`` and ``stanli``
         insist on one.
@@ -71,7 +78,8 @@ def assess_agreement(
     -------
     pandas.DataFrame
         The table of ``agreement.csv``: a median and 95% interval for each outcome, model and
-        parameter, in the outcome's units. Differences are the first method less another.
+        parameter, in the outcome's units. Differences are the first method less another. A
+        difference that changes with the level is warned of, and is in ``agreement_trend.csv``.
 
     Examples
     --------
@@ -95,22 +103,38 @@ def assess_agreement(
         ]
         tables = {outcome: _long(pairs[0], outcome) for outcome in _OUTCOMES}
     else:
-        measurements = _read_measurements(source, columns)
-        pairs, tables = [], {columns[3]: measurements}
+        pairs, tables = [], dict([read_measurements(source, columns)])
     for table in tables.values():
         _check(source, table)
     runtime = choose_runtime(engine)[0]
-    fitted = {
-        outcome: pd.concat([fit_agreement(table, model, runtime, seed, jobs) for model in MODELS])
-        for outcome, table in tables.items()
-    }
-    result = pd.concat(fitted, names=["outcome"]).reset_index(level=0).reset_index(drop=True)
+    fit = partial(fit_agreement, runtime=runtime, seed=seed, jobs=jobs, paper_priors=paper_priors)
+    result = _by_outcome(tables, lambda table: pd.concat(fit(table, model) for model in MODELS))
+    trends = _by_outcome(tables, fit_trends)
+    for caveat in (*describe_trends(trends), *(_outgrown(tables) if paper_priors else ())):
+        warn(caveat)
+    write_csv(trends, out / "agreement_trend.csv")
     write_csv(result, out / "agreement.csv")
     for name, model in (("table2.csv", "exchangeable"), ("table3.csv", "linked")):
         write_csv(_side_by_side(result[result["model"] == model]), out / name)
     draw_comparison(pairs, tables, _OUTCOMES, out / "figure4")
-    draw_bland_altman(tables, result, out / "bland_altman")
+    draw_bland_altman(tables, result, trends, out / "bland_altman")
     return result
+
+
+def _by_outcome(
+    tables: Mapping[str, pd.DataFrame], fit: Callable[[pd.DataFrame], pd.DataFrame]
+) -> pd.DataFrame:
+    fitted = {outcome: fit(table) for outcome, table in tables.items()}
+    return pd.concat(fitted, names=["outcome"]).reset_index(level=0).reset_index(drop=True)
+
+
+def _outgrown(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    for outcome, table in tables.items():
+        if (sd := table["y"].std()) > _MOST_PAPER_SD:
+            yield (
+                f"The paper's priors were made for infants, and can shrink tau in {outcome}, whose "
+                f"SD is {sd:.0f}. `mbw agree` scales its priors by the data."
+            )
 
 
 def _holds_series(path: Path) -> bool:
@@ -147,31 +171,6 @@ def _both_ways(
 def _long(pairs: pd.DataFrame, outcome: str) -> pd.DataFrame:
     named = pairs.rename(columns={outcome: "standard", _OUTCOMES[outcome]: "model"})
     return named.melt(["item", "repl"], ["standard", "model"], "meth", "y").dropna()
-
-
-def _read_measurements(path: Path, columns: Sequence[str]) -> pd.DataFrame:
-    names = [name.strip().lower() for name in columns]
-    if not len(names) == len(set(names)) == len(COLUMNS):
-        raise InputError(f"Name four different columns, for {', '.join(COLUMNS)}.")
-    cells = read_table(path, names)
-    labels = cells[names[:3]].set_axis(COLUMNS[:3], axis=1).map(partial(normalize, "NFC"))
-    table = labels.assign(y=numbers(cells, names[3], path)).dropna()
-    for bad, cause in (
-        ((table[list(COLUMNS[:3])] == "").any(axis=1), "lacks its item, method or replicate"),
-        (table.duplicated(list(COLUMNS[:3])), "repeats an earlier item, method and replicate"),
-    ):
-        if bad.any():
-            raise InputError(f"{path}, line {bad.idxmax()}, {cause}. Correct or delete it.")
-    for column, name in zip(COLUMNS[:3], names, strict=False):
-        distinct = table[column].drop_duplicates()
-        if len(alike := distinct[distinct.map(str.casefold).duplicated(keep=False)]):
-            warn(
-                f"{path}: in {name}, {listed(alike)} differ only in capitals, and count as "
-                "different. If they are the same, spell them alike."
-            )
-    # The first method named is the first, even if that row has no value: it sets the bias's sign.
-    rank = {method: i for i, method in enumerate(labels["meth"].unique())}
-    return table.sort_values("meth", key=lambda methods: methods.map(rank), kind="stable")
 
 
 def _check(source: Path, table: pd.DataFrame) -> None:

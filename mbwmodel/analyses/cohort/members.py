@@ -12,8 +12,11 @@ from mbwsignal import derive_series
 from mbwsignal.batch import warn
 from mbwsignal.core.series import Series
 from mbwsignal.formats.series_csv import read_series
-from mbwsignal.study import Row, Study, series_digest
+from mbwsignal.study import Study, series_digest
 from mbwsignal.support.errors import InputError, TooLittleDataError
+
+_YEAR_LAST = re.compile(r"\b(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b")
+_OPENING = re.compile("pre|before|screening|baseline", re.IGNORECASE)  # Visits that come first.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ def read_members(source: Path | str) -> list[Member]:
     source = Path(source)
     members = _of_study(source) if is_study(source) else _of_table(source)
     distinct: dict[str, Member] = {}
-    for member in members:
+    for member in _in_order(members):
         if _fittable(member.series):
             distinct.setdefault(series_digest(member.series), member)
     if nameless := sum(member.subject == member.test_id for member in distinct.values()):
@@ -84,18 +87,24 @@ def require(source: Path | str, analysis: str, what: str, found: int, needed: in
 
 def _of_study(source: Path) -> list[Member]:
     with Study(source) as study:
-        rows = sorted(study.rows("results").values(), key=_recording_order)
         return [
             Member(test_id, str(row.get("subject") or test_id), str(row.get("visit", "")), series)
-            for row in rows
+            for row in study.rows("results").values()
             if (series := study.series(test_id := str(row["test_id"]))) is not None
         ]
 
 
-def _recording_order(row: Row) -> list[str]:
-    """By visit and then by name, with numbers in order of size."""
-    names = (str(row.get(column, "")) for column in ("visit", "test_id"))
-    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
+def _in_order(members: Sequence[Member]) -> list[Member]:
+    """By visit and then by name, with numbers in order of size and dates in order of time."""
+    dates = [date for member in members if (date := _YEAR_LAST.search(member.visit))]
+    year_first = r"\3-\1-\2" if any(int(date[2]) > 12 for date in dates) else r"\3-\2-\1"
+
+    def place(member: Member) -> tuple[bool, list[str]]:
+        names = _YEAR_LAST.sub(year_first, member.visit.casefold()), member.test_id
+        padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
+        return not _OPENING.match(member.visit), padded
+
+    return sorted(members, key=place)
 
 
 def _of_table(source: Path) -> list[Member]:

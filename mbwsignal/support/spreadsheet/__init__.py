@@ -1,6 +1,6 @@
 """Tables as people keep them: CSV in any dress, or a workbook."""
 
-from mbwsignal.support.spreadsheet.cells import dates, numbers
+from mbwsignal.support.spreadsheet.cells import dates, is_number, numbers
 from mbwsignal.support.spreadsheet.columns import Column, headings, name_key, remark
 from mbwsignal.support.spreadsheet.table import NoHeaderError, read_table
 
@@ -9,6 +9,7 @@ __all__ = [
     "NoHeaderError",
     "dates",
     "headings",
+    "is_number",
     "name_key",
     "numbers",
     "read_table",

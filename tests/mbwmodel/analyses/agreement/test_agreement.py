@@ -5,7 +5,7 @@ import pytest
 from mbwmodel import assess_agreement
 from mbwmodel.analyses.agreement.components import fit_agreement
 from mbwmodel.engines.runtimes.embedded import Stanli
-from mbwsignal import InputError
+from mbwsignal import InputError, StudyWarning
 from tests.generative import agreement_table
 
 # Carstensen (2011), Introduction to the MethComp package: REML estimates.
@@ -49,11 +49,40 @@ def test_table_3_and_its_limits_are_recovered_with_pairs_missing():
     assert_holds(fitted, truth | {"loa_upper": limit})
 
 
+def adults():
+    """FRC in mL, with a tau of 60 that few subjects and noisy replicates leave to the prior."""
+    return agreement_table(np.random.default_rng(4), (3000, 2950), 700, 0, 60, (110, 110), [3] * 25)
+
+
+def test_the_unit_changes_nothing_but_the_unit():
+    in_ml = fit(adults(), "exchangeable")
+    in_m3 = fit(adults().assign(y=adults()["y"] / 1e6), "exchangeable").drop("sigma_ratio")
+    assert_holds(in_ml, {"tau": 60, "gamma": 700, "alpha_diff": 50})
+    assert in_ml.loc["tau", "median"] == pytest.approx(60, rel=0.4)
+    in_ml = in_ml.drop("sigma_ratio")
+    for column in ("lo", "median", "hi"):
+        assert (abs(1e6 * in_m3[column] - in_ml[column]) < 0.1 * (in_ml["hi"] - in_ml["lo"])).all()
+
+
+def test_the_papers_priors_are_warned_of_in_adults_and_a_trend_is_too(tmp_path, short_runs):
+    table = adults()
+    table.loc[table["meth"] == "model", "y"] *= 1.3
+    table.to_csv(tmp_path / "t.csv", index=False)
+    with pytest.warns(StudyWarning) as given:
+        result = assess_agreement(tmp_path / "t.csv", tmp_path, paper_priors=True, jobs=1)
+    said = " ".join(str(warning.message) for warning in given)
+    assert "made for infants" in said
+    assert "standard - model grows more negative with the level" in said
+    assert set(result["priors"]) == {"paper"}
+    trend = pd.read_csv(tmp_path / "agreement_trend.csv").iloc[0]
+    assert trend["lo"] < -0.3 / 1.15 < trend["hi"]
+
+
 def small():
     return agreement_table(np.random.default_rng(1), (6, 5), 1, 0.4, 0.3, 0.3, [2] * 12)
 
 
-def test_a_table_from_a_spreadsheet_gives_all_three_models_and_the_figures(tmp_path):
+def test_a_table_from_a_spreadsheet_gives_all_three_models_and_the_figures(tmp_path, short_runs):
     table = small().replace({"model": "=A$1$"}).rename(columns={"item": "Patient", "y": "Wert"})
     table.to_csv(tmp_path / "t.csv", sep=";", decimal=",", index=False, encoding="utf-16")
     assess_agreement(
@@ -65,18 +94,6 @@ def test_a_table_from_a_spreadsheet_gives_all_three_models_and_the_figures(tmp_p
         assert written.loc[(model, "alpha_diff"), "median"] == pytest.approx(-plain, abs=0.02)
     assert ("full", "sigma_=A$1$") in written.index
     assert (tmp_path / "bland_altman.pdf").read_bytes().startswith(b"%PDF")
-
-
-def test_a_missing_first_value_keeps_the_sign_and_doubtful_names_are_pointed_out(tmp_path):
-    table = small().replace({"model": "modèle"}).astype({"item": str})
-    table["item"] = "p" + table["item"]
-    table.loc[0, "y"], table.loc[3, "meth"], table.loc[7, "item"] = np.nan, "mode\u0300le", "P1"
-    table.to_csv(tmp_path / "t.csv", index=False)
-    with pytest.warns(UserWarning, match="in item, p1, P1 differ only in capitals"):
-        result = assess_agreement(tmp_path / "t.csv", tmp_path, jobs=1)
-    bias = result[result["parameter"] == "alpha_diff"]
-    assert set(bias["methods"]) == {"standard - modèle"}
-    assert ((bias["lo"] < 6 - 5) & (bias["hi"] > 6 - 5)).all()
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def made_from(tests):
     return PAPER_PRIOR.model_copy(update={"tests": tuple(signature(t.series) for t in tests)})
 
 
-def test_agreement_says_what_it_left_out(source, first_test_fails):
+def test_agreement_says_what_it_left_out(source, first_test_fails, short_runs):
     with pytest.warns(StudyWarning) as given:
         table = assess_agreement(source, source.parent, prior=made_from(TESTS))
     said = " ".join(str(warning.message) for warning in given)

@@ -11,6 +11,7 @@ from mbwmodel.report import write_report
 from mbwmodel.settings import DEFAULTS, Settings
 from mbwmodel.study.fit import fit_stored
 from mbwmodel.study.memory import FitMemory
+from mbwsignal import simulate_study
 from mbwsignal.batch import derive_study
 from mbwsignal.study import STUDY_NAME
 from mbwsignal.support.parallel import Progress
@@ -76,3 +77,10 @@ def run_study(
     results = fit_stored(path, memory, **work)
     write_report(out, jobs=jobs, progress=progress)
     return results
+
+
+def simulate_demo(out: Path) -> Path:
+    """Write the demo's twelve recordings into a folder under ``out``, and return that."""
+    artefacts = ("waking", "sigh", "leak")
+    simulate_study(out / "recordings", 4, 3, artefact_share=1 / 3, artefacts=artefacts)
+    return out / "recordings"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from mbwmodel.cli import cohort, study, tools
+from mbwmodel.cli import cohort, serve, study, tools
 from mbwmodel.cli.terminal import say, show_warning
 from mbwsignal.support.errors import InputError, TooLittleDataError
 
@@ -38,7 +38,7 @@ def _options(
 
 
 for command in (
-    *(study.demo, study.run, study.derive, study.fit, study.report, study.export),
+    *(serve.app, study.demo, study.run, study.derive, study.fit, study.report, study.export),
     *(cohort.prior, cohort.agree, cohort.shorten, cohort.check, cohort.paper),
     *(tools.advise, tools.simulate, tools.doctor),
 ):

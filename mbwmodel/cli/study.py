@@ -13,11 +13,10 @@ from mbwmodel.cli.terminal import progress_bars, say, show_remembered, show_resu
 
 def demo(out: o.Out = Path("mbw-demo"), engine: o.Engine = None, jobs: o.Jobs = None) -> None:
     """Simulate a small study, run it, and say where the report is."""
+    from mbwmodel.run import simulate_demo
+
     say("Simulating twelve infant recordings. A first run also compiles, which takes a while.")
-    mbwsignal.simulate_study(
-        out / "recordings", 4, 3, artefact_share=1 / 3, artefacts=("waking", "sigh", "leak")
-    )
-    run([out / "recordings"], out=out, engine=engine, jobs=jobs)
+    run([simulate_demo(out)], out=out, engine=engine, jobs=jobs)
 
 
 def run(

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +45,8 @@ class Advice:
         Whether a calibration corrected these numbers.
     finished
         Whether further breaths would add nothing: the test is complete, or spoilt.
+    posterior
+        The fit behind the numbers, if there is one.
 
     Examples
     --------
@@ -65,6 +67,7 @@ class Advice:
     breaths_left: float = np.nan
     calibrated: bool = False
     finished: bool = False
+    posterior: Posterior | None = field(default=None, repr=False, compare=False)
 
     @property
     def verdict(self) -> str:
@@ -138,8 +141,8 @@ def _advise(series: Series, method: Method, precision_percent: float) -> Advice:
         end = np.median(np.ceil(posterior.draws.get("theta", np.nan))) + END_RUN - 1
         left = max(float(end) - series.n_breaths, 1)
     calibrated = "calibrated" in posterior.flags
-    numbers = (lci, lo, hi, reach, left)
-    return Advice(series.n_breaths, can_stop, reason, *numbers, calibrated, standard is not None)
+    numbers, finished = (lci, lo, hi, reach, left), standard is not None
+    return Advice(series.n_breaths, can_stop, reason, *numbers, calibrated, finished, posterior)
 
 
 def _verdict(series: Series, posterior: Posterior, reach: float, asked: float) -> tuple[bool, str]:

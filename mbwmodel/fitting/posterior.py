@@ -85,9 +85,13 @@ class Posterior:
         return pd.DataFrame(summarise(self.draws, self.diagnostics)).set_index("name")
 
     @checks_arguments
-    def curves(self, n: int = 200) -> Curves:
-        """``n`` draws of the fitted ``gas``, ``cevgm`` and ``cevtg`` (mL), as (draw, breath)."""
-        return self._target.curves(spaced(self.draws, n), self.series.n_breaths, None)
+    def curves(self, n: int = 200, last_breath: int = 0) -> Curves:
+        """``n`` draws of the fitted ``gas``, ``cevgm`` and ``cevtg`` (mL), as (draw, breath).
+
+        They go on to ``last_breath``, if that lies beyond the series.
+        """
+        last = max(last_breath, self.series.n_breaths)
+        return self._target.curves(spaced(self.draws, n), last, None)
 
     @checks_arguments
     def predictive(self, n: int = 10, seed: int = 1) -> Curves:

@@ -1,12 +1,15 @@
 """The rows that the page opens with: one for each test, and one for each visit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+import pandas as pd
+
 from mbwmodel.report.encoding import records
+from mbwmodel.study.stakes import stakes
 from mbwsignal.batch import visits_table
 from mbwsignal.core.series import END_FRACTION
-from mbwsignal.study import Study
+from mbwsignal.study import Study, results_table
 
 _TEST_COLUMNS = (
     *("test_id", "subject", "visit", "status", "flags", "reason", "n_breaths", "end_breath"),
@@ -29,11 +32,28 @@ _VISIT_COLUMNS = (
     ),
 )
 _USUAL_CAUSE = {"incomplete": "stopped_early", "rejected": "other", "error": "unreadable"}
+_NO_ROWS: dict[str, Any] = {"columns": [], "data": []}
+NO_STUDY = {"tests": _NO_ROWS, "visits": _NO_ROWS, "end_fraction": END_FRACTION}
 
 
 def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     """The tables of tests and visits. ``keys`` say where each test's own data is."""
-    results = study.results()
+    return _described(study, study.results(), keys)
+
+
+def describe_visits_of(study: Study, test_ids: Collection[str]) -> dict[str, Any]:
+    """The same tables, for some tests and the other trials of their visits."""
+    rows = study.rows("results")
+    visits = {(row["subject"], row["visit"]) for t, row in rows.items() if t in test_ids}
+    wanted = {
+        test_id: row
+        for test_id, row in rows.items()
+        if test_id in test_ids or (row["subject"] and (row["subject"], row["visit"]) in visits)
+    }
+    return _described(study, results_table(wanted, study.rows("fits")), {}) if wanted else NO_STUDY
+
+
+def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> dict[str, Any]:
     rescued = (results["status"] == "incomplete") & results["converged"].fillna(False)
     tests = results.reindex(columns=_TEST_COLUMNS).assign(
         key=results["test_id"].map(keys),
@@ -41,7 +61,7 @@ def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
         cause=[_cause(study, *row) for row in results[["test_id", "status", "reason"]].to_numpy()],
     )
     return {
-        "tests": records(tests),
+        "tests": records(tests.join(stakes(results))),
         "visits": records(visits_table(results).reindex(columns=_VISIT_COLUMNS)),
         "end_fraction": END_FRACTION,
     }

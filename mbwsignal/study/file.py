@@ -22,6 +22,7 @@ class StudyFile:
     def _load(self) -> None:
         # In this order, an amendment that a writer takes in meanwhile is in one or the other.
         beside = read_amendments(self.path)
+        self.written_ns = self.path.stat().st_mtime_ns if self.path.is_file() else 0
         self._file = _open(self.path)
         self._tests = self._file["tests"]
         self.log = read_rows(self._file, "decisions")

@@ -42,6 +42,16 @@ class Study:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
+    @property
+    def written_ns(self) -> int:
+        """When the study file was last written, as its file system tells the time."""
+        return self._file.written_ns
+
+    @property
+    def has_unsaved_decisions(self) -> bool:
+        """Whether some decisions are stored beside the study file, and not yet in its tables."""
+        return bool(self._file.amendments)
+
     def rows(self, table: str) -> dict[str, Row]:
         """The root table ``results`` or ``fits``, by test id."""
         return self._file.rows(table)

@@ -16,9 +16,11 @@ let view = null;
 let firstView = "overview";
 let lastList = "overview"; // Where the reader was before opening a test.
 
+const shownSection = () => document.querySelector(`#${view}-view, [data-also="${view}"]`);
+
 /** Coming back from a test, the reader finds its row again. */
 function returnTo(test) {
-  const link = [...byId(`${view}-view`).querySelectorAll("td a")].find((a) => a.textContent === test?.test_id);
+  const link = [...shownSection().querySelectorAll("td a")].find((a) => a.textContent === test?.test_id);
   link?.scrollIntoView({ block: "center" });
   return link;
 }
@@ -28,7 +30,7 @@ async function route(event) {
   const test = testsById.get(new URLSearchParams(address).get("test"));
   const left = shownTest;
   view = test ? "test" : address !== "test" && Object.hasOwn(VIEWS, address) ? address : firstView;
-  for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== view;
+  for (const section of document.querySelectorAll("main > section")) section.hidden = section !== shownSection();
   for (const link of document.querySelectorAll(".masthead a")) link.ariaCurrent = link.hash === `#${view}` ? "page" : null;
   if (!test) {
     shownTest = null;
@@ -38,16 +40,17 @@ async function route(event) {
   await VIEWS[view](test);
   if (!event || (left && test && document.activeElement.closest(".stepper button:enabled"))) return;
   window.scrollTo(0, 0);
-  ((!test && returnTo(left)) || byId(`${view}-view`).querySelector("h1")).focus({ preventScroll: true });
+  ((!test && returnTo(left)) || shownSection().querySelector("h1")).focus({ preventScroll: true });
 }
 
 function pressKey(event) {
-  const typing = event.target.matches("textarea, select, input:not([type=radio], [type=checkbox])");
-  if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
+  const typing = event.target.matches("select, input:not([type=radio], [type=checkbox])");
+  const pressing = event.key === "Enter" && event.target.matches("a, button, summary");
+  if (typing || pressing || document.querySelector("dialog[open]") || event.ctrlKey || event.metaKey || event.altKey) return;
   const action = KEYS[view]?.[event.key.toLowerCase()];
   if (!action) return;
   event.preventDefault();
-  action();
+  action(event);
 }
 
 function prepare(forPrint) {

@@ -26,7 +26,10 @@ function decisionLabel(test) {
 
 function fillReview({ decision, ...typed }) {
   for (const radio of reviewForm.elements.decision) radio.checked = radio.value === decision;
-  for (const [name, value] of Object.entries(typed)) reviewForm.elements[name].value = value;
+  for (const [name, value] of Object.entries(typed)) {
+    const field = reviewForm.elements[name];
+    if (field.value.trim() !== value || !field.validity.valid) field.value = value; // Typing goes on undisturbed.
+  }
 }
 
 /** Fill the form for a test. Without its `detail`, the number of breaths is not known. */

@@ -78,7 +78,17 @@ function facts(test, detail) {
   ];
 }
 
+function visitResult(test) {
+  const visit = visits.find((each) => visitKey(each) === visitKey(test));
+  return visit && [
+    ["Visit's LCI: ", el("b", {}, fixed(visit.lci_mean, 2)), ` from ${counted(visit.n_acceptable, "complete trial")}`],
+    present(visit.lci_model_mean) && ["; model ", el("b", {}, fixed(visit.lci_model_mean, 2))],
+    cautionBadges(visit.flags.split(";").filter(Boolean)),
+  ];
+}
+
 function showHeading(test) {
+  fill(byId("test-visit"), visitResult(test));
   fill(byId("test-name"), el("span", {}, test.test_id), outcomeBadge(test.outcome));
   const others = test.subject ? trialsByVisit.get(visitKey(test)).filter((trial) => trial !== test) : [];
   fill(
@@ -105,6 +115,7 @@ async function showTest(test) {
   if (shownTest !== test) return; // The reader has moved on.
   const span = timeline?.test === test && signalPlot.layout && [...signalPlot.layout.xaxis.range];
   clearPlots();
+  shownDetail = detail;
   showHeading(test);
   showReview(test, detail);
   fill(byId("test-notices"), testNotices(test), !detail && missingTraces());
@@ -115,7 +126,6 @@ async function showTest(test) {
   byId("flags-card").hidden = !detail?.flags.length;
   byId("signals-card").hidden = !detail?.signals;
   byId("series-card").hidden = !detail?.washout.length;
-  shownDetail = detail;
   if (detail) drawPlots(test, detail, span);
 }
 

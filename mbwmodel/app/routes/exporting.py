@@ -1,0 +1,53 @@
+"""A study's tables as downloads, and its export."""
+
+from pathlib import Path
+
+from fastapi import APIRouter, HTTPException
+from fastapi.responses import FileResponse
+
+from mbwmodel import export_study
+from mbwmodel.app.desk import StudyPath, TheDesk
+from mbwmodel.app.tasks import Task
+from mbwsignal.batch import warn
+from mbwsignal.support.parallel import Progress
+
+router = APIRouter()
+# The only files that are ever sent, and only from the study's own folder.
+_OFFERED = ("results.csv", "visits.csv", "breaths.csv", "review-log.csv")
+
+
+def _offered(study_path: Path, name: str) -> Path | None:
+    if name not in _OFFERED:
+        return None
+    path = (study_path.parent / name).resolve()  # A link may lead out of the study.
+    return path if path.is_relative_to(study_path.parent) and path.is_file() else None
+
+
+@router.post("/save")
+def save(path: StudyPath, desk: TheDesk) -> list[str]:
+    """Bring the study's folder up to date, and name the files that may be downloaded."""
+    desk.save_if_behind(path)
+    return [name for name in _OFFERED if _offered(path, name)]
+
+
+@router.get("/file")
+def download(name: str, path: StudyPath, desk: TheDesk) -> FileResponse:
+    """One of those files, with every decision in it."""
+    if name in _OFFERED:
+        desk.save_if_behind(path)
+    if (file := _offered(path, name)) is None:
+        raise HTTPException(404, "The study has no such file.")
+    return FileResponse(file, media_type="application/octet-stream", filename=file.name)
+
+
+@router.post("/export")
+def export(path: StudyPath, desk: TheDesk) -> Task:
+    """Start the work of ``mbw export``, into the study's folder."""
+
+    def work(progress: Progress) -> str:
+        progress("Exporting", 0, 0)
+        export_study(path, folder := path.parent / "export")
+        warn(f"The export is in {folder}.")
+        return desk.open(path)
+
+    return desk.tasks.start("Exporting for a statistician", "export", work)

@@ -1,0 +1,66 @@
+"""Advice on the newest recording in a folder."""
+
+import time
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from mbwmodel import Settings, advise_file
+from mbwmodel.app.choices import Choices, TypedPath
+from mbwmodel.app.desk import TheDesk
+from mbwmodel.app.tasks import explain
+from mbwmodel.fitting.method import Method
+from mbwmodel.report.outlook import describe_advice
+from mbwsignal import InputError
+
+router = APIRouter()
+_RECORDINGS = (".txt", ".csv", ".tsv", ".dat", ".asc")
+_A_MOMENT_S = 0.001  # Following a file at all allows for a last line that is half written.
+
+
+class Watch(Choices):
+    """A folder to watch, and how precisely LCI must be known."""
+
+    folder: TypedPath
+    precision_percent: float = Field(default=10, gt=0, le=100)
+
+
+@router.get("/live")
+def last_watch(desk: TheDesk) -> dict[str, Any]:
+    """What was watched last, with all settings."""
+    watch = desk.remembered.live
+    return watch | {"all": Choices(settings=watch.get("settings", {})).over({}).model_dump()}
+
+
+@router.post("/live")
+def look(watch: Watch, desk: TheDesk) -> dict[str, Any] | None:
+    """The newest recording's name, its age, and the advice on it; None if there is none."""
+    settings = watch.over({"fit": {"engine": "fast"}})
+    Method.of(settings.fit)  # A bad prior is no fault of a recording's.
+    if not watch.folder.is_dir():
+        raise InputError(f"{watch.folder} is not a folder. If it is on a drive, connect that.")
+    desk.remember(live=watch.model_dump(mode="json"))
+    files = {
+        path: path.stat()
+        for path in watch.folder.iterdir()
+        if path.suffix.lower() in _RECORDINGS and path.name[0] not in ".~" and path.is_file()
+    }
+    if not files:
+        return None
+    path = max(files, key=lambda path: files[path].st_mtime_ns)
+    stamp = files[path].st_size, files[path].st_mtime_ns
+    advice = _advice(path, stamp, watch.precision_percent, settings)
+    name = path.name.encode(errors="replace").decode()
+    return advice | {"file": name, "age_s": time.time() - files[path].st_mtime}
+
+
+@lru_cache(maxsize=4)
+def _advice(path: Path, _: object, precision_percent: float, settings: Settings) -> dict[str, Any]:
+    try:
+        advice = next(advise_file(path, precision_percent, settings, follow_s=_A_MOMENT_S))
+    except InputError as error:  # As every file is, in its first moments.
+        return {"reason": explain(error)}
+    return describe_advice(advice)

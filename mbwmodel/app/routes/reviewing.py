@@ -1,0 +1,106 @@
+"""A study's rows and tests, and decisions on them."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter, HTTPException
+from pydantic import BaseModel, Field
+
+from mbwmodel import decide, undo
+from mbwmodel.app.desk import Desk, StudyPath, TheDesk
+from mbwmodel.report.detail import describe_test
+from mbwmodel.report.encoding import known
+from mbwmodel.report.overview import describe_study, describe_visits_of
+from mbwsignal import Decision, InputError, Study
+
+router = APIRouter()
+
+
+class Revision(BaseModel):
+    """How far a page has followed its study: the file's time, and the entries in its log."""
+
+    written: str = ""
+    n_decisions: int = Field(default=0, ge=0)
+
+
+class Undoing(BaseModel):
+    """A request about one test, from a page that has seen the study up to ``revision``."""
+
+    test_id: str
+    reviewer: str = Field(default="", max_length=100)
+    revision: Revision
+
+
+class Deciding(Undoing):
+    """A request with the test's whole new decision."""
+
+    decision: Decision
+
+
+def whole(study: Study) -> dict[str, Any]:
+    """Every row of a study."""
+    return {"revision": _revision(study).model_dump(), "whole": True} | describe_study(study, {})
+
+
+def _revision(study: Study) -> Revision:
+    return Revision(written=str(study.written_ns), n_decisions=len(study.decisions()))
+
+
+def _decided_since(study: Study, seen: Revision) -> set[str]:
+    return {str(entry["test_id"]) for entry in study.decisions()[seen.n_decisions :]}
+
+
+def _decided_rows(study: Study, seen: Revision) -> dict[str, Any]:
+    """The visits that decisions have changed. What a run changed is left for `changes`."""
+    revision = _revision(study).model_dump() | {"written": seen.written}
+    return {"revision": revision} | describe_visits_of(study, _decided_since(study, seen))
+
+
+@router.post("/changes")
+def changes(seen: Revision, path: StudyPath) -> dict[str, Any] | None:
+    """What another tab, or a command, has changed."""
+    with Study(path) as study:
+        if (now := _revision(study)) == seen:
+            return None
+        return _decided_rows(study, seen) if now.written == seen.written else whole(study)
+
+
+@router.get("/test")
+def test(test_id: str, path: StudyPath) -> dict[str, Any]:
+    """A test's signals, fit and decisions."""
+    with Study(path) as study:
+        return _detail(study, test_id)
+
+
+def _detail(study: Study, test_id: str) -> dict[str, Any]:
+    if (row := study.rows("results").get(test_id)) is None:
+        raise InputError(f"The study has no test {test_id!r}. Load the page again.")
+    history = [known(entry) for entry in study.decisions() if entry["test_id"] == test_id]
+    return describe_test(study, row, study.rows("fits").get(test_id, {})) | {"history": history}
+
+
+@router.post("/decide")
+def decide_test(asked: Deciding, path: StudyPath, desk: TheDesk) -> dict[str, Any]:
+    """Store a decision, and send what it changed."""
+    return _review(
+        lambda: decide(path, asked.test_id, asked.decision, asked.reviewer), asked, path, desk
+    )
+
+
+@router.post("/undo")
+def undo_decision(asked: Undoing, path: StudyPath, desk: TheDesk) -> dict[str, Any]:
+    """Take back the test's latest decision, and send what that changed."""
+    return _review(lambda: undo(path, asked.test_id, asked.reviewer), asked, path, desk)
+
+
+def _review(act: Callable[[], object], asked: Undoing, path: Path, desk: Desk) -> dict[str, Any]:
+    with desk.deciding:
+        with Study(path) as study:
+            if asked.test_id in _decided_since(study, asked.revision):
+                raise HTTPException(409, "The test has been decided since the page last asked.")
+        act()
+    desk.save_soon(path)
+    desk.remember(reviewer=asked.reviewer)
+    with Study(path) as study:
+        return _decided_rows(study, asked.revision) | {"detail": _detail(study, asked.test_id)}

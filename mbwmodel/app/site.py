@@ -1,0 +1,57 @@
+"""The page, its routes, and how a failure reaches the user."""
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse
+
+from mbwmodel.app.desk import Desk
+from mbwmodel.app.routes import choosing, exporting, live, reviewing, running
+from mbwmodel.app.tasks import explain
+from mbwmodel.report.encoding import script_json
+from mbwmodel.report.frame import Edition, render_page
+from mbwmodel.report.overview import NO_STUDY
+from mbwsignal import InputError, Study
+
+_EDITION = Edition(
+    "mbwmodel.app",
+    "app.html",
+    styles=("app", "live"),
+    scripts=(
+        *("served", "picker", "choices", "task", "start", "setup"),
+        *("deciding", "queue", "export", "live", "app"),
+    ),
+)
+
+
+def make_site(desk: Desk) -> FastAPI:
+    """Everything but the guard. The pages that describe an API are off: they load from the web."""
+    site = FastAPI(openapi_url=None, redirect_slashes=False)
+    site.state.desk = desk
+    for routes in (choosing, running, reviewing, exporting, live):
+        site.include_router(routes.router, prefix="/api")
+    for kind in (InputError, OSError, RequestValidationError, Exception):
+        site.add_exception_handler(kind, _failure)
+
+    @site.get("/")
+    def page(study: str = "") -> HTMLResponse:
+        path, tables, problem = None, NO_STUDY, ""
+        try:
+            if study:
+                with Study(desk.path_of(study)) as opened:
+                    path, tables = opened.path, reviewing.whole(opened)
+        except (InputError, OSError) as error:
+            problem = explain(error)
+        state = {"folder": str(path.parent) if path else "", "problem": problem}
+        state["reviewer"] = desk.remembered.reviewer
+        html = render_page(_EDITION, path, tables, state=script_json(state), opened=bool(path))
+        return HTMLResponse(html.encode(errors="replace"))
+
+    return site
+
+
+def _failure(_: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        faults = (f"{fault['loc'][-1]}: {fault['msg']}." for fault in error.errors())
+        error = InputError(" ".join(faults))
+    expected = isinstance(error, InputError | OSError)
+    return JSONResponse({"detail": explain(error)}, 400 if expected else 500)

@@ -1,0 +1,95 @@
+"""Long work in the background: one piece at a time, with progress and a way to cancel."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from mbwsignal import InputError, StudyWarning
+from mbwsignal.support.parallel import Progress
+
+# Does the work, and returns the key of the study that it concerns.
+Work = Callable[[Progress], str]
+
+
+@dataclass
+class Task:
+    """What the page shows. ``then`` is the view to open when it is done."""
+
+    title: str = ""
+    then: str = ""
+    state: Literal["none", "running", "cancelling", "cancelled", "failed", "done"] = "none"
+    stage: str = ""
+    done: int = 0
+    total: int = 0
+    study: str = ""
+    problem: str = ""
+    notices: list[str] = field(default_factory=list)
+
+
+class _CancelledError(Exception):
+    pass
+
+
+def explain(error: Exception) -> str:
+    """Words for the page, which can hold no half of a character."""
+    if isinstance(error, OSError):
+        text = f"{error}. Check the path, its permissions and the free space."
+    elif isinstance(error, InputError):
+        text = str(error)
+    else:
+        text = f"mbw met a fault of its own ({error!r}). Nothing stored is lost. Please report it."
+    return text.encode(errors="replace").decode()
+
+
+class Tasks:
+    """Runs each piece of work while it holds ``turn``."""
+
+    def __init__(self, turn: AbstractContextManager[object]) -> None:
+        self.latest = Task()
+        self._turn, self._starting = turn, threading.Lock()
+        self._thread: threading.Thread | None = None
+
+    def start(self, title: str, then: str, work: Work) -> Task:
+        """Begin, unless something else is running."""
+        with self._starting:
+            if self.latest.state in ("running", "cancelling"):
+                raise InputError(f"mbw is busy ({self.latest.title}). Wait, or cancel that first.")
+            self.latest = Task(title, then, "running")
+            self._thread = threading.Thread(target=self._run, args=(self.latest, work), daemon=True)
+            self._thread.start()
+        return self.latest
+
+    def cancel(self) -> Task:
+        """Stop at the next report of progress."""
+        with self._starting:
+            if self.latest.state == "running":
+                self.latest.state = "cancelling"
+        return self.latest
+
+    def wait(self) -> None:
+        """Return once nothing is running."""
+        if self._thread:
+            self._thread.join()
+
+    def _run(self, task: Task, work: Work) -> None:
+        def progress(stage: str, done: int, total: int) -> None:
+            if task.state == "cancelling":
+                raise _CancelledError
+            task.stage, task.done, task.total = stage, done, total
+
+        with self._turn, warnings.catch_warnings(record=True) as given:
+            warnings.simplefilter("always", StudyWarning)
+            try:
+                ended = replace(task, study=work(progress), state="done")
+            except _CancelledError:
+                ended = replace(task, state="cancelled")
+            except Exception as error:  # The page is the only place where the user looks.
+                if not isinstance(error, InputError | OSError):
+                    logging.getLogger(__name__).exception(task.title)
+                ended = replace(task, state="failed", problem=explain(error))
+        notices = (explain(InputError(w.message)) for w in given if w.category is StudyWarning)
+        self.latest = replace(ended, notices=list(dict.fromkeys(notices)))

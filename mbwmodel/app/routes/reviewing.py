@@ -1,18 +1,19 @@
 """A study's rows and tests, and decisions on them."""
 
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
-from mbwmodel import decide, undo
+from mbwmodel import decide, fit_series, undo
 from mbwmodel.app.desk import Desk, StudyPath, TheDesk
 from mbwmodel.report.detail import describe_test
 from mbwmodel.report.encoding import known
 from mbwmodel.report.overview import describe_study, describe_visits_of
-from mbwsignal import Decision, InputError, Study
+from mbwsignal import Decision, InputError, Settings, Study, derive_file
 
 router = APIRouter()
 
@@ -78,6 +79,17 @@ def _detail(study: Study, test_id: str) -> dict[str, Any]:
         raise InputError(f"The study has no test {test_id!r}. Load the page again.")
     history = [known(entry) for entry in study.decisions() if entry["test_id"] == test_id]
     return describe_test(study, row, study.rows("fits").get(test_id, {})) | {"history": history}
+
+
+@router.post("/prepare")
+def prepare(path: StudyPath) -> None:
+    """Derive and fit a test for nothing, so that the first decision finds the code loaded."""
+    with Study(path) as study:
+        rows, fits = study.rows("results"), study.rows("fits")
+        for test_id, fit in islice(fits.items(), 1):
+            derive_file(str(rows[test_id].get("source_path")), Settings(**study.settings(test_id)))
+            if series := study.series(test_id):
+                fit_series(series, model=str(fit["model"]), engine="fast")
 
 
 @router.post("/decide")

@@ -23,4 +23,5 @@ setUpDeciding();
 countQueue();
 route();
 keepUp();
+if (state.folder) ask("prepare", {}).catch(() => {}); // It only saves time.
 ask("task").then((task) => isRunning(task) && followTask(task));

@@ -2,6 +2,7 @@ import pytest
 
 from mbwmodel.analyses.agreement.measurements import COLUMNS, read_measurements
 from mbwsignal import InputError, StudyWarning
+from tests.workbooks import workbook
 
 # Six subjects' three trials: the subject, the trial, and a value by each of two methods.
 ROWS = [(i, r, 7 + i + r / 10, 6.75 + i + r / 10) for i in range(1, 7) for r in (1, 2, 3)]
@@ -32,6 +33,12 @@ def test_every_layout_gives_the_same_pairs(tmp_path, header, line, columns):
     assert list(table["meth"].unique()) == ["WBreath", "mbw"]
     assert pairs.groupby("item").size().tolist() == [3] * 6
     assert (pairs["WBreath"] - pairs["mbw"]).tolist() == pytest.approx([0.25] * 18)
+
+
+def test_a_workbook_with_a_title_is_read(tmp_path):
+    rows = [["LCI by two programs"], [], ["Subject", "Trial", "WBreath", "mbw"], *ROWS]
+    table = read_measurements(workbook(tmp_path / "t.xlsx", LCI=rows), COLUMNS)[1]
+    assert table["y"].tolist() == pytest.approx([row[m] for m in (2, 3) for row in ROWS])
 
 
 def test_trials_are_replicates_only_within_a_visit(tmp_path):

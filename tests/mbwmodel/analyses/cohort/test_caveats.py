@@ -20,15 +20,13 @@ from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.priors import PAPER_PRIOR, signature
 from mbwmodel.models.observations import Observations
 from mbwsignal import StudyWarning, simulate_series
-from tests.generative import paper_series, series_file, series_table
+from tests.generative import paper_series, series_file
 
 TESTS = simulate_series("infant", 7, 2, seed=3)
 
 
-@pytest.fixture
-def source(tmp_path):
-    series_table((t.test_id, t.subject, t.series) for t in TESTS).to_csv(tmp_path / "series.csv")
-    return tmp_path / "series.csv"
+def table_of(folder, tests):
+    return series_file(folder, [(t.test_id, t.subject, t.series) for t in tests])
 
 
 @pytest.fixture
@@ -49,16 +47,17 @@ def made_from(tests):
     return PAPER_PRIOR.model_copy(update={"tests": tuple(signature(t.series) for t in tests)})
 
 
-def test_agreement_says_what_it_left_out(source, first_test_fails, short_runs):
+def test_agreement_says_what_it_left_out(tmp_path, first_test_fails, short_runs):
     with pytest.warns(StudyWarning) as given:
-        table = assess_agreement(source, source.parent, prior=made_from(TESTS))
+        table = assess_agreement(table_of(tmp_path, TESTS[:9]), tmp_path, prior=made_from(TESTS))
     said = " ".join(str(warning.message) for warning in given)
-    assert f"1 of 14 fits did not converge ({first_test_fails})" in said
+    assert f"1 of 9 fits did not converge ({first_test_fails})" in said
     assert "Every subject helped to make paper" in said
-    assert set(table["n_values"]) == {27}
+    assert set(table["n_values"]) == {17}
 
 
-def test_shortening_counts_its_failed_fits(source, first_test_fails):
+def test_shortening_counts_its_failed_fits(tmp_path, first_test_fails):
+    source = table_of(tmp_path, TESTS)
     with pytest.warns(StudyWarning, match="rough|7 of 98 fits did not converge") as given:
         found = shorten_study(source, source.parent, models=["paper"], priors=["diffuse"])
     assert len(given) == 2
@@ -68,14 +67,14 @@ def test_shortening_counts_its_failed_fits(source, first_test_fails):
 
 
 def test_checks_count_their_failed_fits_and_show_a_test_that_the_prior_has_not_seen(
-    source, first_test_fails
+    tmp_path, first_test_fails
 ):
     with pytest.warns(StudyWarning) as given:
-        table = check_model(source, source.parent, prior=made_from(TESTS[:12]))
+        table = check_model(table_of(tmp_path, TESTS[:5]), tmp_path, prior=made_from(TESTS[:4]))
     said = " ".join(str(warning.message) for warning in given)
-    assert f"3 of 42 fits did not converge ({first_test_fails})" in said
+    assert f"3 of 15 fits did not converge ({first_test_fails})" in said
     assert "counts twice" not in said
-    assert table.loc[0, ["n_converged", "n_fits"]].tolist() == [39, 42]
+    assert table.loc[0, ["n_converged", "n_fits"]].tolist() == [12, 15]
 
 
 @pytest.mark.parametrize(("slow_weight", "least", "most"), [(1, 0, 0.06), (0.68, 0.98, 1)])

@@ -1,126 +1,148 @@
-"""Shortened tests on simulated subjects that made neither the prior nor the calibration.
+"""Shortened tests, through recordings, on subjects that made neither prior nor calibration.
 
-python -m tools.validate_shortened [infant] [infant-recordings] [diseased] [mixed] [REAL_RECORDING]
+python -m tools.validate_shortened [infant] [diseased] [long-tail] [few] [REAL_RECORDING]
 
-Three times over, `mbw shorten` learns from 40 tests, and 100 new subjects are cut at 1/10.
-The first 50 of them are also advised after every breath from 1/4 on.
+Twice over, `mbw shorten` learns from 40 subjects of a population, and 60 others are cut at 1/10.
+The first 20 of those are also advised after every breath from 1/4 on. `few` fits 28 subjects with
+long tails once, and cross-validates many cohorts of seven of them.
 """
 
 import sys
 import tempfile
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from mbwmodel import Calibration, Prior, advise, fit_series, shorten_study
-from mbwmodel.analyses.shorten.refits import COMPLETE, THRESHOLDS
-from mbwsignal import derive_file, simulate_series, simulate_study
-from tests.generative import series_table
+from mbwmodel.analyses.cohort.members import read_members
+from mbwmodel.analyses.shorten.baselines import baseline_rows
+from mbwmodel.analyses.shorten.calibrate import cross_calibrated
+from mbwmodel.analyses.shorten.refits import COMPLETE, THRESHOLDS, Refit, run_refits
+from mbwmodel.engines.draws import quantiles
+from mbwmodel.fitting.curve import read_curve
+from mbwmodel.fitting.method import Method
+from mbwsignal import derive_file, derive_study, simulate_study
 
-LEARNT_FROM, HELD_OUT, ADVISED, SEEDS = 40, 100, 50, (301, 302, 303)
-PRECISION_PERCENT = {"infant": 5, "infant-recordings": 5, "diseased": 15, "mixed": 15}
-
-
-def _tests(population, seed):
-    """`infant-recordings` go through the front end, whose errors last from breath to breath."""
-    if population != "infant-recordings":
-        return simulate_series(population, LEARNT_FROM + HELD_OUT, seed=seed)
-    with tempfile.TemporaryDirectory() as folder:
-        return [
-            SimpleNamespace(
-                test_id=row.test_id,
-                subject=row.subject,
-                truth=row,
-                series=derive_file(Path(folder) / row.file).series,
-            )
-            for row in simulate_study(folder, LEARNT_FROM + HELD_OUT, 1, seed=seed).itertuples()
-        ]
+LEARNT_FROM, HELD_OUT, ADVISED, SEEDS = 40, 60, 20, (301, 302)
+PRECISION_PERCENT = {"infant": 10, "diseased": 15, "long-tail": 15}
+POOL, FEW, COHORTS = 28, 7, 30
 
 
-def _learn(tests):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        series_table((t.test_id, t.subject, t.series) for t in tests).to_csv(
-            folder / "s.csv", index=False
-        )
-        shorten_study(folder / "s.csv", folder, models=["volume"])
-        return {
-            "model": "volume",
-            "prior": Prior.read(folder / "prior-volume.json"),
-            "calibration": Calibration.read(folder / "calibration-volume-prior.json"),
-        }
+def _learn(folder, truth):
+    """How to fit with what these tests teach, and their smoothed regression at 1/10."""
+    derive_study([folder / name for name in truth["file"]], out := folder / "out", jobs=1)
+    shorten_study(out, out, models=["volume"], jobs=1)
+    rows = pd.read_csv(out / "shortened_fits.csv").query("model == 'smoothed' and threshold == 10")
+    learnt = {
+        "model": "volume",
+        "prior": Prior.read(out / "prior-volume.json"),
+        "calibration": Calibration.read(out / "calibration-volume-prior.json"),
+    }
+    return learnt, np.log(rows[["turnover", "lci"]].dropna().to_numpy().T)
 
 
 def _interval(series, **how):
     return fit_series(series, engine="fast", **how).interval()
 
 
-def _estimates(test, learnt, line, population, advised):
-    series, cut = test.series, test.series.cut(1 / 10)
-    truth = test.truth.lci if "infant" in population else series.standard().lci
-    regression = np.exp(np.polyval(line, np.log(series.standard(1 / 10).lci)))
-    found = {
+def _estimates(series, learnt, seen):
+    """Each method's breaths and interval."""
+    cut = series.cut(1 / 10)
+    smoothed = np.polyval(np.polyfit(*seen, 1), np.log(read_curve(cut, 1 / 10).turnover))
+    own = fit_series(cut, engine="fast", **learnt | {"calibration": None})
+    calibrated = learnt["calibration"].apply(own.draws, cut, converged=own.converged) or own.draws
+    return {
+        "mean": (cut, (np.nan, np.exp(seen[1].mean()), np.nan)),
+        "smoothed": (cut, (np.nan, np.exp(smoothed), np.nan)),
         "paper, diffuse": (cut, _interval(cut)),
-        "regression": (cut, (np.nan, regression, np.nan)),
         "volume, diffuse": (cut, _interval(cut, model="volume")),
-        "volume, learnt": (cut, _interval(cut, **learnt | {"calibration": None})),
-        "volume, calibrated": (cut, _interval(cut, **learnt)),
+        "volume, learnt": (cut, own.interval()),
+        "volume, calibrated": (cut, quantiles(calibrated["lci_model"])),
     }
-    if "infant" in population:
-        found["complete: volume"] = series, _interval(series, **learnt)
-        found["complete: standard"] = series, (np.nan, series.standard().lci, np.nan)
-    for k in range(series.cut(1 / 4).n_breaths, series.n_breaths + 1 if advised else 0):
-        advice = advise(series.through(k), PRECISION_PERCENT[population], **learnt)
+
+
+def _advised(series, learnt, precision_percent):
+    for k in range(series.cut(1 / 4).n_breaths, series.cut().n_breaths):
+        advice = advise(series.through(k), precision_percent, **learnt)
         if advice.can_stop:
-            if not advice.finished:
-                found["advised stop"] = (
-                    series.through(k),
-                    (advice.lci_lo, advice.lci, advice.lci_hi),
-                )
-            break
-    return [
-        (
-            method,
-            100 * (mid / truth - 1),
-            100.0 * (lo <= truth <= hi) if lo > 0 else np.nan,
-            100 * (1 - used.n_breaths / series.n_breaths),
-        )
-        for method, (used, (lo, mid, hi)) in found.items()
-    ]
+            return {"advised stop": (series.through(k), (advice.lci_lo, advice.lci, advice.lci_hi))}
+    return {}
+
+
+def _errors(folder, population, seed):
+    truth = simulate_study(folder, LEARNT_FROM + HELD_OUT, 1, population, seed=seed)
+    learnt, seen = _learn(folder, truth[:LEARNT_FROM])
+    for i, test in enumerate(truth[LEARNT_FROM:].itertuples()):
+        series = derive_file(folder / test.file).series
+        if not (series and (standard := series.standard())):
+            continue
+        found, lci = _estimates(series, learnt, seen), standard.lci
+        if population == "infant":
+            found["complete: volume"] = series.cut(), _interval(series, **learnt)
+            found["complete: standard"], lci = (series.cut(), (np.nan, lci, np.nan)), test.lci
+        if i < ADVISED:
+            found |= _advised(series, learnt, PRECISION_PERCENT[population])
+        for method, (used, (lo, mid, hi)) in found.items():
+            yield {
+                "seed": seed,
+                "method": method,
+                "error": 100 * (mid / lci - 1),
+                "covered": 100.0 * (lo <= lci <= hi) if lo > 0 else np.nan,
+                "reach": 50 * (hi - lo) / mid,
+                "saved": 100 * (1 - used.n_breaths / series.cut().n_breaths),
+            }
 
 
 def cohort(population):
-    blocks = []
+    rows = []
     for seed in SEEDS:
-        tests = [t for t in _tests(population, seed) if t.series and t.series.standard()]
-        training, learnt = tests[:LEARNT_FROM], _learn(tests[:LEARNT_FROM])
-        line = np.polyfit(
-            *np.log([[t.series.standard(f).lci for t in training] for f in (1 / 10, 1 / 40)]), 1
-        )
-        found = Parallel(-1)(
-            delayed(_estimates)(t, learnt, line, population, i < ADVISED)
-            for i, t in enumerate(tests[LEARNT_FROM:])
-        )
-        rows = [row for rows in found for row in rows]
-        blocks.append(
-            pd.DataFrame(rows, columns=["method", "error", "covered", "saved"]).assign(seed=seed)
-        )
-    table = pd.concat(blocks).assign(size=lambda t: t["error"].abs())
+        with tempfile.TemporaryDirectory() as folder:
+            rows += _errors(Path(folder), population, seed)
+    table = pd.DataFrame(rows).assign(size=lambda t: t["error"].abs())
     measures = {"n": ("error", "size"), "error": ("size", "median"), "bias": ("error", "median")}
-    measures |= {"covered": ("covered", "mean"), "saved": ("saved", "mean")}
-    print(population, table.groupby("method").agg(**measures).round(2), sep="\n")
-    print(
-        table[table["method"] == "volume, calibrated"].groupby("seed").agg(**measures).round(1),
-        flush=True,
+    measures |= {"covered": ("covered", "mean"), "reach": ("reach", "median")}
+    measures |= {"saved": ("saved", "mean")}
+    print(population, table.groupby("method").agg(**measures).round(1), sep="\n")
+    calibrated = table[table["method"] == "volume, calibrated"]
+    print(calibrated.groupby("seed").agg(**measures).round(1), flush=True)
+
+
+def few():
+    """The volume model has its diffuse prior, so one fit of each cut serves every cohort."""
+    with tempfile.TemporaryDirectory() as folder:
+        simulate_study(folder, POOL, 3, "long-tail", seed=SEEDS[0], visits=2)
+        derive_study([folder], out := Path(folder) / "out", jobs=1)
+        members = [member for member in read_members(out) if member.complete]
+    method, series = Method("volume"), {m.test_id: m.series for m in members}
+    folds = {subject: i for i, subject in enumerate(sorted({m.subject for m in members}))}
+    fits = run_refits([Refit(m, folds[m.subject], method) for m in members], jobs=1)
+    rng, blocks = np.random.default_rng(SEEDS[0]), []
+    for number in range(COHORTS):
+        chosen = set(rng.choice(list(folds), FEW, replace=False))
+        own = fits[fits["subject"].isin(chosen) & (fits["threshold"] != COMPLETE)]
+        calibrated = cross_calibrated(own, method, series).assign(model="calibrated")
+        baselines = baseline_rows([m for m in members if m.subject in chosen], folds)
+        blocks.append(pd.concat([own, calibrated, baselines]).assign(cohort=number))
+    rows = pd.concat(blocks, ignore_index=True).eval("""
+        square = (100 * (lci_model / lci - 1)) ** 2
+        covered = 100 * ((lci_model_lo <= lci) & (lci <= lci_model_hi))
+        reach = 50 * (lci_model_hi - lci_model_lo) / lci_model
+    """)
+    groups = rows.assign(missing=rows["lci_model"].isna() * 100).groupby(
+        ["threshold", "model", "cohort"]
     )
+    table = groups[["square", "covered", "missing"]].mean().assign(reach=groups["reach"].median())
+    table["rms"] = np.sqrt(table.pop("square"))
+    table["beats_smoothed"] = 100 * table["rms"].sub(table["rms"].xs("smoothed", level=1)).lt(0)
+    print(f"{len(members)} tests", table.groupby(level=[0, 1]).mean().round(1), sep="\n")
 
 
 def real(path):
     series = derive_file(path).series
-    learnt = _learn(simulate_series("mixed", LEARNT_FROM, seed=SEEDS[0]))
+    with tempfile.TemporaryDirectory() as folder:
+        truth = simulate_study(folder, LEARNT_FROM, 1, "mixed", seed=SEEDS[0])
+        learnt, _ = _learn(Path(folder), truth)
     print(
         f"Standard LCI {series.standard().lci:.3f}"
         "; paper | volume, diffuse | volume, calibrated on a simulated cohort"
@@ -135,5 +157,10 @@ def real(path):
 
 
 if __name__ == "__main__":
-    for argument in sys.argv[1:] or PRECISION_PERCENT:
-        (cohort if argument in PRECISION_PERCENT else real)(argument)
+    for argument in sys.argv[1:] or (*PRECISION_PERCENT, "few"):
+        if argument in PRECISION_PERCENT:
+            cohort(argument)
+        elif argument == "few":
+            few()
+        else:
+            real(argument)

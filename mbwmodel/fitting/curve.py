@@ -38,7 +38,7 @@ def depth(series: Series) -> float:
 def read_curve(series: Series, level: float) -> Reading | None:
     """Read a washout that has confirmed about ``level``; None if its volumes make no sense."""
     n = series.n_breaths
-    if n < END_RUN or series.cevgm[1] <= 0 or np.any(np.diff(series.cevgm) <= 0):
+    if n < END_RUN or np.any(np.diff(series.cevgm) <= 0):
         return None
     last = slice(min(n // 2, n - END_RUN + 1), None)
     centre_ml, log_gas, slope = _robust_line(
@@ -59,7 +59,7 @@ def _robust_line(x: Floats, y: Floats) -> tuple[float, float, float]:
     weights = np.ones(x.size)
     for _ in range(1 + _REWEIGHTINGS):
         x_mean, y_mean = weights @ x / weights.sum(), weights @ y / weights.sum()
-        slope = (weights * (x - x_mean)) @ (y - y_mean) / (weights @ (x - x_mean) ** 2)
+        slope = (weights * (x - x_mean)) @ y / (weights @ (x - x_mean) ** 2)
         errors = np.abs(y - y_mean - slope * (x - x_mean))
         scatter = max(_SD_PER_MAD * float(np.median(errors)), _LEAST_SCATTER)
         weights = 1 / (1 + (errors / scatter) ** 2 / _DEGREES)

@@ -35,15 +35,17 @@ _MODEL_WEIGHT, _MODEL_WEIGHT_SD = 0.3, 0.3  # Against the curve's own prediction
 def learn_calibration(fits: pd.DataFrame, method: Method) -> Calibration | None:
     """The lessons of one method's rows of `run_refits`, or None if there are too few."""
     readable = fits[fits["extrapolated"] & fits["turnover"].notna()]
-    cuts = [rows for _, rows in readable.groupby("threshold") if _enough(rows)]
+    cuts = {threshold: rows for threshold, rows in readable.groupby("threshold") if _enough(rows)}
     if not cuts:
         return None
     return Calibration.model_validate(
         {name: method.provenance[name] for name in ("model", "prior", "prior_digest")}
         | {
             "format_version": Calibration.newest_version,
-            "shallowest": 1 / cuts[0]["threshold"].iloc[0],
-            "corrections": {name: [_lesson(rows, name) for rows in cuts] for name in CALIBRATED},
+            "shallowest": 1 / min(cuts),
+            "corrections": {
+                name: [_lesson(name, *cut) for cut in cuts.items()] for name in CALIBRATED
+            },
         }
     )
 
@@ -61,13 +63,13 @@ def cross_calibrated(
         calibration = learn_calibration(fits[fits["fold"] != fold], method)
         held = np.flatnonzero((fits["fold"] == fold) & fits["extrapolated"])
         for at, row in zip(held, fits.iloc[held].itertuples(), strict=True):
-            own = dict(zip(CALIBRATED, values[at].reshape(2, -1), strict=True))
+            own = {"lci_model": values[at, :3], "frc_model_ml": values[at, 3:]}
             found = calibration and calibration.predict(
                 series[row.test_id].cut(1 / row.threshold), own if row.converged == 1 else {}
             )
             logs = [p.quantiles(LEVELS) for p in found.values()] if found else np.nan
             values[at] = np.exp(logs).ravel()
-    return fits.assign(**dict(zip(columns, values.T, strict=True)))
+    return fits.assign(**{column: values[:, i] for i, column in enumerate(columns)})
 
 
 def belief_at(name: str, threshold: float) -> Belief:
@@ -95,8 +97,8 @@ def _enough(rows: pd.DataFrame) -> bool:
     return len(rows) >= FEWEST_FITS and rows["subject"].nunique() >= _FEWEST_SUBJECTS
 
 
-def _lesson(rows: pd.DataFrame, name: str) -> Lesson:
-    threshold, subjects = rows["threshold"].iloc[0], rows["subject"].to_numpy()
+def _lesson(name: str, threshold: int, rows: pd.DataFrame) -> Lesson:
+    subjects = rows["subject"].to_numpy()
     unit = log_unit(name, rows["frc_seen_ml"].to_numpy())
     x, y = np.log(rows[list(PREDICTORS)].to_numpy()), np.log(rows[CALIBRATED[name]].to_numpy())
     belief, fitted = belief_at(name, threshold), rows["converged"].eq(True).to_numpy()

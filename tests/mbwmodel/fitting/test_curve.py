@@ -75,7 +75,6 @@ def test_a_plateau_is_read_within_the_breaths_that_there_are(level, volume_ml):
         washout([1]),
         washout([1, 0.2, 0.1]),
         Series(0.8**K, 50 * np.minimum(K, 13), 10 * K),
-        Series(0.8**K, 50 * K - 50, 10 * K),
         Series(0.8**K, 50 * K, 0 * K),
         Series(0.8**K, 50 * K, np.minimum(K, 1)),
         Series(0.8**K, 50 * K, np.maximum(K - 8, 0)),

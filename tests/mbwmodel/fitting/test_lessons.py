@@ -119,6 +119,19 @@ def test_a_test_unlike_the_cohorts_is_left_alone(level, turnover, frc_ml, covere
     assert (own.apply(DRAWS, reaching(level, turnover, frc_ml)) is not None) == covered
 
 
+def test_a_test_that_just_reached_the_first_threshold_is_calibrated():
+    series = reaching(0.1)
+    assert calibration(shallowest=series.gas[-3]).predict(series, {})
+
+
+def test_nothing_in_a_calibration_can_be_changed_under_its_digest():
+    own, series = calibration(), reaching(0.1)
+    (entry,), found = own.corrections["lci_model"], own.predict(series, {})["lci_model"]
+    for part, name in ((entry, "depth"), (entry.curve, "mean"), (found, "centre")):
+        with pytest.raises((ValueError, AttributeError), match=r"frozen|cannot assign"):
+            setattr(part, name, 0.5)
+
+
 @pytest.mark.parametrize(("turnover", "covered"), [(8.9, True), (9.1, False)])
 def test_the_cohorts_range_is_interpolated_too(turnover, covered):
     own = calibration(lesson(0.2), lesson(0.04, turnovers=(3, 9)))
@@ -185,6 +198,8 @@ def test_a_series_that_the_model_refuses_still_gets_the_regressions_result(tmp_p
         ({"corrections": {"lci_model": [lesson(curve=regression(0, [1]))]}}, "needs 3 slopes"),
         ({"corrections": {"lci_model": [lesson(combined=regression(0, [1]))]}}, "needs 4 slopes"),
         ({"corrections": {"lci_model": [lesson(depth=1)]}}, "depth"),
+        ({"corrections": {"lci_model": [lesson(depth=0)]}}, "depth"),
+        ({"corrections": {"lci_model": [lesson(widest=np.inf)]}}, "finite"),
     ],
 )
 def test_a_damaged_file_is_refused_by_name(tmp_path, change, message):

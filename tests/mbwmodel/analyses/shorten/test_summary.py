@@ -102,7 +102,10 @@ def test_nothing_is_recommended_that_the_cohorts_mean_would_pass_or_nearly(of_me
     ("missing", "unconverged", "good"), [(1, 0, True), (2, 0, False), (0, 2, False), (1, 1, False)]
 )
 def test_nineteen_tests_in_twenty_must_have_a_converged_result(missing, unconverged, good):
-    assert bool(recommend(study(20, missing, unconverged, a=[1] * 6), 5)) == good
+    summary = study(20, missing, unconverged, a=[1] * 6)
+    assert bool(recommend(summary, 5)) == good
+    assert bool(recommend(summary.assign(n_fitted=20, unconverged_percent=4.99), 5))
+    assert not recommend(summary.assign(n_fitted=20, unconverged_percent=5.01), 5)
 
 
 def test_the_closest_calibration_is_one_with_results_throughout():

@@ -69,8 +69,9 @@ def derive_file(
         with naming(Path(path)):
             if isinstance(content, Recording):
                 return derive_recording(content, settings, decision)
-            derivation = derive_series(content, settings, decision)
-        return replace(derivation, processing={**derivation.processing, "format": "breath-table"})
+            derivation = derive_series(content.series, settings, decision)
+        stated = {**content.processing, "format": "breath-table"}
+        return replace(derivation, processing=derivation.processing | stated)
     except InputError as error:
         return Derivation("error", str(error))
 

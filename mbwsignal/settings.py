@@ -158,7 +158,11 @@ class StudySettings(Section):
     subject_pattern: str | None = None
     """A regular expression on the file name, with the groups `subject` and, if wanted, `visit`."""
     manifest: Path | None = None
-    """A CSV of the tests' subjects and visits. A relative path starts at the settings file."""
+    """A table of the tests' subjects and visits. A relative path starts at the settings file."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether day or month comes first in a table's 03/04/2024; unset, the table must show it."""
+    sex_codes: str | None = None
+    """What a manifest's codes for sex mean, as in `'1=male, 2=female'`."""
     pseudonyms: bool = False
     """Replace names of files and subjects with pseudonyms in all output."""
     frc_review_fraction: float = Field(default=0.10, gt=0)

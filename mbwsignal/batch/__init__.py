@@ -2,6 +2,7 @@
 
 from mbwsignal.batch.amend import review_test
 from mbwsignal.batch.changes import moved, record_changes
+from mbwsignal.batch.lookup import Known, file_key, known_as
 from mbwsignal.batch.memory import recall
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.run import derive_study
@@ -11,8 +12,11 @@ from mbwsignal.batch.visits import visits_table
 from mbwsignal.support.errors import StudyWarning
 
 __all__ = [
+    "Known",
     "StudyWarning",
     "derive_study",
+    "file_key",
+    "known_as",
     "listed",
     "moved",
     "recall",

@@ -39,7 +39,14 @@ class Job:
         """Equal for two jobs that give the same result. A file's name can state its format."""
         parts = [MBW_VERSION, self.source.content, self.duplicate_of, asdict(self.decision)]
         parts += [_used(self.settings), "" if self.source.entry else self.source.path.name]
+        parts += [self.dead_space] if self.dead_space else []
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+    @property
+    def dead_space(self) -> dict[str, float]:
+        """The volumes that a manifest gives this file. They overrule the settings."""
+        given = {n: float(self.row.get(f"manifest_{n}", math.nan)) for n in ("pre_ml", "post_ml")}
+        return {name: volume for name, volume in given.items() if not math.isnan(volume)}
 
 
 def run_job(job: Job) -> Part:
@@ -96,7 +103,9 @@ def _derive(job: Job, decision: Decision) -> Derivation:
     source = job.source
     try:
         if source.entry is None:
-            derivation = derive_file(source.path, job.settings, decision)
+            signal = job.settings.signal.model_copy(update=job.dead_space)
+            settings = job.settings.model_copy(update={"signal": signal})
+            derivation = derive_file(source.path, settings, decision)
         elif source.entry.series is None:
             derivation = Derivation("error", source.entry.error)
         else:

@@ -145,7 +145,7 @@ def _people(
         renamed = row.get("source") != provenance(test_id, sources[test_id], bool(key))["source"]
         named = from_name(sources[test_id])
         if row.get("subject") and not (renamed and named["subject"]):
-            kept[test_id] = {name: row[name] for name in NOBODY}
+            kept[test_id] = {name: row.get(name, unknown) for name, unknown in NOBODY.items()}
         else:
             people[test_id] = named
     if key:

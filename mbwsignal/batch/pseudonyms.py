@@ -45,6 +45,12 @@ class Key:
         """Where each test comes from, by its pseudonym."""
         return {new: (old[1], old[2]) for old, new in self._names.items() if old[0] == "test"}
 
+    @property
+    def real_names(self) -> dict[tuple[str, str], str]:
+        """Each subject's name by (pseudonym, ""), and each visit's by (pseudonym, subject's)."""
+        named = (item for item in self._names.items() if item[0][0] in ("subject", "visit"))
+        return {(new, within): name for (_, name, within), new in named}
+
     def test(self, source: Source) -> str:
         """A test's pseudonym."""
         return self._random(("test", *source.origin), "T")

@@ -25,12 +25,18 @@ _AGES_YEARS, _LCI_M, _LCI_S, _FRC_M = np.array(
         (80, 0.1097, 0.1239, -0.1136),
     ]
 ).T
+_LEAST_FRC_ML = (2, 6, 12), (170, 270, 450)  # By age: about a third of the median.
 _FRC_INTERCEPT = {"male": -2.468, "female": -2.512}
 
 
 def reference_applies(row: Mapping[str, object]) -> bool:
     """Whether a test compares with GLI's. Spiroware's nitrogen does only from 3.3.1 on."""
     return row.get("tracer") != "N2" or row.get("crosstalk") not in ("legacy", "unknown")
+
+
+def too_small_for_age(frc_ml: float, age_years: float) -> bool:
+    """Whether a lung is an infant's, though its age would give it z-scores."""
+    return bool(frc_ml < np.interp(age_years, *_LEAST_FRC_ML, left=0))
 
 
 def z_scores(

@@ -15,6 +15,7 @@ from mbwsignal.batch.identity import USABLE, find_duplicates
 from mbwsignal.batch.jobs import Job, run_job, would_lose
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.plan import Plan, make_plan, reviewed
+from mbwsignal.batch.reference import too_small_for_age
 from mbwsignal.batch.request import make_request
 from mbwsignal.batch.review import stored_decision
 from mbwsignal.batch.review_files import take_reviews
@@ -218,6 +219,12 @@ def _warn_of(
     usable = {test_id: row for test_id, row in rows.items() if row["status"] in USABLE}
     if unknown := [test_id for test_id in plan.undescribed if test_id in usable]:
         warn(f"Neither manifest nor subject_pattern gives a subject for {listed(sorted(unknown))}.")
+    sizes = {t: (float(r.get("frc_ml", "nan")), float(r["age_years"])) for t, r in usable.items()}
+    if small := [test_id for test_id, size in sizes.items() if too_small_for_age(*size)]:
+        warn(
+            f"The FRC of {listed(sorted(small))} is far too small for the age, so do not trust the "
+            "z-scores. If ages are not in years, name the manifest's column as in 'Age (weeks)'."
+        )
     corrections = [row["crosstalk"] for row in usable.values() if row["tracer"] == "N2"]
     if {"legacy", "current"} <= set(corrections):
         warn(

@@ -8,26 +8,23 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from mbwsignal.batch.notices import warn
-from mbwsignal.formats.series_csv import SeriesEntry, read_series
+from mbwsignal.formats.series_csv import SeriesEntry, may_hold_series, read_series
 from mbwsignal.study import STUDY_NAME, series_digest
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.spreadsheet import read_table
 from mbwsignal.support.text import MAX_BYTES
 
-MANIFEST_NAME = "manifest.csv"
+MANIFEST_NAME = re.compile(r"manifest\.(csv|xlsx)", re.IGNORECASE)
 KEY_SUFFIX = ".pseudonym-key.csv"
 SPIROWARE_NAME = re.compile(
     r"[AB]-(?P<date>\d{8})-(?P<time>\d{6})-(?P<subject>.+?)(-(N2|SF6)[a-z]*Washout.*|-Set[123])?",
     re.IGNORECASE,
 )
-REVIEW_NAME = re.compile(r"review( ?\(\d+\))?\.csv", re.IGNORECASE)
+REVIEW_NAME = re.compile(r"review( ?\(\d+\))?\.(csv|xlsx)", re.IGNORECASE)
 
 # Never a recording: what describes a study, and what operating systems leave lying about.
 _COMPANION = re.compile(
-    rf"(manifest|truth)\.csv|{REVIEW_NAME.pattern}|.*\.toml|.*{re.escape(KEY_SUFFIX)}"
+    rf"{MANIFEST_NAME.pattern}|truth\.csv|{REVIEW_NAME.pattern}|.*\.toml|.*{re.escape(KEY_SUFFIX)}"
     r"|\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx"
 )
 # What mbw itself writes beside a study file.
@@ -92,26 +89,6 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def read_typed(path: Path, key_names: Sequence[str]) -> pd.DataFrame:
-    """A table that someone typed, with column names such as "Age (years)" made ``age_years``.
-
-    Its key column may have any of ``key_names``, and is given the first.
-    """
-    errors = []
-    for key in key_names:
-        try:
-            table = read_table(path, [key]).rename(columns={key: key_names[0]})
-        except InputError as error:
-            errors.append(error)
-            continue
-        table = table.rename(columns=lambda name: re.sub(r"\W+", "_", name).strip("_") or name)
-        if table.columns.has_duplicates:
-            raise InputError(f"{path} has two columns with nearly one name. Rename or delete one.")
-        return table
-    # The spelling whose header was found fails in its own way; the others only miss their column.
-    raise next((e for e in errors if "has no column named" not in str(e)), errors[0])
-
-
 def find_files(inputs: Sequence[Path], out: Path, others: Collection[Path]) -> Found:
     """Every file in or under ``inputs`` but companions, ``others`` and mbw's own output."""
     paths: set[Path] = set()
@@ -122,7 +99,7 @@ def find_files(inputs: Sequence[Path], out: Path, others: Collection[Path]) -> F
             paths.add(given)
     return Found(
         sorted(p for p in paths if p not in others and not _COMPANION.fullmatch(p.name.lower())),
-        sorted(p for p in paths if p.name.lower() == MANIFEST_NAME),
+        sorted(p for p in paths if MANIFEST_NAME.fullmatch(p.name)),
         sorted(p for p in paths if REVIEW_NAME.fullmatch(p.name)),
         [given for given in inputs if not given.exists()],
     )
@@ -163,7 +140,7 @@ def inspect(path: Path, known: Mapping[str, tuple[str, str]]) -> list[Source]:
             sha256 = hashlib.file_digest(file, lambda: hashlib.sha256(head)).hexdigest()
     except OSError:
         return [Source(path)]  # Deriving it gives the reason.
-    if b"cevtg" not in head.replace(b"\0", b"").lower():
+    if not may_hold_series(head):
         return [Source(path, stamp, sha256)]
     try:
         return [Source(path, stamp, sha256, entry) for entry in read_series(path)]

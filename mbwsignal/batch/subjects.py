@@ -1,25 +1,26 @@
 """Whose test it is: from a manifest, a pattern on its name, or the name that Spiroware gave it."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
-from pathlib import Path, PurePosixPath
+from dataclasses import replace
+from datetime import date
+from math import nan
+from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
+from mbwsignal.batch.lookup import every_name, file_key, recorded
+from mbwsignal.batch.manifest import Entry, age_years, read_manifest
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded, printable, read_typed
+from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded, printable
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.spreadsheet import numbers
-from mbwsignal.support.text import MISSING
+from mbwsignal.support.labels import match_labels
 
-NOBODY: Row = {"subject": "", "visit": "", "age_years": np.nan, "sex": "", "height_cm": np.nan}
-_ALIASES = {"age": "age_years", "height": "height_cm", "gender": "sex", "subject_id": "subject"}
-_SEXES = {"f": "female", "female": "female", "m": "male", "male": "male"}
-_RANGES = {"age_years": (0, 120, "years"), "height_cm": (25, 250, "centimetres")}
+NOBODY: Row = {
+    **{"subject": "", "visit": "", "age_years": nan, "sex": "", "height_cm": nan},
+    **{"weight_kg": nan, "manifest_pre_ml": nan, "manifest_post_ml": nan},
+}
+_ROUNDING_YEARS = 1.0  # People give an age in completed years.
 
 
 def describe(
@@ -47,8 +48,8 @@ def describe(
             if settings.manifest
             or source.origin[0].startswith(printable(str(path.parent / "_"))[:-1])
         }
-        entries = _read_manifest(path, scope)
-        stated |= {t: stated.get(t, {}) | entries.get(t, {}) for t in scope}
+        known = {test_id: stated.get(test_id, {}) for test_id in scope}
+        stated |= _joined(read_manifest(path, settings), path, scope, known)
     people = {t: from_name(sources[t]) | row for t, row in stated.items()}
     return people, [t for t, row in stated.items() if not (row and people[t]["subject"])]
 
@@ -57,8 +58,8 @@ def from_name(source: Source) -> Row:
     """The subject and date in a Spiroware file's name; nobody for any other name."""
     if not (name := SPIROWARE_NAME.fullmatch(source.name)):
         return dict(NOBODY)
-    date = name["date"]
-    return NOBODY | {"subject": name["subject"], "visit": f"{date[:4]}-{date[4:6]}-{date[6:]}"}
+    day = name["date"]
+    return NOBODY | {"subject": name["subject"], "visit": f"{day[:4]}-{day[4:6]}-{day[6:]}"}
 
 
 def _matched(pattern: str, source: Source) -> Row:
@@ -69,65 +70,130 @@ def _matched(pattern: str, source: Source) -> Row:
     }
 
 
-def _read_manifest(path: Path, sources: Mapping[str, Source]) -> dict[str, Row]:
-    table = read_typed(path, ("file", "test_id", "file name", "filename", "test id"))
-    table = table.rename(columns={old: new for old, new in _ALIASES.items() if new not in table})
-    index = _by_every_name(sources)
-    entries: dict[str, Row] = {}
-    unused = []
-    for line, name, person in zip(table.index, table["file"], _people(table, path), strict=True):
-        key = folded(str(PurePosixPath(name.replace("\\", "/"))))
-        exact = index.get(folded(f"{path.parent.as_posix()}/{key}"))
-        test_ids = exact or index.get(key, [])
-        if len({sources[test_id].path.parent for test_id in test_ids}) > 1:
-            raise InputError(
-                f"{path}, line {line}: {name!r} is the name of files in several folders. Put the "
-                "folder before it, as in visit1/name.txt."
-            )
-        for test_id in test_ids:
-            if entries.setdefault(test_id, person) != person:
-                raise InputError(
-                    f"{path}, line {line}: {name!r} was listed before with other values. Keep one "
-                    "row for each file."
+def _joined(
+    entries: list[Entry], path: Path, sources: Mapping[str, Source], known: Mapping[str, Row]
+) -> dict[str, Row]:
+    """What is ``known`` of each test, with what its subject's rows and its own row add."""
+    own = _by_file([entry for entry in entries if entry.file], path, sources)
+    so_far = {
+        test_id: from_name(source)
+        | known[test_id]
+        | (own[test_id].person if test_id in own else {})
+        for test_id, source in sources.items()
+    }
+    shared = _by_subject([entry for entry in entries if not entry.file], path, sources, so_far)
+    people = {}
+    for test_id, source in sources.items():
+        person, born, tested = dict(known[test_id]), None, None
+        for entry in filter(None, (shared.get(test_id), own.get(test_id))):
+            person |= entry.person
+            born, tested, line = entry.born or born, entry.tested or tested, entry.line
+        if tested:
+            person.setdefault("visit", tested.isoformat())
+        if born and (tested := tested or _day(source)):
+            years = age_years(born, tested, f"{path}, line {line}")
+            if abs(float(person.get("age_years", years)) - years) > _ROUNDING_YEARS:
+                warn(
+                    f"{path}, line {line}: the age is not what the dates give. The dates are used."
                 )
-        unused += [] if test_ids else [line]
-    if unused:
-        warn(f"The manifest names files that are not in the study, on line {listed(unused)}.")
-    return entries
+            person["age_years"] = years
+        people[test_id] = person
+    return people
 
 
-def _people(table: pd.DataFrame, path: Path) -> list[Row]:
-    """Each row's filled cells, checked."""
-    people: dict[int, Row] = {line: {} for line in table.index}
-    for column in (name for name in NOBODY if name in table):
-        values = numbers(table, column, path) if column in _RANGES else table[column]
-        for line, cell, value in zip(table.index, table[column], values, strict=True):
-            if cell.lower() not in MISSING:
-                people[line][column] = _checked(column, value, f"{path}, line {line}")
-    return list(people.values())
+def _day(source: Source) -> date | None:
+    return moment.date() if (moment := recorded(source)) else None
 
 
-def _checked(column: str, value: str | float, where: str) -> str | float:
-    if column == "sex":
-        if str(value).lower() not in _SEXES:
-            raise InputError(f"{where}: sex is {value!r}. Write female or male (or F or M).")
-        return _SEXES[str(value).lower()]
-    if column not in _RANGES:  # An invisible difference must not split a subject in two.
-        return unicodedata.normalize("NFC", " ".join(str(value).split()))
-    low, high, unit = _RANGES[column]
-    if not low <= float(value) <= high:
-        raise InputError(f"{where}: {column} is {value:g}. Give it in {unit}, {low} to {high}.")
-    return float(value)
-
-
-def _by_every_name(sources: Mapping[str, Source]) -> dict[str, list[str]]:
-    """Tests by their id, and by each tail of their path, with and without its extension."""
+def _by_file(entries: list[Entry], path: Path, sources: Mapping[str, Source]) -> dict[str, Entry]:
     index: dict[str, list[str]] = {}
     for test_id, source in sources.items():
-        names = {test_id, source.name}
-        for whole in (source.path.as_posix(), source.path.with_suffix("").as_posix()):
-            parts = whole.split("/")
-            names |= {"/".join(parts[start:]) for start in range(len(parts))}
-        for name in {folded(name) for name in names}:
+        for name in every_name(test_id, source):
             index.setdefault(name, []).append(test_id)
-    return index
+    keys = [file_key(entry.file) for entry in entries]
+    spelt = match_labels(keys, index) if set(keys) - index.keys() else {}
+    found: dict[str, Entry] = {}
+    unused = []
+    for entry, key in zip(entries, keys, strict=True):
+        where = f"{path}, line {entry.line}: {entry.file!r}"
+        exact = index.get(folded(f"{path.parent.as_posix()}/{key}"))
+        test_ids = exact or index.get(spelt.get(key, key), [])
+        if len({sources[test_id].path.parent for test_id in test_ids}) > 1:
+            raise InputError(
+                f"{where} is the name of files in several folders. Put the folder before it, as "
+                "in visit1/name.txt."
+            )
+        if any(found.setdefault(test_id, entry) != entry for test_id in test_ids):
+            raise InputError(
+                f"{where} was listed before with other values. Keep one row for each file."
+            )
+        unused += [] if test_ids else [entry.line]
+    if unused:
+        warn(f"The manifest names files that are not in the study, on line {listed(unused)}.")
+    return found
+
+
+def _by_subject(
+    entries: list[Entry], path: Path, sources: Mapping[str, Source], people: Mapping[str, Row]
+) -> dict[str, Entry]:
+    """Each test's row, by its subject and its visit or date. Failing those, what never changes."""
+    rows: dict[str, list[Entry]] = {}
+    for entry in entries:
+        if "subject" in entry.person:
+            rows.setdefault(str(entry.person["subject"]), []).append(entry)
+    tests: dict[str, list[str]] = {}
+    for test_id, source in sources.items() if rows else ():
+        tests.setdefault(str(people[test_id]["subject"] or source.name), []).append(test_id)
+    found, unplaced = {}, []
+    named = match_labels(tests, rows)
+    for subject, name in named.items():
+        visits = {str(people[test_id]["visit"]) for test_id in tests[subject]}
+        lasting = _lasting(rows[name], path)
+        for test_id in tests[subject]:
+            visit, day = str(people[test_id]["visit"]), _day(sources[test_id])
+            fits = [e for e in rows[name] if _is_occasion(e, visit, day, len(visits) == 1)]
+            placed = bool(fits) and all(entry == fits[0] for entry in fits)
+            entry = fits[0] if placed else lasting
+            person = lasting.person | entry.person | {"subject": subject}
+            found[test_id] = replace(entry, person=person, born=lasting.born)
+            unplaced += [] if placed else [test_id]
+    if unlisted := [t for subject in tests.keys() - named.keys() for t in tests[subject]]:
+        warn(
+            f"{path} has no row for the subject of {listed(sorted(unlisted))}. Add one, or set "
+            "subject_pattern if the files' names hold the subjects."
+        )
+    if unplaced:
+        warn(
+            f"{path} does not show which row is the visit of {listed(sorted(unplaced))}, so only "
+            "sex and date of birth are used. Give each visit a row, with its visit or test date, "
+            "or add a column named file."
+        )
+    return found
+
+
+def _is_occasion(entry: Entry, visit: str, day: date | None, only_visit: bool) -> bool:
+    """Whether a subject's row can be that of a test at this visit, on this day."""
+    if day and entry.tested:
+        return day == entry.tested
+    if "visit" in entry.person and visit and visit != str(day):
+        return bool(match_labels([_bare(visit)], [_bare(str(entry.person["visit"]))]))
+    lasting = entry.person.keys() <= {"subject", "sex", "manifest_pre_ml", "manifest_post_ml"}
+    return only_visit or (lasting and not entry.tested)
+
+
+def _bare(visit: str) -> str:
+    return re.sub(r"(?i)^v(isit)?[ _-]?(?=\d)", "", visit)
+
+
+def _lasting(entries: list[Entry], path: Path) -> Entry:
+    """A subject's sex and date of birth, on which the rows must agree."""
+    sexes = {entry.person["sex"] for entry in entries if "sex" in entry.person}
+    births = {entry.born for entry in entries if entry.born}
+    if max(len(sexes), len(births)) > 1:
+        raise InputError(
+            f"{path}, line {listed(entry.line for entry in entries)}: one subject has two sexes "
+            "or dates of birth. Correct them, or give each person an id of their own."
+        )
+    return Entry(
+        entries[0].line, "", {"sex": min(sexes)} if sexes else {}, min(births, default=None), None
+    )

@@ -13,10 +13,11 @@ from mbwsignal.settings import InputSettings, Settings
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
 
-_TIME_S = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3}
+_TIME_S = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
 _FLOW_L_S = {"l/s": 1.0, "ml/s": 1e-3, "l/min": 1 / 60}
 _FRACTION = {"percent": 0.01, "%": 0.01, "vol%": 0.01, "fraction": 1.0, "ppm": 1e-6}
 _MOLAR_MASS_NAMES = ("mm", "mmms", "molar_mass", "molar_mass_g_mol", "molarmass")
+_TIME_NAMES = ("time", "tid")  # Toronto's mass spectrometer writes Tid, Flow, He, SF6 and CO2.
 _TRACER_NAMES = ("sf6", "n2", "tracer")
 _N2_ABOVE = 0.3  # Air holds 78% N2, and no test uses more than a few per cent of SF6.
 _INNOCOR_NO_SIGNAL_L_S = 99.0
@@ -24,7 +25,7 @@ _INNOCOR_NO_SIGNAL_L_S = 99.0
 
 def is_delimited(header: Header, settings: InputSettings) -> bool:
     """Whether the header has the columns that the settings name, or their usual names."""
-    named = header.has(settings.time_column, settings.flow_column)
+    named = _time_column(header, settings) is not None and header.has(settings.flow_column)
     return named and _gas_column(header, settings) is not None
 
 
@@ -52,7 +53,7 @@ def read_innocor(sheet: Sheet, settings: Settings) -> Recording:
 
 def _read(sheet: Sheet, settings: InputSettings, format_: str, no_signal_l_s: float) -> Recording:
     header = sheet.header
-    time, flow = header.find(settings.time_column), header.find(settings.flow_column)
+    time, flow = _time_column(header, settings), header.find(settings.flow_column)
     gas = _gas_column(header, settings)
     assert time is not None and flow is not None and gas is not None
     kind, place = gas
@@ -76,6 +77,10 @@ def _read(sheet: Sheet, settings: InputSettings, format_: str, no_signal_l_s: fl
             tracer_gas=tracer_gas,
             processing={"format": format_},
         )
+
+
+def _time_column(header: Header, settings: InputSettings) -> int | None:
+    return header.find(*_TIME_NAMES if settings.time_column == "time" else [settings.time_column])
 
 
 def _gas_column(header: Header, settings: InputSettings) -> tuple[str, int] | None:

@@ -10,6 +10,7 @@ from mbwsignal.support.kernel import kernel
 
 _Bytes = NDArray[np.uint8]
 _TAB, _LF, _CR, _SPACE, _QUOTE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _E = b'\t\n\r "+,-.0e'
+_COLON = ord(":")
 _POWERS = 10.0 ** np.arange(309)
 _MANTISSA_LIMIT = 10**17  # One more digit still fits in 64 bits.
 
@@ -27,7 +28,10 @@ class Block:
 
 
 def parse_block(text: bytes, start: int, separator: str, wanted: list[int]) -> Block:
-    """Parse the ``wanted`` columns of every line from ``start`` on. Marks may be . or ,."""
+    """Parse the ``wanted`` columns of every line from ``start`` on. Marks may be . or ,.
+
+    The first column may hold times such as 01:02.345 or 0:01:02.345, which come as seconds.
+    """
     ended = text if text.endswith((b"\n", b"\r")) else text + b"\n"
     buffer = np.frombuffer(ended, np.uint8)
     slots = np.full(max(wanted) + 1, -1, np.int64)
@@ -100,6 +104,9 @@ def _parse(
             slot = slots[column] if column < slots.size else -1
             if slot >= 0:
                 value, i, mark = _number(text, i, quoted or separator != _COMMA)
+                while slot == 0 and text[i] == _COLON and mark == 0:
+                    part, i, mark = _number(text, i + 1, quoted or separator != _COMMA)
+                    value = 60 * value + part if value >= 0 and 0 <= part < 60 else np.nan
             empty = i == first
             while True:  # The rest of the field: anything but padding spoils a number.
                 char = text[np.uint64(i)]

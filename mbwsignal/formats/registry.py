@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from mbwsignal.core.recording import Recording
-from mbwsignal.core.series import Series
 from mbwsignal.formats import breath_table, delimited, spiroware, wbreath
+from mbwsignal.formats.breath_table import BreathTable
 from mbwsignal.formats.sheet import Header, Sheet, candidate_headers, plain_typography
 from mbwsignal.settings import DEFAULTS, Format, InputSettings, Settings
 from mbwsignal.support.arguments import expect
@@ -16,7 +16,7 @@ from mbwsignal.support.errors import InputError
 from mbwsignal.support.spreadsheet.workbook import read_pages
 
 _Recognises = Callable[[Header, InputSettings], bool]
-_Reads = Callable[[Sheet, Settings], Recording | Series]
+_Reads = Callable[[Sheet, Settings], Recording | BreathTable]
 
 _READERS: dict[Format, tuple[_Recognises, _Reads]] = {  # The most particular first.
     "spiroware-b": (spiroware.is_spiroware, spiroware.read_spiroware),
@@ -34,7 +34,8 @@ def read_recording(path: Path | str, settings: Settings = DEFAULTS) -> Recording
     Parameters
     ----------
     path
-        A Spiroware A-file or B-file, a WBreath export, or delimited text. Its content tells which.
+        A Spiroware A-file or B-file, a WBreath export, or delimited text, as it is or saved as a
+        workbook. Its content tells which.
     settings
         Of these, ``[input]`` says how to read a file that does not describe itself.
 
@@ -59,13 +60,13 @@ def read_recording(path: Path | str, settings: Settings = DEFAULTS) -> Recording
     (200.0, [0.05, 0.06, 0.07])
     """
     content = read_file(path, settings)
-    if isinstance(content, Series):
+    if isinstance(content, BreathTable):
         raise InputError(f"{path} is a per-breath table, without signals. Give it to derive_file.")
     return content
 
 
 @np.errstate(all="ignore")
-def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Series:
+def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | BreathTable:
     """A file's signals or, if it is a per-breath table, its series."""
     expect("path", path, str, PathLike)
     expect("settings", settings, Settings)

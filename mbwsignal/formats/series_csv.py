@@ -7,12 +7,17 @@ import numpy as np
 import pandas as pd
 
 from mbwsignal.core.series import SensorDoubt, Series
+from mbwsignal.formats.usual_columns import ML, SUBJECT, TRIAL, VISIT
 from mbwsignal.support.arrays import Floats, Ints
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.spreadsheet import numbers, read_table
+from mbwsignal.support.labels import unify_labels
+from mbwsignal.support.spreadsheet import Column, numbers, read_table
 
 COLUMNS = ("k", "gas", "cevgm", "cevtg")
 DOUBT_COLUMNS = tuple(field.name for field in fields(SensorDoubt))  # Optional.
+BREATH = Column("k", ("breath #", "breath", "breath number"))
+_REQUIRED = (BREATH, "gas", Column("cevgm", units=ML), Column("cevtg", units=ML))
+_NAMING = (Column("test", ("file", "file name", "recording")), SUBJECT, VISIT, TRIAL)
 _START_TOLERANCE = 0.1  # gas[0] is one breath over a mean of several, so only near 1.
 _BREATH_RANGE_ML = (3.0, 6000.0)  # From a preterm infant's breath to an adult's vital capacity.
 
@@ -34,14 +39,28 @@ def read_series(path: Path, *, growing: bool = False) -> list[SeriesEntry]:
     With ``growing``, an unfinished last line is ignored, and a file with no rows yet is no error.
     """
     path = Path(path)
-    table = read_table(path, COLUMNS, growing=growing)
+    table = read_table(path, _REQUIRED, ("test_id", *_NAMING, *DOUBT_COLUMNS), growing=growing)
     if table.empty and not growing:
         raise InputError(f"{path} has a header but no breaths. Give each breath a row.")
-    named = next(
-        (name for name in ("test_id", "test id", "testid", "test.id") if name in table), ""
-    )
-    table["test_id"] = table[named] if named else path.stem
+    for name in {SUBJECT.name, VISIT.name}.intersection(table):
+        table[name] = unify_labels(table[name], table.index)
+    table["test_id"] = unify_labels(_test_ids(table, path), table["k"])
     return [_entry(str(name), rows, path) for name, rows in table.groupby("test_id", sort=False)]
+
+
+def may_hold_series(head: bytes) -> bool:
+    """Whether a file that starts so is worth trying: a workbook, or text that names the series."""
+    return head.startswith(b"PK") or b"cevtg" in head.replace(b"\0", b"").lower()
+
+
+def _test_ids(table: pd.DataFrame, path: Path) -> list[str]:
+    """Without ``test_id``, tests are named by what tells them apart, or one by its file."""
+    if "test_id" in table:
+        return table["test_id"].tolist()
+    naming = [column.name for column in _NAMING if column.name in table]
+    naming = naming[:1] if "test" in naming else naming
+    names = ["_".join(filter(None, cells)) for cells in table[naming].to_numpy()]
+    return names if table["k"].duplicated().any() and any(names) else [path.stem] * len(table)
 
 
 def _entry(test_id: str, rows: pd.DataFrame, path: Path) -> SeriesEntry:

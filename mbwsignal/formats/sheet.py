@@ -17,7 +17,7 @@ from mbwsignal.support.text import HEAD_LINES, MISSING, SEPARATORS, split_line, 
 _LINE = re.compile(rb"([^\r\n]+)")
 _DEVICE_SETTINGS = re.compile(r"\(SPW_V[^)]*\)?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
-_STARTS_WITH_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,e+-]*$", re.IGNORECASE)
+_STARTS_WITH_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,:e+-]*$", re.IGNORECASE)
 _MAX_LINE_BYTES = 10_000
 _TYPOGRAPHY = {"−": b"-", "\xa0": b" ", "\u202f": b" ", "\u200b": b"", "\ufeff": b""}
 
@@ -94,15 +94,15 @@ class Sheet:
     header: Header
 
     def unit(self, place: int) -> str:
-        """A column's unit, from its name or from a row of units below the names."""
+        """A column's unit, from its name or from a row of units below. "mm:ss" is read as s."""
         below = _LINE.search(self.text, self.header.end)
         cells = self._cells(below.start(), self.header.separator) if below else []
         is_units = place < len(cells) and not _holds_numbers(cells)
         unit = self.header.units[place] or (cells[place].strip("[]()") if is_units else "")
-        return unit.lower().replace(" ", "").strip("-")
+        return "s" if ":" in unit else unit.lower().replace(" ", "").strip("-")
 
     def columns(self, places: Mapping[str, int]) -> dict[str, Floats]:
-        """The numbers at these places, by the caller's names. A missing value is NaN."""
+        """The numbers at these places, by the caller's names, time first. NaN where missing."""
         if len(set(places.values())) < len(places):
             raise InputError(f"{self.path}: one column is named for two signals. Check [input].")
         start, separator = self._first_row()

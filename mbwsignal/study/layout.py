@@ -25,6 +25,7 @@ _UNIT_OF_SUFFIX = {
     "_per_min": "1/min",
     "_ml": "mL",
     "_cm": "cm",
+    "_kg": "kg",
     "_years": "year",
     "_s": "s",
 }

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 import pandas as pd
@@ -57,6 +58,7 @@ def read_table(
     optional: Sequence[Wanted] = (),
     *,
     growing: bool = False,
+    turned: bool = False,
 ) -> pd.DataFrame:
     """A table from a text file or a workbook, as stripped text indexed by line number.
 
@@ -64,10 +66,12 @@ def read_table(
     ``required`` ones (of a tuple, any one). Wanted columns get their own names, however they are
     spelt; others get their heading in lower case. Titles, a row of units, repeated headers and
     closing totals are left out. So, with ``growing``, is a last line that has no line end yet.
+    A ``turned`` table has its names down its first column, and is indexed by column number.
     """
     needs = [[_column(c) for c in (n if isinstance(n, tuple) else (n,))] for n in required]
     wanted = [column for need in needs for column in need] + [_column(c) for c in optional]
-    header = _find_header(Path(path), needs, wanted, growing)
+    pages = [_turned(page) if turned else page for page in read_pages(Path(path))]
+    header = _find_header(path, pages, needs, wanted, growing)
     layout = header.layout
     keys = [name_key(cell) for cell in layout.headings.values()]
     for name in layout.columns:
@@ -87,12 +91,21 @@ def _column(wanted: Wanted) -> Column:
     return Column(wanted) if isinstance(wanted, str) else wanted
 
 
+def _turned(page: Page) -> Page:
+    lines = page.text.decode(errors="ignore").splitlines()[:MAX_COLUMNS]
+    separator = max(SEPARATORS.strip(" "), key=lambda mark: sum(mark in line for line in lines))
+    rows = [split_line(line, separator)[:MAX_COLUMNS] for line in lines]
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t").writerows(zip_longest(*rows, fillvalue=""))
+    return replace(page, text=text.getvalue().encode(), sheet=page.sheet or "turned")
+
+
 def _find_header(
-    path: Path, needs: list[list[Column]], wanted: list[Column], growing: bool
+    path: Path, pages: list[Page], needs: list[list[Column]], wanted: list[Column], growing: bool
 ) -> _Header:
     found: list[_Header] = []
     lacking = needs
-    for page in read_pages(path):
+    for page in pages:
         best = None
         for header in _candidates(page, wanted, growing):
             named = header.layout.columns

@@ -79,10 +79,10 @@ def test_a_review_reads_as_a_spreadsheet_saves_it(review):
         ("trial1,accept,5", HEADER, "go together"),
         ("trial1,cut,2.5", HEADER, "whole number"),
         ("trial1,,,,-1", HEADER, "pre_ml is -1"),
-        ("trial1,,,,4 mL", HEADER, "not a number"),
+        ("trial1,,,,4 drops", HEADER, "not a number"),
         ("trial1,accept\ntrial1,reject", HEADER, "line 3.*another decision"),
         ("trial1,,4", "test_id,decision,pre_m\n", "If that is pre_ml"),
-        ("trial1,reject", "test_id,verdict\n", "no column named decision"),
+        ("trial1,reject", "test_id,opinion\n", "no column named decision"),
     ],
 )
 def test_a_bad_cell_is_named(review, rows, header, message):

@@ -17,6 +17,7 @@ nav:
       - first-study.md
       - batches.md
       - report.md
+      - comparing.md
       - shortened-tests.md
       - cohort-analyses.md
       - simulation.md

@@ -1,5 +1,7 @@
 from .analyses.agreement.run import assess_agreement as assess_agreement
 from .analyses.check.run import check_model as check_model
+from .analyses.compare.run import Comparison as Comparison
+from .analyses.compare.run import compare_study as compare_study
 from .analyses.paper.run import reproduce_paper as reproduce_paper
 from .analyses.prior.run import learn_prior as learn_prior
 from .analyses.shorten.run import shorten_study as shorten_study

@@ -1,5 +1,6 @@
 """The `mbw` command. Each command imports its work only when run, so that help answers at once."""
 
+import logging
 import sys
 import warnings
 from importlib.metadata import version
@@ -39,7 +40,7 @@ def _options(
 
 for command in (
     *(serve.app, study.demo, study.run, study.derive, study.fit, study.report, study.export),
-    *(cohort.prior, cohort.agree, cohort.shorten, cohort.check, cohort.paper),
+    *(cohort.prior, cohort.agree, cohort.compare, cohort.shorten, cohort.check, cohort.paper),
     *(tools.advise, tools.simulate, tools.doctor),
 ):
     app.command()(command)
@@ -50,6 +51,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A Windows code page may lack a name's letters.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    notes = logging.getLogger("mbwsignal")
+    notes.setLevel(logging.INFO)
+    notes.handlers = [logging.StreamHandler(sys.stdout)]
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:

@@ -1,8 +1,9 @@
 """Commands that analyse a whole cohort."""
 
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from typer import BadParameter, Exit, Option
+from typer import Argument, BadParameter, Exit, Option
 
 import mbwmodel
 from mbwmodel.cli import options as o
@@ -69,6 +70,37 @@ def agree(
         )
     show_fit(table, ("outcome", "model", *_ESTIMATE), out / "agreement.csv")
     say(f"Differences are {', '.join(filter(None, table['methods'].unique()))}.")
+
+
+def compare(
+    study: o.StudyFile,
+    table: Annotated[
+        Path, Argument(exists=True, help="Spiroware's trial table, or any of file, FRC and LCI.")
+    ],
+    out: Annotated[
+        Path | None, Option("--out", "-o", help="The folder for results.  [default: STUDY/compare]")
+    ] = None,
+    date_order: Annotated[
+        Literal["dmy", "mdy"] | None, Option(help="Whether day or month comes first in the table.")
+    ] = None,
+    engine: o.StanEngine = "stan",
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+) -> None:
+    """Check a study against the results of your present software."""
+    found = mbwmodel.compare_study(
+        study, table, out, date_order=date_order, engine=engine, seed=seed, jobs=jobs
+    )
+    show_table(found.tests, ("test_id", "lci", "table_lci", "frc_ml", "table_frc_ml", "cause"), 10)
+    show_table(found.differences)
+    for sentence in found.verdict:
+        say(sentence)
+    if (study if study.is_dir() else study.parent).resolve() in (
+        found.folder / "_"
+    ).resolve().parents[:2]:
+        with progress_bars() as progress:
+            say(f"Report: {mbwmodel.write_report(study, jobs=jobs, progress=progress)}")
+    say(f"A summary with no names, dates or signals: {found.folder / 'comparison-summary.json'}")
 
 
 def shorten(

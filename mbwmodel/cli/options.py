@@ -30,7 +30,7 @@ Crosstalk = Annotated[
 SubjectPattern = Annotated[
     str | None, Option(help="A regular expression on file names, with groups subject and visit.")
 ]
-Manifest = Annotated[Path | None, Option(exists=True, help="A CSV of each file's subject.")]
+Manifest = Annotated[Path | None, Option(exists=True, help="A CSV or workbook of subjects.")]
 Pseudonyms = Annotated[bool | None, Option(help="Replace names of files and subjects in output.")]
 Review = Annotated[Path | None, Option(exists=True, help="A review.csv of decisions to apply.")]
 OwnSettings = Annotated[

@@ -38,7 +38,7 @@ def _listed(value: Any) -> bool:
 _PATH: _Rule = (_one_of(str, PathLike), "a path")
 _PERCENT: _Rule = (_number(lambda x: x > 0), "a positive percentage")
 _RULES: dict[str, _Rule] = {
-    **dict.fromkeys(("source", "out", "path", "review"), _PATH),
+    **dict.fromkeys(("source", "out", "path", "review", "table"), _PATH),
     **dict.fromkeys(("precision_percent", "error_percent"), _PERCENT),
     **dict.fromkeys(("models", "priors", "columns"), (_listed, "a list")),
     "series": (_one_of(Series), "a mbwsignal.Series"),
@@ -52,6 +52,7 @@ _RULES: dict[str, _Rule] = {
     "holdout": (_number(lambda x: 0 < x <= 1), "a share above 0 and up to 1"),
     "share": (_number(lambda x: 0 < x < 1), "a share of tests between 0 and 1"),
     "follow_s": (_number(lambda x: x >= 0), "a number of seconds, 0 or more"),
+    "date_order": (lambda value: value in ("dmy", "mdy"), "'dmy' or 'mdy'"),
     "scheduler": (_one_of(str), "the address of a Dask scheduler"),
     "progress": (callable, "a function of three arguments"),
 }

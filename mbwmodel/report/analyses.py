@@ -3,6 +3,7 @@
 import base64
 import csv
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,6 +34,13 @@ _TITLES = {
     "autocorrelation.png": "Autocorrelation of residuals",
     "autocorrelation.csv": "Autocorrelation of residuals, in numbers",
 }
+COMPARISON = {
+    "comparison.txt": "Verdict",
+    "comparison.png": "Differences against their mean",
+    "comparison-differences.csv": "Bias and 95% limits of agreement",
+    "comparison-largest.csv": "The tests that differ most",
+    "comparison-model.csv": "The agreement model, which allows for repeated trials",
+}
 _NAMING_COLUMNS = ("test_id", "subject", "visit", "item")  # Text, even when it looks like 1.10.
 _MOST_ROWS = 500
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -51,7 +59,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Exhibit:
-    """One file: a table, a base64 PNG, or the reason why it cannot be shown."""
+    """One file: a table, a base64 PNG, sentences, or the reason why it cannot be shown."""
 
     title: str
     name: str
@@ -59,23 +67,26 @@ class Exhibit:
     table: Table | None = None
     png: str = ""
     problem: str = ""
+    sentences: tuple[str, ...] = ()
 
 
-def find_exhibits(study_path: Path) -> list[Exhibit]:
+def find_exhibits(study_path: Path, titles: Mapping[str, str] = _TITLES) -> list[Exhibit]:
     """Those of the study's own folder, then those of each folder in it."""
     root = study_path.parent
     folders = [root, *sorted(path for path in root.iterdir() if not path.name.startswith("."))]
     present = {path for pattern in ("*", "*/*") for path in root.glob(pattern)}
-    paths = (folder / name for folder in folders for name in _TITLES)
-    return [_exhibit(path, study_path) for path in paths if path in present]
+    paths = (folder / name for folder in folders for name in titles)
+    return [_exhibit(path, titles[path.name], study_path) for path in paths if path in present]
 
 
-def _exhibit(path: Path, study_path: Path) -> Exhibit:
-    title, name = _TITLES[path.name], path.relative_to(study_path.parent).as_posix()
+def _exhibit(path: Path, title: str, study_path: Path) -> Exhibit:
+    name = path.relative_to(study_path.parent).as_posix()
     try:
         outdated = path.stat().st_mtime < study_path.stat().st_mtime
         if path.suffix == ".csv":
             return Exhibit(title, name, outdated, table=_table(path))
+        if path.suffix == ".txt":
+            return Exhibit(title, name, outdated, sentences=tuple(read_text(path).splitlines()))
         return Exhibit(title, name, outdated, png=_png(path))
     except (OSError, InputError, csv.Error):
         problem = "This file is damaged or cannot be opened. Run its analysis again."

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from mbwmodel.report.analyses import find_exhibits
+from mbwmodel.report.analyses import COMPARISON, find_exhibits
 from mbwmodel.report.encoding import script_json
 from mbwsignal.study import MBW_VERSION
 
@@ -53,6 +53,7 @@ def render_page(
         today=date.today(),
         study=script_json(tables),
         exhibits=find_exhibits(study_path) if study_path else [],
+        comparison=find_exhibits(study_path, COMPARISON) if study_path else [],
         styles=_joined("styles/{}.css", _STYLES, edition.package, edition.styles),
         scripts=_joined("scripts/{}.js", _SCRIPTS, edition.package, edition.scripts),
         plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),

@@ -5,6 +5,7 @@ const VIEWS = {
   subjects: () => drawSubjects(),
   sensor: drawSensor,
   cohort: () => {},
+  comparison: () => {},
   test: showTest,
 };
 const KEYS = {

@@ -63,7 +63,7 @@ def test_a_workbook_of_subjects_describes_their_tests(derive, folder, tmp_path):
 
 def test_a_workbook_beside_the_recordings_is_found(derive, folder):
     rows = [["file", "subject", "DOB", "Date"]]
-    rows += [[p.name, "A", datetime(2020, 1, 1), datetime(2020, 3, 1)] for p in folder.iterdir()]
+    rows += [[p.name, "A", datetime(2020, 1, 1), datetime(2020, 3, 1)] for p in folder.glob("S*")]
     workbook(folder / "Manifest.xlsx", Sheet=rows)
     assert derive().visit.tolist() == ["2020-03-01"] * 4
 

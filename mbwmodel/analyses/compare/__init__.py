@@ -1,0 +1,1 @@
+"""A study against the results of the software that a lab uses now."""

@@ -1,0 +1,158 @@
+"""Why two programs differ on one recording.
+
+Each usual cause is tried on mbw's own series, and named if it gives the other's FRC and LCI.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbwsignal.core.series import Series
+
+AGREE = 0.02  # Of FRC and of LCI: well under the 4 to 5% by which one person's trials scatter.
+_EXACT, _ROUGH = 0.005, 0.015  # How nearly a cause must give both.
+_MOST_BREATHS_APART = 4
+_BTPS_RANGE = (1.02, 1.14)  # From warm expired gas to cool, dry inspired gas.
+# Wyler et al. (2021): the correction of Spiroware 3.3.1 lowers FRC by 9% and LCI by 12% on average.
+_LEGACY_FRC, _LEGACY_LCI = (1.02, 1.25), (1.02, 1.4)
+_MOST_DEAD_SHARE = 0.35  # Of a breath.
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """One complete test in both programs. Volumes are in mL, and NaN where unknown."""
+
+    series: Series
+    pre_ml: float
+    post_ml: float
+    crosstalk: str  # Empty unless the tracer is nitrogen.
+    their_frc_ml: float
+    their_lci: float
+    their_pre_ml: float = np.nan
+    their_post_ml: float = np.nan
+    their_crosstalk: str = ""
+
+    @property
+    def end(self) -> int:
+        """mbw's end breath."""
+        return self.series.end_breath() or 0
+
+    def read_at(self, breath: int) -> tuple[float, float]:
+        """mbw's FRC and CEV at a breath."""
+        gas, cevgm, cevtg = (float(values[breath]) for values in self.series.columns.values())
+        return cevtg / (1 - gas), cevgm
+
+    def misfit(self, frc_ml: float, cev_ml: float) -> float:
+        """How far these are from the other program's FRC and LCI, as the larger share."""
+        if frc_ml <= 0:
+            return np.inf
+        return max(abs(frc_ml / self.their_frc_ml - 1), abs(cev_ml / frc_ml / self.their_lci - 1))
+
+    @property
+    def implied_ml(self) -> tuple[float, float]:
+        """The dead space to add before and beyond the sensor, for the other's results exactly."""
+        frc_ml, cev_ml = self.read_at(self.end)
+        pre_ml = frc_ml - self.their_frc_ml
+        return pre_ml, (cev_ml - self.their_lci * self.their_frc_ml) / self.end - pre_ml
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A cause's name, a sentence about it, and how far it is from explaining the difference."""
+
+    name: str
+    detail: str
+    misfit: float = 0.0
+
+
+_UNKNOWN = Cause("unknown", "No usual cause fits. Look at the signals, and at the washout's start.")
+
+
+def likely_causes(pairs: Sequence[Pair]) -> list[Cause]:
+    """A cause for each pair; one with an empty name where the programs agree."""
+    differs = [pair.misfit(*pair.read_at(pair.end)) > AGREE for pair in pairs]
+    shared = _shared_dead_space([p for p, odd in zip(pairs, differs, strict=True) if odd])
+    return [
+        _cause(p, shared) if odd else Cause("", "") for p, odd in zip(pairs, differs, strict=True)
+    ]
+
+
+def _cause(pair: Pair, shared: list[tuple[float, float]]) -> Cause:
+    """Causes with nothing to adjust come first, as one with a free number may fit by chance."""
+    stated = pair.their_pre_ml - pair.pre_ml, pair.their_post_ml - pair.post_ml
+    settled = [(np.nan_to_num(stated[0]), np.nan_to_num(stated[1])), (-pair.pre_ml, -pair.post_ml)]
+    fixed = [*_end_breaths(pair), *_dead_spaces(pair, [*settled, *shared])]
+    pre_ml, post_ml = pair.implied_ml
+    free = [*_dead_spaces(pair, [(pre_ml, 0), (0, pre_ml + post_ml)]), *_btps(pair)]
+    steps = (fixed, _EXACT), (free, _EXACT), (_crosstalk(pair), 0), (fixed + free, _ROUGH)
+    for causes, tolerance in steps:
+        if fitting := [cause for cause in causes if cause.misfit <= tolerance]:
+            return min(fitting, key=lambda cause: cause.misfit)
+    return _UNKNOWN
+
+
+def _end_breaths(pair: Pair) -> Iterator[Cause]:
+    last = min(pair.end + _MOST_BREATHS_APART, pair.series.n_breaths)
+    for breath in range(max(pair.end - _MOST_BREATHS_APART, 1), last + 1):
+        detail = f"The table's test ends at breath {breath}, and mbw's at {pair.end}."
+        yield Cause("end breath", detail, pair.misfit(*pair.read_at(breath)))
+
+
+def _dead_spaces(pair: Pair, changes: Sequence[tuple[float, float]]) -> Iterator[Cause]:
+    frc_ml, cev_ml = pair.read_at(pair.end)
+    for pre_ml, post_ml in changes:
+        pre, post = pair.pre_ml + pre_ml, pair.post_ml + post_ml
+        slack_ml = _EXACT * cev_ml / pair.end
+        if (
+            min(pre, post) < -slack_ml
+            or not abs(pre_ml + post_ml) < _MOST_DEAD_SHARE * cev_ml / pair.end
+        ):
+            continue
+        detail = (
+            f"The table's results follow from {pre_ml:+.1f} mL of dead space before the sensor "
+            f"(pre_ml), and {post_ml:+.1f} mL beyond it (post_ml)."
+        )
+        misfit = pair.misfit(frc_ml - pre_ml, cev_ml - pair.end * (pre_ml + post_ml))
+        yield Cause("dead space", detail, misfit)
+
+
+def _shared_dead_space(pairs: Sequence[Pair]) -> list[tuple[float, float]]:
+    """Two free volumes can explain any one test, so they count only if they explain most."""
+    if len(pairs) < 3:
+        return []
+    change = tuple(np.median([pair.implied_ml for pair in pairs], axis=0))
+    fits = [c.misfit <= _EXACT for pair in pairs for c in _dead_spaces(pair, [change])]
+    return [change] if sum(fits) >= max(3, 0.75 * len(pairs)) else []
+
+
+def _btps(pair: Pair) -> Iterator[Cause]:
+    """Every volume that passed the sensor is scaled alike, but not the dead space."""
+    frc_ml, cev_ml = pair.read_at(pair.end)
+    pre_ml, post_ml = np.nan_to_num([pair.pre_ml, pair.post_ml])
+    scale, dead_ml = (pair.their_frc_ml + pre_ml) / (frc_ml + pre_ml), pair.end * (pre_ml + post_ml)
+    if _BTPS_RANGE[0] <= max(scale, 1 / scale) <= _BTPS_RANGE[1]:
+        detail = (
+            f"All the table's volumes are {scale:.3f} times mbw's, as when only one program "
+            "converts flow to BTPS."
+        )
+        misfit = pair.misfit(pair.their_frc_ml, scale * (cev_ml + dead_ml) - dead_ml)
+        yield Cause("BTPS", detail, misfit)
+
+
+def _crosstalk(pair: Pair) -> Iterator[Cause]:
+    frc_ml, cev_ml = pair.read_at(pair.end)
+    ratios = np.array([pair.their_frc_ml / frc_ml, pair.their_lci * frc_ml / cev_ml])
+    for theirs, (frc, lci) in (("legacy", ratios), ("current", 1 / ratios)):
+        possible = pair.crosstalk not in ("", theirs) and pair.their_crosstalk in ("", theirs)
+        if (
+            possible
+            and _LEGACY_FRC[0] <= frc <= _LEGACY_FRC[1]
+            and _LEGACY_LCI[0] <= lci <= _LEGACY_LCI[1]
+        ):
+            side = "higher, as before" if theirs == "legacy" else "lower, as since"
+            yield Cause(
+                "cross-talk version",
+                f"The table's FRC and LCI are both {side} Spiroware 3.3.1. To check, derive the "
+                f"A-files with --crosstalk {theirs}.",
+            )

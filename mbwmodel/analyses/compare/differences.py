@@ -1,0 +1,66 @@
+"""How far the programs agree over all tests: Bland and Altman's limits, and the model's."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mbwmodel.analyses.agreement.components import fit_agreement
+from mbwmodel.analyses.compare.causes import AGREE
+from mbwmodel.engines.names import StanEngine
+from mbwmodel.engines.runtimes.choice import choose_runtime
+
+OUTCOMES = ("lci", "frc_ml")
+_FEWEST_FOR_LIMITS, _FEWEST_ITEMS, _FEWEST_REPLICATED = 3, 5, 3
+_IDENTICAL_PERCENT = 0.1  # An SD of differences that is only rounding leaves nothing to model.
+_NORMAL_95 = stats.norm.ppf(0.975)
+
+
+def summarise_differences(tests: pd.DataFrame) -> pd.DataFrame:
+    """A row for each outcome, mbw less the table. The limits take the tests as independent."""
+    rows = []
+    for outcome in OUTCOMES:
+        difference = (tests[outcome] - tests[f"table_{outcome}"]).dropna()
+        percent = tests[f"{outcome}_difference_percent"].dropna()
+        reach = _NORMAL_95 * difference.std() if len(difference) >= _FEWEST_FOR_LIMITS else np.nan
+        rows.append(
+            {
+                "outcome": outcome,
+                "n": len(difference),
+                "bias": difference.mean(),
+                "loa_lower": difference.mean() - reach,
+                "loa_upper": difference.mean() + reach,
+                "bias_percent": percent.mean(),
+                "largest_percent": percent.abs().max(),
+                "n_agree": int((percent.abs() <= 100 * AGREE).sum()),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def fit_model(
+    tests: pd.DataFrame, engine: StanEngine, seed: int, jobs: int | None
+) -> tuple[pd.DataFrame, str]:
+    """The agreement model with linked replicates, since both programs read the same trials.
+
+    Also why an outcome was left out, if one was.
+    """
+    visits = tests["subject"] + "\n" + tests["visit"]
+    trials = tests.assign(item=visits.where(tests["subject"] != "", tests["test_id"]))
+    sizes = trials.groupby("item").size()
+    if len(sizes) < _FEWEST_ITEMS or (sizes > 1).sum() < _FEWEST_REPLICATED:
+        return pd.DataFrame(), (
+            f"The agreement model needs {_FEWEST_ITEMS} visits of known subjects, "
+            f"{_FEWEST_REPLICATED} of them with several trials."
+        )
+    fitted, why = [], ""
+    for outcome in OUTCOMES:
+        if tests[f"{outcome}_difference_percent"].std() < _IDENTICAL_PERCENT:
+            why = f"Differences that scatter by under {_IDENTICAL_PERCENT}% are not modelled."
+            continue
+        wide = trials.rename(
+            columns={outcome: "mbw", f"table_{outcome}": "table", "test_id": "repl"}
+        )
+        long = wide.melt(["item", "repl"], ["mbw", "table"], "meth", "y")
+        fitted.append(fit_agreement(long, "linked", choose_runtime(engine)[0], seed, jobs))
+        fitted[-1].insert(0, "outcome", outcome)
+    return pd.concat(fitted, ignore_index=True) if fitted else pd.DataFrame(), why

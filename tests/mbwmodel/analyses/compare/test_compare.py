@@ -1,0 +1,180 @@
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from mbwmodel import compare_study
+from mbwmodel.cli import app
+from mbwsignal import Settings, StudyWarning, derive_file, derive_study
+from mbwsignal.support.errors import InputError
+from tests.workbooks import workbook
+
+pytestmark = pytest.mark.filterwarnings("error::mbwsignal.StudyWarning")
+K = np.arange(1, 26)
+NAME = "B-{}-{}-N2MultiBreathWashoutTest-Set2"
+# Mixed spaces, each breathed a quarter of its volume at a time: LCI is 4.25, at breath 17.
+LUNGS = {
+    NAME.format("20240304-101500", "Meier007"): 2000,
+    NAME.format("20240304-102500", "Meier007"): 2200,
+    NAME.format("20240403-090000", "Meier007"): 2400,
+    NAME.format("20240304-140000", "Rossi"): 1000,
+}
+
+
+@pytest.fixture(autouse=True)
+def _without_figures(monkeypatch, request):
+    if "drawn" not in request.node.name:
+        monkeypatch.setattr("mbwmodel.analyses.compare.run.draw_differences", lambda *_: None)
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
+    for name, frc_ml in LUNGS.items():
+        columns = {"Breath #": K, "N2 Cet Norm": 100 * 0.8**K, "FRC [ml]": frc_ml}
+        columns["CEV-DS [ml]"] = frc_ml * K / 4
+        pd.DataFrame(columns).to_csv(folder / f"{name}.txt", sep="\t", index=False)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def study(tables, tmp_path_factory):
+    derive_study(tables, out := tmp_path_factory.mktemp("study") / "out")
+    return out
+
+
+@pytest.fixture
+def compare(study, tmp_path):
+    def run(text, source=study, name="theirs.csv", **options):
+        (tmp_path / name).write_text(text, "utf-8")
+        return compare_study(source, tmp_path / name, tmp_path / "result", **options)
+
+    return run
+
+
+SPIROWARE = (
+    "Trial data\nPatient-ID;Lastname;Test Date;Trial #;FRC [l];LCI-2.5;LCI-5;SIII;SIII\n"
+    "Meier7;Meier;04.03.2024;2;2,2;4,25;3,5;;\nMeier7;Meier;04.03.2024;1;2,0;4,25;3,5;;\n"
+    "Meier7;Meier;03.04.2024;1;2,4;4,25;3,5;;\nRossi;Rossi;04.03.2024;1;1,0;4,25;3,5;;\n"
+)
+BY_TIME = "Date,Time,LCI,FRC\n2024-03-04,10:25,4.25,2200\n2024-03-04,2:00 PM,4.25,1000\n"
+BY_FILE = "File name,FRC (mL),LCI(2.5%) [-],LCI (5%)\n" + "".join(
+    f"D:\\raw\\A{name[1:]}.TXT,{frc_ml},4.25,3\n" for name, frc_ml in LUNGS.items()
+)
+
+
+@pytest.mark.parametrize(("text", "n"), [(SPIROWARE, 4), (BY_TIME, 2), (BY_FILE, 4)])
+def test_each_row_finds_its_own_test(compare, text, n):
+    tests = compare(text).tests
+    assert len(tests) == n
+    assert tests.table_frc_ml.tolist() == pytest.approx([LUNGS[name] for name in tests.test_id])
+    assert set(tests.cause) == {""}
+
+
+def test_rows_that_could_be_either_of_two_tests_are_left_out(compare):
+    lines = SPIROWARE.splitlines(keepends=True)
+    with pytest.warns(StudyWarning, match="line 3 could not be matched"):
+        assert len(compare("".join(lines[:2] + lines[3:])).tests) == 2
+    with pytest.raises(InputError, match=r"No row of .*column named file"):
+        compare("FRC,LCI\n2.0,4.25\n")
+    slashes = (
+        SPIROWARE.replace(".2024", "/2024").replace("04.03", "03/04").replace("03.04", "04/03")
+    )
+    with pytest.raises(InputError, match="date_order"):
+        compare(slashes)
+    assert compare(slashes, date_order="mdy").differences.n_agree.tolist() == [4, 4]
+
+
+def test_one_trials_results_may_stand_in_a_column(compare):
+    name = "B-20240304-140000-Rossi-results.csv"
+    found = compare("quantity;value\nFRC [l];1,01\nLCI-5;3,1\nLCI-2.5;4,25\n", name=name)
+    assert found.differences.bias.tolist() == pytest.approx([0, -10])
+    assert found.differences.loa_lower.isna().all()
+
+
+def test_bias_and_limits_are_bland_and_altmans(compare):
+    rows = [
+        f"{n},{frc + more},4.25\n"
+        for (n, frc), more in zip(LUNGS.items(), (0, 0, 0, 8), strict=True)
+    ]
+    frc = compare("file,FRC,LCI\n" + "".join(rows)).differences.iloc[1]
+    assert (frc.bias, frc.loa_lower, frc.loa_upper) == pytest.approx((-2, -9.84, 5.84), abs=0.01)
+
+
+def test_a_pseudonymous_study_is_matched_by_its_key(compare, tables, tmp_path):
+    derive_study(tables, tmp_path / "hidden", Settings(study={"pseudonyms": True}))
+    assert compare(SPIROWARE, tmp_path / "hidden").differences.n_agree.tolist() == [4, 4]
+    assert not any(b"Meier" in path.read_bytes() for path in (tmp_path / "result").iterdir())
+
+
+def test_the_summary_holds_results_but_no_names_or_dates(compare):
+    text = (compare(SPIROWARE).folder / "comparison-summary.json").read_text("utf-8")
+    assert [test["frc_ml"] for test in json.loads(text)["tests"]] == [1000, 2000, 2200, 2400]
+    assert not any(word in text for word in ("Meier", "Rossi", "2024", "theirs", "Washout"))
+
+
+@pytest.mark.parametrize(
+    ("recording", "other", "cause"),
+    [
+        ("wbreath.txt", {"pre_ml": 7}, "dead space"),
+        ("wbreath.txt", {"post_ml": 0}, "dead space"),
+        ("wbreath.txt", {"pre_ml": 0, "post_ml": 0}, "dead space"),
+        ("wbreath.txt", {"btps": "apply", "flow_offset": False}, "BTPS"),
+        ("A-*", {"crosstalk": "legacy"}, "cross-talk version"),
+    ],
+)
+def test_a_program_with_other_settings_is_explained(
+    compare, fixtures, tmp_path, recording, other, cause
+):
+    path = next((fixtures / "recordings").glob(recording))
+    derive_study(path, tmp_path / "out")
+    theirs = derive_file(path, Settings(signal=other)).outcomes
+    found = compare(f"FRC,LCI\n{theirs['frc_ml']},{theirs['lci']}\n", tmp_path / "out")
+    assert found.tests.cause.tolist() == [cause]
+
+
+def test_the_report_shows_a_drawn_comparison_with_its_causes(study, tmp_path):
+    out = shutil.copytree(study, tmp_path / "out")
+    theirs = zip(LUNGS, (2.0, 2.2, 3.4, None), (4.25, 4.0, 3.0, 4.25), strict=True)
+    table = workbook(tmp_path / "theirs.xlsx", Results=[["File", "FRC", "LCI"], *theirs])
+    result = CliRunner().invoke(app, ["compare", str(out), str(table)])
+    assert "agree within 2% in 1 of 3 tests" in result.output
+    causes = pd.read_csv(out / "compare" / "comparison.csv").cause.fillna("")
+    assert causes.tolist() == ["unknown", "end breath", "", "no result"]
+    page = (out / "report.html").read_text("utf-8")
+    view = page[page.index('id="comparison-view"') : page.index('id="test-view"')]
+    assert "ends at breath 16, and mbw&#39;s at 17" in view
+    assert "data:image/png" in view
+
+
+def test_the_agreement_model_finds_a_known_bias(compare, tmp_path):
+    rng, k = np.random.default_rng(2), np.arange(22)
+    ours, theirs = [], ["file,FRC,LCI"]
+    for subject, level_ml in enumerate(rng.uniform(1000, 3000, 10)):
+        for trial, frc_ml in enumerate(rng.normal(level_ml, 80, 3)):
+            series = {
+                "k": k,
+                "gas": 0.8**k,
+                "cevgm": frc_ml * k / 4,
+                "cevtg": frc_ml * (1 - 0.8**k),
+            }
+            ours.append(
+                pd.DataFrame({"test_id": f"{subject}_{trial}", "subject": subject} | series)
+            )
+            theirs.append(f"{subject}_{trial},{rng.normal(frc_ml - 50, 20)},4.25")
+    pd.concat(ours).to_csv(tmp_path / "series.csv", index=False)
+    derive_study(tmp_path / "series.csv", tmp_path / "out")
+    model = compare("\n".join(theirs), tmp_path / "out", jobs=1).model.set_index("parameter")
+    assert set(model.outcome) == {"frc_ml"}
+    assert model.converged.all()
+    assert 30 < model.lo["alpha_diff"] < 50 < model.hi["alpha_diff"] < 70
+
+
+def test_the_real_b_file_agrees_with_spirowares_export(external_data, tmp_path):
+    real = external_data / "real"
+    derive_study(list(real.glob("B-*.txt")), tmp_path / "out")
+    found = compare_study(tmp_path / "out", real / "B-adolescent-results.csv")
+    assert found.differences.largest_percent.max() < 0.1

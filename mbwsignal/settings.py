@@ -260,8 +260,11 @@ DEFAULTS = Settings()
 def _read_toml(path: Path) -> dict[str, Any]:
     if path.is_file() and path.stat().st_size == 0:
         return {}
+    text = re.sub(r"\r+\n?", "\n", read_text(path))
+    # Text that is copied from a web page has no-break spaces. Within quotes they are kept.
+    text = re.sub(r"(?m)^[^'\"\n]+", lambda start: start[0].replace("\xa0", " "), text)
     try:
-        tables = tomllib.loads(re.sub(r"\r+\n?", "\n", read_text(path)))
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write decimals with a point, true and false in "

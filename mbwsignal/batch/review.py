@@ -56,7 +56,7 @@ def read_review(
             )
         action = _ACTIONS[name_key(cells["decision"])]
         _check(action, given, float(rows.get(test_id, {}).get("duration_s", math.nan)), where)
-        decision = _decision(action, given, cells["note"])
+        decision = _decision(action, given, cells["note"].replace("\xa0", " "))
         if decisions.setdefault(test_id, decision) != decision:
             raise InputError(f"{where}: {test_id} has another decision above. Keep one of them.")
     return decisions

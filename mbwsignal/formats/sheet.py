@@ -51,8 +51,8 @@ class Header:
 
 
 def bare_name(cell: str) -> str:
-    """A column's name without its unit, spaces or capitals."""
-    return _UNIT.sub("", unicodedata.normalize("NFKC", cell)).replace(" ", "").casefold()
+    """A column's name without its unit, capitals, or what parts its words."""
+    return re.sub(r" |_(?=\w)", "", _UNIT.sub("", unicodedata.normalize("NFKC", cell))).casefold()
 
 
 def plain_typography(text: bytes) -> bytes:
@@ -127,7 +127,12 @@ class Sheet:
         rows = block.offsets.size
         numeric = np.isfinite(block.values[:, -HEAD_LINES:].sum(axis=0))
         if numeric.any() and not numeric[-1]:
-            return rows - int(np.argmax(numeric[::-1]))
+            end = rows - int(np.argmax(numeric[::-1]))
+            while end < rows - 1 and block.filled[end] > max(wanted):
+                if not self._cells(block.offsets[end], separator)[wanted[0]][:1].isdigit():
+                    break
+                end += 1  # A sample with a cell that cannot be read is no footer.
+            return end
         if rows > 1 and block.fields[-1] < block.fields[:-1].min():
             return rows - 1
         if rows > 1 and not self.text.endswith((b"\n", b"\r")):

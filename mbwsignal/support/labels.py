@@ -56,7 +56,8 @@ def _as_seen(label: str) -> str:
 
 
 def _id(label: str) -> str:
-    text = _STRAY_SPACE.sub("", label.casefold())
+    text = _STRAY_SPACE.sub("", unicodedata.normalize("NFKC", label).casefold())
+    text = text.removesuffix(".") or text
     if number := _DECIMAL.fullmatch(text):
         whole = _LEADING_ZEROS.sub("", number[1])  # 1.000 may be a thousand, and 1.01 is not 1.1.
         return whole if number[2] in ("0", "00") else f"{whole}.{number[2]}"

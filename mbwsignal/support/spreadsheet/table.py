@@ -66,7 +66,7 @@ def read_table(
     ``required`` ones (of a tuple, any one). Wanted columns get their own names, however they are
     spelt; others get their heading in lower case. Titles, a row of units, repeated headers and
     closing totals are left out. So, with ``growing``, is a last line that has no line end yet.
-    A ``turned`` table has its names down its first column, and is indexed by column number.
+    A ``turned`` table has its names down one column, and gives a row for each column of numbers.
     """
     needs = [[_column(c) for c in (n if isinstance(n, tuple) else (n,))] for n in required]
     wanted = [column for need in needs for column in need] + [_column(c) for c in optional]
@@ -95,8 +95,11 @@ def _turned(page: Page) -> Page:
     lines = page.text.decode(errors="ignore").splitlines()[:MAX_COLUMNS]
     separator = max(SEPARATORS.strip(" "), key=lambda mark: sum(mark in line for line in lines))
     rows = [split_line(line, separator)[:MAX_COLUMNS] for line in lines]
+    columns = list(zip_longest(*rows, fillvalue="")) or [()]
+    names = max(columns, key=lambda cells: len({cell for cell in cells if not is_number(cell)}))
+    valued = [cells for cells in columns if cells is not names and any(map(is_number, cells))]
     text = io.StringIO()
-    csv.writer(text, delimiter="\t").writerows(zip_longest(*rows, fillvalue=""))
+    csv.writer(text, delimiter="\t").writerows([names, *valued])
     return replace(page, text=text.getvalue().encode(), sheet=page.sheet or "turned")
 
 

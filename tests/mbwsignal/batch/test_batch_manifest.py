@@ -68,6 +68,11 @@ def test_a_workbook_beside_the_recordings_is_found(derive, folder):
     assert derive().visit.tolist() == ["2020-03-01"] * 4
 
 
+def test_a_slip_of_typing_does_not_split_a_subject(people):
+    found = people("file,subject\na,Anna\nb,anna.\nc,Ａｎｎａ\n", "a", "b", "c")
+    assert {person["subject"] for person in found} == {"Anna"}
+
+
 def test_columns_that_were_not_understood_are_named(people):
     with pytest.warns(
         StudyWarning, match=r"ID \(as subject\) were understood. Not used: Age \(GA\)"

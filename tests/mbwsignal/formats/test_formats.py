@@ -31,6 +31,7 @@ SAVED_AS = {
     "quoted csv": lambda t: (
         re.sub(r"[^\t\r\n]+", r'"\g<0>"', commas(t)).replace("\t", ",").encode()
     ),
+    "names as words": lambda t: t.replace("_RAW", " raw").replace("_BTPS", " BTPS").encode(),
     "upper case": lambda t: t.upper().encode(),
     "blank lines": lambda t: t.replace("\r\n", "\r\n\t\t\r\n\r\n").encode(),
     "old mac": lambda t: t.replace("\r\n", "\r").encode(),
@@ -96,6 +97,7 @@ def test_a_number_cut_short_on_the_last_line_is_not_used(saved, name):
         (lambda t: t.replace("\n1000\t", "\n1,000\t"), "thousands"),
         (lambda t: t.replace("\n1000\t", "\nsoon\t"), "line 102: time is 'soon'"),
         (lambda t: t.replace("\n1000\t", "\n"), "line 102, has 3 fields"),
+        (lambda t: re.sub(r"\n(\d)(\d{3})\t", r"\n\1 \2\t", t[:6000]), "time is '1 000'"),
         (lambda t: t + t, "time is 'Time'"),
         (lambda t: t + t[t.index("\n") :], "backwards"),
         (lambda t: t.replace("Flow", "Flow [cfm]"), "not a known unit"),

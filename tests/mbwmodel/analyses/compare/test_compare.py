@@ -90,7 +90,7 @@ def test_rows_that_could_be_either_of_two_tests_are_left_out(compare):
 
 def test_one_trials_results_may_stand_in_a_column(compare):
     name = "B-20240304-140000-Rossi-results.csv"
-    found = compare("quantity;value\nFRC [l];1,01\nLCI-5;3,1\nLCI-2.5;4,25\n", name=name)
+    found = compare("quantity;value;unit\nFRC [l];1,01;L\nLCI-5;3,1\nLCI-2.5;4,25\n", name=name)
     assert found.differences.bias.tolist() == pytest.approx([0, -10])
     assert found.differences.loa_lower.isna().all()
 

@@ -13,6 +13,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+from playwright.sync_api import expect
+
+from tests.mbwmodel.app import journey
+from tests.mbwmodel.app.serving import address_in
+from tests.mbwmodel.report.chromium import chromium
+
 ROOT = Path(__file__).resolve().parents[1]
 _PYTHON = "3.11"
 
@@ -30,7 +36,7 @@ class Wine:
         self.environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {
             "WINEPREFIX": str(folder / "prefix"),
             "WINEPATH": ";".join(_windows(self.python / part) for part in ("", "Library/bin")),
-            "WINEDLLOVERRIDES": "ucrtbase=n,b;winedbg.exe=d",
+            "WINEDLLOVERRIDES": "ucrtbase=n,b;winedbg.exe,winebrowser.exe=d",
             "WINEDEBUG": "-all",
             "LANG": "C.UTF-8",
         }
@@ -93,6 +99,42 @@ def demo(wine: Wine) -> None:
     wine.run(*wine.module("mbwmodel", "demo"))
 
 
+def app(wine: Wine) -> None:
+    """From the desktop shortcut to a reviewed table, on the demo's recordings."""
+    recordings = wine.home / "mbw-demo" / "recordings"
+    shutil.rmtree(out := recordings.with_name("recordings results"), ignore_errors=True)
+    wine.run(*wine.module("mbwmodel", "app", "--shortcut"))
+    (shortcut,) = (wine.folder / "prefix").glob("drive_c/users/*/Desktop/mbw.cmd")
+    expect.set_options(timeout=600_000)
+    with wine.start("cmd", "/c", _windows(shortcut)) as server, chromium() as browser:
+        page = browser.new_page(viewport=journey.SCREEN)
+        page.goto(address_in(server.stdout))
+        try:
+            _review(page, _windows(recordings), wine.folder)
+        finally:
+            page.reload()
+            page.get_by_role("button", name="Quit").click()
+            print(server.stdout.read())
+    if "A. Müller" not in (out / "review-log.csv").read_text(encoding="utf-8"):
+        raise SystemExit("The study's folder lacks the decision.")
+    print("The app ran a study, cut a test, undid the cut, exported a table and quit.")
+
+
+def _review(page, recordings: str, downloads: Path) -> None:
+    journey.set_up(page, recordings)
+    page.get_by_role("button", name="Run the study").click()
+    expect(page.locator("#headline")).to_contain_text("12 tests")
+    page.get_by_label("Reviewer").fill("A. Müller")
+    journey.open_test(page, "S001_T1")
+    page.locator("#test-name").focus()
+    whole = journey.model_lci(page).inner_text()
+    journey.cut(page, 12)
+    expect(journey.model_lci(page)).not_to_have_text(whole)
+    page.keyboard.press("u")
+    expect(journey.model_lci(page)).to_have_text(whole)
+    journey.download(page, "results.csv", downloads)
+
+
 def suite(wine: Wine, *options: str) -> None:
     wine.run(*wine.module("pytest", "-p", "no:cacheprovider", *options), cwd=ROOT)
 
@@ -101,7 +143,7 @@ def main() -> None:
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     folder, *named = sys.argv[1:split]
     wine = Wine(Path(folder).resolve())
-    steps = {"install": install, "demo": demo}
+    steps = {"install": install, "demo": demo, "app": app}
     steps["suite"] = lambda wine: suite(wine, *sys.argv[split + 1 :])
     for name in named or steps:
         print(f"== {name}", flush=True)

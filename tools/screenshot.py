@@ -5,12 +5,10 @@ python -m tools.screenshot [FOLDER]
 The other pictures are kept only if a folder is named.
 """
 
-import os
 import re
 import shutil
 import sys
 import tempfile
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -138,7 +136,6 @@ class Tour:
         for name, share, words in (("busy", 0.72, "fall under"), ("done", 1, "Can stop")):
             (folder / "now.txt").write_bytes(content[: int(share * len(content))])
             self.shot(f"live-{name}", "#verdict", words)
-        os.utime(folder / "now.txt", (time.time() - 200,) * 2)
         self.shot("live-stale", "#verdict", "Waiting")
         shutil.rmtree(folder)
         self.shot("live-failed", "#verdict", "No advice")

@@ -17,10 +17,11 @@ Work = Callable[[Progress], str]
 
 @dataclass
 class Task:
-    """What the page shows. ``then`` is the view to open when it is done."""
+    """What the page shows. Once done it says ``ending``, if any, and opens the view ``then``."""
 
     title: str = ""
     then: str = ""
+    ending: str = ""
     state: Literal["none", "running", "cancelling", "cancelled", "failed", "done"] = "none"
     stage: str = ""
     done: int = 0
@@ -53,12 +54,12 @@ class Tasks:
         self._turn, self._starting = turn, threading.Lock()
         self._thread: threading.Thread | None = None
 
-    def start(self, title: str, then: str, work: Work) -> Task:
+    def start(self, title: str, then: str, work: Work, ending: str = "") -> Task:
         """Begin, unless something else is running."""
         with self._starting:
             if self.latest.state in ("running", "cancelling"):
                 raise InputError(f"mbw is busy ({self.latest.title}). Wait, or cancel that first.")
-            self.latest = Task(title, then, "running")
+            self.latest = Task(title, then, ending, "running")
             self._thread = threading.Thread(target=self._run, args=(self.latest, work), daemon=True)
             self._thread.start()
         return self.latest

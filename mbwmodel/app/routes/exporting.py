@@ -8,7 +8,6 @@ from fastapi.responses import FileResponse
 from mbwmodel import export_study
 from mbwmodel.app.desk import StudyPath, TheDesk
 from mbwmodel.app.tasks import Task
-from mbwsignal.batch import warn
 from mbwsignal.support.parallel import Progress
 
 router = APIRouter()
@@ -43,11 +42,11 @@ def download(name: str, path: StudyPath, desk: TheDesk) -> FileResponse:
 @router.post("/export")
 def export(path: StudyPath, desk: TheDesk) -> Task:
     """Start the work of ``mbw export``, into the study's folder."""
+    folder = path.parent / "export"
 
     def work(progress: Progress) -> str:
         progress("Exporting", 0, 0)
-        export_study(path, folder := path.parent / "export")
-        warn(f"The export is in {folder}.")
+        export_study(path, folder)
         return desk.open(path)
 
-    return desk.tasks.start("Exporting for a statistician", "export", work)
+    return desk.tasks.start("Exporting for a statistician", "export", work, f"It is in {folder}")

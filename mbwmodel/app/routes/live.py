@@ -54,7 +54,8 @@ def look(watch: Watch, desk: TheDesk) -> dict[str, Any] | None:
     stamp = files[path].st_size, files[path].st_mtime_ns
     advice = _advice(path, stamp, watch.precision_percent, settings)
     name = path.name.encode(errors="replace").decode()
-    return advice | {"file": name, "age_s": time.time() - files[path].st_mtime}
+    age_s = time.time() - files[path].st_mtime
+    return advice | {"file": name, "n_bytes": files[path].st_size, "age_s": age_s}
 
 
 @lru_cache(maxsize=4)

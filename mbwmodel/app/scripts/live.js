@@ -6,6 +6,7 @@ const VERDICTS = { "GO ON": ["Go on", "go-on"], "CAN STOP": ["✓ Can stop", "ca
 const watchForm = byId("watch");
 let watched = null;
 let drawnAdvice = "";
+let growth = null; // The newest file and its size, and when it was last seen to grow.
 
 function drawOutlook({ gas, band }) {
   const percent = (values) => values.map((value) => (value > 0 ? 100 * value : null));
@@ -30,16 +31,24 @@ function drawOutlook({ gas, band }) {
   });
 }
 
+/** A file's own time serves only at first sight: a drive's clock may differ, and Windows sets it late. */
+function secondsStill(file, n_bytes, age_s) {
+  const [seen, now_s] = [`${file} ${n_bytes}`, Date.now() / 1000];
+  if (seen !== growth?.seen) growth = { seen, at_s: growth?.file === file ? now_s : now_s - Math.max(age_s, 0), file };
+  return now_s - growth.at_s;
+}
+
 function ageWords(seconds) {
   const [size, unit] = [[86400, "day"], [3600, "hour"], [60, "minute"], [1, "second"]].find(([s]) => seconds >= s);
   return `${counted(Math.floor(seconds / size), unit)} ago`;
 }
 
 /** An old file's verdict must never pass for that of the child in the cot. */
-function showAdvice({ age_s, ...advice }) {
-  const stale = age_s > STALE_S;
+function showAdvice({ n_bytes, age_s, ...advice }) {
+  const still_s = advice.file ? secondsStill(advice.file, n_bytes, age_s) : 0;
+  const stale = still_s > STALE_S;
   const [said, tone] = VERDICTS[advice.verdict] ?? ["Waiting", "waiting"];
-  const last = advice.verdict ? `The last one stopped ${stale && ageWords(age_s)}. ${advice.reason}` : advice.reason;
+  const last = advice.verdict ? `The last one stopped ${stale && ageWords(still_s)}. ${advice.reason}` : advice.reason;
   byId("watching").className = advice.failed ? "failed" : stale ? "waiting" : tone;
   byId("verdict-word").textContent = advice.failed ? "No advice" : stale ? "Waiting for a test" : said;
   byId("verdict-reason").textContent = stale ? last : advice.reason;
@@ -53,7 +62,7 @@ function showAdvice({ age_s, ...advice }) {
 }
 
 function setWatching(watch) {
-  [watched, drawnAdvice] = [watch, ""];
+  [watched, drawnAdvice, growth] = [watch, "", null];
   watchForm.hidden = Boolean(watch);
   byId("watching").hidden = !watch;
 }

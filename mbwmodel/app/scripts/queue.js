@@ -17,10 +17,15 @@ function stakeWords({ subject, need, shift_percent }) {
   return words.length ? [words[0], words[1] && el("small.reason", {}, words[1])] : el("span.quiet", {}, "Little: the visit has enough trials");
 }
 
+function decided(test) {
+  const [label, { note }] = [decisionLabel(test), storedDecision(test)];
+  return [label !== "note" && label, note && el("small.reason", { title: note }, note)];
+}
+
 function drawQueue() {
   const [due, done] = [tests.filter(isDue).sort(byStake), tests.filter(isReviewed)];
   listed = due.length ? due : done; // This order holds while the reviewer steps through it.
-  const cells = (test) => [testLink(test), test.subject, outcomeBadge(test.outcome), findingsCell(test), stakeWords(test), reviewCell(test)];
+  const cells = (test) => [testLink(test), test.subject, outcomeBadge(test.outcome), findingsCell(test), stakeWords(test), decided(test)];
   fill(byId("queue").tBodies[0], [...due, ...done].map((test) => el("tr", {}, cells(test).map((cell) => el("td", {}, cell)))));
   byId("queue-title").textContent = due.length ? `${counted(due.length, "test")} to review` : "Nothing is left to review";
   byId("queue-lead").textContent = due.length

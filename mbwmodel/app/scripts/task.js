@@ -18,7 +18,7 @@ function showTask(task) {
     cancelling: { stage: "Stopping…", label: "Cancel" },
     cancelled: { stage: "Cancelled. Finished tests are kept, and the next run goes on from them.", label: "Close", onclick: () => taskDialog.close() },
     failed: { stage: "This could not be finished.", label: "Close", onclick: () => taskDialog.close() },
-    done: { stage: "Finished.", label: "Go on", onclick: () => openStudy(task.study, task.then) },
+    done: { stage: `Finished. ${task.ending}`, label: "Go on", onclick: () => openStudy(task.study, task.then) },
   }[task.state];
   byId("task-title").textContent = task.title;
   byId("task-stage").textContent = stage;
@@ -46,7 +46,7 @@ async function followTask(request, title) {
     task = { ...task, state: "failed", problem: error.message };
   }
   if (byId("stopped").open) taskDialog.close();
-  else if (task.state === "done" && !task.notices.length) openStudy(task.study, task.then);
+  else if (task.state === "done" && !task.notices.length && !task.ending) openStudy(task.study, task.then);
   else showTask(task);
 }
 

@@ -114,7 +114,9 @@ def test_the_live_view_follows_a_growing_file(recordings, tmp_path, open_page):
         (folder / "now.txt").write_bytes(content)
         expect(page.locator("#verdict-word")).to_contain_text("Can stop")
         assert page.locator("#live-plot .point").count() > 20
-        os.utime(folder / "now.txt", (time.time() - 7300,) * 2)
+        os.utime(old := shutil.copy(folder / "now.txt", tmp_path), (time.time() - 7300,) * 2)
+        (folder / "now.txt").unlink()
+        shutil.move(old, folder / "earlier.txt")
         expect(page.locator("#verdict")).to_contain_text(
             "Waiting for a testThe last one stopped 2 hours"
         )

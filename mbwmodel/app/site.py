@@ -5,8 +5,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 
 from mbwmodel.app.desk import Desk
+from mbwmodel.app.notices import explain
 from mbwmodel.app.routes import choosing, exporting, live, reviewing, running
-from mbwmodel.app.tasks import explain
 from mbwmodel.report.encoding import script_json
 from mbwmodel.report.frame import Edition, render_page
 from mbwmodel.report.overview import NO_STUDY

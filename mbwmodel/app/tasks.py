@@ -2,13 +2,13 @@
 
 import logging
 import threading
-import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from mbwsignal import InputError, StudyWarning
+from mbwmodel.app.notices import explain, noticing
+from mbwsignal import InputError
 from mbwsignal.support.parallel import Progress
 
 # Does the work, and returns the key of the study that it concerns.
@@ -33,17 +33,6 @@ class Task:
 
 class _CancelledError(Exception):
     pass
-
-
-def explain(error: Exception) -> str:
-    """Words for the page, which can hold no half of a character."""
-    if isinstance(error, OSError):
-        text = f"{error}. Check the path, its permissions and the free space."
-    elif isinstance(error, InputError):
-        text = str(error)
-    else:
-        text = f"mbw met a fault of its own ({error!r}). Nothing stored is lost. Please report it."
-    return text.encode(errors="replace").decode()
 
 
 class Tasks:
@@ -82,8 +71,7 @@ class Tasks:
                 raise _CancelledError
             task.stage, task.done, task.total = stage, done, total
 
-        with self._turn, warnings.catch_warnings(record=True) as given:
-            warnings.simplefilter("always", StudyWarning)
+        with self._turn, noticing() as notices:
             try:
                 ended = replace(task, study=work(progress), state="done")
             except _CancelledError:
@@ -92,5 +80,4 @@ class Tasks:
                 if not isinstance(error, InputError | OSError):
                     logging.getLogger(__name__).exception(task.title)
                 ended = replace(task, state="failed", problem=explain(error))
-        notices = (explain(InputError(w.message)) for w in given if w.category is StudyWarning)
-        self.latest = replace(ended, notices=list(dict.fromkeys(notices)))
+        self.latest = replace(ended, notices=notices)

@@ -11,7 +11,7 @@ from pydantic import Field
 from mbwmodel import Settings, advise_file
 from mbwmodel.app.choices import Choices, TypedPath
 from mbwmodel.app.desk import TheDesk
-from mbwmodel.app.tasks import explain
+from mbwmodel.app.notices import explain, printable
 from mbwmodel.fitting.method import Method
 from mbwmodel.report.outlook import describe_advice
 from mbwsignal import InputError
@@ -53,9 +53,8 @@ def look(watch: Watch, desk: TheDesk) -> dict[str, Any] | None:
     path = max(files, key=lambda path: files[path].st_mtime_ns)
     stamp = files[path].st_size, files[path].st_mtime_ns
     advice = _advice(path, stamp, watch.precision_percent, settings)
-    name = path.name.encode(errors="replace").decode()
     age_s = time.time() - files[path].st_mtime
-    return advice | {"file": name, "n_bytes": files[path].st_size, "age_s": age_s}
+    return advice | {"file": printable(path.name), "n_bytes": files[path].st_size, "age_s": age_s}
 
 
 @lru_cache(maxsize=4)

@@ -8,6 +8,7 @@ from fastapi import APIRouter
 from mbwmodel import Settings, run_study, study_settings
 from mbwmodel.app.choices import Choices, Tables, TypedPath
 from mbwmodel.app.desk import TheDesk
+from mbwmodel.app.notices import noticing
 from mbwmodel.app.tasks import Task
 from mbwmodel.report.encoding import records
 from mbwmodel.run import simulate_demo
@@ -51,8 +52,11 @@ def survey(setup: Setup) -> dict[str, Any]:
     if not setup.inputs and not setup.out:
         return {"settings": setup.over(_NEW_STUDY).model_dump(mode="json")}
     kept = study_settings(setup.folder).model_dump() if setup.exists else _NEW_STUDY
+    with noticing() as notices:
+        found = survey_study(setup.inputs, setup.folder, setup.given())
     return {
-        "found": records(survey_study(setup.inputs, setup.folder, setup.given())),
+        "found": records(found),
+        "notices": notices,
         "settings": setup.over(kept).model_dump(mode="json"),
         "out": str(setup.folder),
         "exists": setup.exists,

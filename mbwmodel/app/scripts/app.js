@@ -9,7 +9,8 @@ firstView = state.folder ? "overview" : "start";
 
 byId("quit").addEventListener("click", async ({ target }) => {
   Object.assign(target, { disabled: true, textContent: "Saving…" });
-  await inTurn(() => ask("quit", {})).then(() => byId("stopped").showModal(), showProblem);
+  const unsaved = (error) => showProblem(new Error(`${error.message}\nYour decisions are stored. To quit all the same, close mbw's own window.`));
+  await inTurn(() => ask("quit", {})).then(() => byId("stopped").showModal(), unsaved);
   Object.assign(target, { disabled: false, textContent: "Quit" });
 });
 byId("stopped").addEventListener("cancel", (event) => event.preventDefault());

@@ -31,7 +31,7 @@ function foundTable(recordings) {
   );
 }
 
-function foundFiles({ found, exists, out }) {
+function foundFiles({ found, exists, out, notices }) {
   const kinds = grouped(unpackRows(found), (row) => row.kind);
   const recordings = (kinds.get("recording") ?? []).sort((a, b) => (a.state === "stored") - (b.state === "stored"));
   const subjects = new Set(recordings.map((row) => row.subject).filter(Boolean)).size;
@@ -47,6 +47,7 @@ function foundFiles({ found, exists, out }) {
     named("review", "Decisions come from"),
     named("other", "Left aside, as not recordings"),
     exists && !setupOf && el("p.notice.calm", {}, `${out} holds a study already. These recordings will join it.`),
+    notices.map((notice) => el("p.notice", {}, notice)),
     nameless > 0 && el("p.notice", {}, `No subject is known for ${counted(nameless, "recording")}. Give a manifest, to get results for each visit.`),
     recordings.length > 0 && foundTable(recordings),
   ];

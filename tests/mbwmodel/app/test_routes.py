@@ -152,3 +152,19 @@ def test_a_shortcut_starts_this_python_on_its_study(tmp_path):
     shortcut.write_text("My own", encoding="utf-8")
     with pytest.raises(InputError, match="mbw did not write it"):
         make_shortcut(folder=shortcut.parent)
+
+
+def test_what_a_run_warns_of_reaches_the_page(server, own_study):
+    client = Client(server.address)
+    client.ask("run", {"out": str(own_study), "settings": {"signal": {"pre_ml": 6}}})
+    server.desk.tasks.wait()
+    assert "because pre_ml went" in " ".join(client.ask("task")["notices"])
+
+
+def test_a_study_of_release_0_2_opens(fixtures, tmp_path):
+    (old,) = shutil.copytree(fixtures / "formats" / "v1", tmp_path / "old").rglob("study.h5")
+    with in_thread(tmp_path / "home", old) as server:
+        client = Client(server.address)
+        tests = client.ask("changes", {})["tests"]["data"]
+        assert client.send("/")[0] == 200
+        assert any("fit" in client.ask("test", test_id=row[0]) for row in tests)

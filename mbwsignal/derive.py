@@ -145,7 +145,7 @@ def _derive(recording: Recording, settings: Settings, decision: Decision) -> Der
     recording, signals, end_tidal, washout = measure(as_read)
 
     flags = [*recording.flags, *dead_space_flags, *signals.flags]
-    if washout is not None:
+    if washout is not None and washout.series.n_breaths:
         flags += override_flags(recording, washout, decision)
         flags += device_flags(
             as_read, recording, washout, lambda other: measure(other).washout, settings.quality
@@ -210,11 +210,11 @@ def derive_series(
 def _washout(
     signals: Conditioned, end_tidal: Floats, pre_ml: float, post_ml: float
 ) -> Washout | None:
-    """The washout, if there is one that starts with tracer in the lung."""
+    """The washout, if there is tracer in the lung. After a lone wash-in, it has no breaths."""
     breaths, phases, tracer = signals.breaths, signals.phases, signals.tracer
-    if phases.washin is None or phases.washout is None:
+    if phases.washin is None:
         return None
-    spans = phases.washin, phases.washout, phases.stop
+    spans = phases.washin, phases.washout or len(breaths), phases.stop or len(breaths)
     inspired = breaths.inspired_level(tracer)
     washout = Washout(breaths, tracer, inspired, end_tidal, *spans, pre_ml, post_ml, signals.doubt)
     return washout if min(washout.start_level, washout.supply_level) > 0 else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from mbwmodel.engines import diagnostics
 from mbwmodel.engines.draws import RUNS, Sample, by_chain
-from mbwmodel.models.target import Target
+from mbwmodel.models.target import Draws, Target
 from mbwsignal.support.arrays import Floats
 
 _PARTICLE_FACTORS = (1, 4, 16)  # A fit that fails is tried again with more.
@@ -32,6 +32,13 @@ def sample_fast(target: Target, seed: np.random.SeedSequence) -> Sample:
         if not checks.problems:
             break
     return Sample(z, draws, checks, attempt + 1)
+
+
+def sample_once(target: Target, seed: np.random.SeedSequence) -> Draws:
+    """A single run, which is enough for a median and a width, unless it failed to mix."""
+    rng = np.random.Generator(np.random.SFC64(seed))
+    z, unmoved = target.sample(target.effort, rng)
+    return target.quantities(z, rng) if unmoved <= _MOST_UNMOVED else sample_fast(target, seed).draws
 
 
 def _thinned(z: Floats, n: int, rng: np.random.Generator) -> Floats:

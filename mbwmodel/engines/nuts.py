@@ -37,9 +37,7 @@ _ATTEMPTS = (
 )
 
 
-def sample_stan(
-    program: str, target: Target, runtime: Runtime, seed: np.random.SeedSequence
-) -> Sample:
+def sample_stan(target: Target, runtime: Runtime, seed: np.random.SeedSequence) -> Sample:
     """Sample, with stronger settings until the fit converges or the last attempt has failed."""
     search = sample_fast(target, seed)
     if not np.isfinite(search.z).all():
@@ -57,7 +55,7 @@ def sample_stan(
             thin=attempt.thin,
             inverse_metric=(metric + metric.T) / 2,
         )
-        chains = runtime.sample(program, data, list(parameters), run)
+        chains = runtime.sample(target.program, data, list(parameters), run)
         z = from_named(parameters, chains.variables)
         draws = target.quantities(z, rng)
         diagnose = diagnostics.of_chains if attempt.chains == RUNS else diagnostics.of_runs

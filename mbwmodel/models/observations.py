@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mbwmodel.models.phases import ASSUMED, PhaseAgreement
 from mbwsignal.core.series import Series
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
@@ -64,15 +65,19 @@ class Observations:
     gas: Logged
     volume: Logged
     tracer: Logged
+    phases: PhaseAgreement = ASSUMED
 
     @classmethod
     def of(cls, series: Series) -> "Observations":
+        """`unchecked`, for a series that the paper's likelihood can fit."""
+        return cls.unchecked(series).checked()
+
+    @classmethod
+    def unchecked(cls, series: Series) -> "Observations":
         """The test proper: breaths after the third one at or under 1/40 are not part of it."""
         recorded, series = series, series.cut()
-        parts = (series.gas, np.diff(series.cevgm), np.diff(series.cevtg))
-        observations = cls(series, recorded, *map(Logged.of, parts))
-        observations._check()
-        return observations
+        volume, tracer = (Logged.of(np.diff(values)) for values in (series.cevgm, series.cevtg))
+        return cls(series, recorded, Logged.of(series.gas), volume, tracer)
 
     @property
     def counts(self) -> tuple[int, int, int]:
@@ -93,9 +98,13 @@ class Observations:
             for field, value in (("n", logged.k.size), ("k", logged.k), ("log", logged.y))
         }
 
-    def _check(self) -> None:
+    def checked(self) -> "Observations":
+        """The same, if the paper's likelihood gives it a proper posterior."""
         n_gas, *n_increments = self.counts
-        if n_gas < _FEWEST_GAS or min(n_increments) < _FEWEST_INCREMENTS:
+        too_few = n_gas < _FEWEST_GAS or min(n_increments) < _FEWEST_INCREMENTS
+        if self.series.needs_washin or (too_few and self.series.washin):
+            raise InputError("This model cannot use a wash-in. Fit with --model volume.")
+        if too_few:
             raise InputError(
                 f"The model needs {_FEWEST_GAS - 1} washout breaths with positive GAS and "
                 f"{_FEWEST_INCREMENTS} with positive volume increments; this test has "
@@ -114,3 +123,4 @@ class Observations:
                     f"{name} has no noise at all, which leaves the posterior improper. Give "
                     "measured values, not smoothed or nominal ones."
                 )
+        return self

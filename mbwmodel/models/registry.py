@@ -14,7 +14,6 @@ class _Entry(NamedTuple):
     priors_of: str | None = None  # Another model whose priors it takes.
 
 
-# Each name is also that of a program in stan/.
 MODELS = {
     "paper": _Entry("paper.model:PaperTarget"),
     "volume": _Entry("volume.model:VolumeTarget"),

@@ -8,6 +8,7 @@ import numpy as np
 from mbwmodel.models.coordinates import Parameters
 from mbwmodel.models.observations import Observations
 from mbwmodel.sampler.smc import Effort
+from mbwsignal.core.series import Series
 from mbwsignal.support.arrays import Floats
 
 Draws = dict[str, Floats]
@@ -42,10 +43,21 @@ class Population(Protocol):
 class Target(Protocol):
     """Coordinates z have a row for each of ``parameters``, and a column for each draw."""
 
-    parameters: ClassVar[Parameters]  # The parameters block of the Stan program.
     prior_parameters: ClassVar[tuple[str, ...]]  # What a ``prior.json`` is a distribution of.
-    effort: ClassVar[Effort]  # What the fast engine spends at first.
+    effort: Effort  # What the fast engine spends at first.
     observations: Observations
+
+    @property
+    def program(self) -> str:
+        """The name of its program in ``stan/``."""
+
+    @property
+    def parameters(self) -> Parameters:
+        """That program's parameters block."""
+
+    @staticmethod
+    def observe(series: Series) -> Observations:
+        """What the model reads of a series. One that it cannot fit raises `InputError`."""
 
     def __init__(self, observations: Observations, prior: Population | None) -> None:
         """With no ``prior``, the model's diffuse one applies."""

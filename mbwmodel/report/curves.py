@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from mbwmodel.engines.draws import quantiles
-from mbwmodel.models.observations import Observations
 from mbwmodel.models.registry import target_of
 from mbwmodel.report.encoding import floats
 from mbwsignal.core.series import Series
@@ -19,7 +18,8 @@ _FURTHEST_BREATH = 500  # θ has no cap, and a washout that barely began can put
 
 def fitted_curves(series: Series, fit: StoredFit) -> dict[str, Any]:
     """The 2.5%, 50% and 97.5% curves by breath, as far as θ, and some series drawn from the fit."""
-    target = target_of(str(fit.attributes["model"]))(Observations.of(series), None)
+    model = target_of(str(fit.attributes["model"]))
+    target = model(model.observe(series), None)
     names, fitted = list(fit.summary["name"]), target.observations.series
     last = fitted.n_breaths
     if fitted.end_breath() is None:

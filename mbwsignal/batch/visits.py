@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from mbwsignal.batch.pooling import pooled
 from mbwsignal.batch.reference import reference_applies, z_scores
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
@@ -97,9 +98,11 @@ def _summary(tests: list[Any], fitted: list[str]) -> dict[str, Any]:
         "repeatable": bool(acceptable) and not set(flags.split(";")) - {"", "frc_outlier"},
         "flags": flags,
         **_means(acceptable, _STANDARD),
+        **pooled([r for r in inliers if not r.get("duplicate_of") or r in acceptable]),
     }
     if fitted:
         modelled = [r for r in inliers if r["converged"] and "prior_conflict" not in r["flags"]]
+        modelled = [row for row in modelled if not _redefined(row)]
         uncalibrated = sum("uncalibrated" in row["flags"] for row in modelled)
         summary |= {"n_model": len(modelled), "n_uncalibrated": uncalibrated}
         summary |= _means(modelled, fitted)
@@ -108,6 +111,11 @@ def _summary(tests: list[Any], fitted: list[str]) -> dict[str, Any]:
     applies = all(reference_applies(row) for row in acceptable)
     summary |= person | (scores if applies else dict.fromkeys(scores, math.nan))
     return summary | {"test_ids": ";".join(row["test_id"] for row in acceptable)}
+
+
+def _redefined(row: Any) -> bool:
+    """Whether calibration has turned the model's own definition of LCI into the standard one."""
+    return "calibrated" in row["flags"].split(";") and row.get("model_definition") != "standard"
 
 
 def _means(rows: list[Any], names: Iterable[str]) -> dict[str, float]:

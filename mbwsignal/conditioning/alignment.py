@@ -216,7 +216,7 @@ def _first_under(rows: Floats, level: float) -> Floats:
 def _in_washout(loaded: Bools) -> Bools:
     """For each breath after the first: whether it and the one before inspire no tracer.
 
-    In a wash-in the sensor's gain, which moves with temperature, would pass for a late front.
+    In a wash-in the sensor's gain, which moves with temperature, can pass for a late front.
     """
     return ~loaded[1:] & ~loaded[:-1]
 

@@ -18,12 +18,13 @@ from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import Recording
 from mbwsignal.core.series import SensorDoubt
 from mbwsignal.settings import Settings
-from mbwsignal.support.arrays import Floats
+from mbwsignal.support.arrays import Bools, Floats
 
 _LEAST_STEP = {"N2": 0.3, "SF6": 0.0005}  # Volume fractions.
 _MOST_DOUBT = 0.95  # Signals that are no washout can give any.
 _SHARPENED_S = 0.004  # The time constant that is left of a slow analyser's, to hold noise down.
 _RAW_LAG_S = 0.02  # A lag that no program that corrects its exports would leave.
+_UNTIMED_BREATHS = 5  # A washout of so few has too few fronts.
 _HELD_S = 0.05  # For how long the last gas sample may stand in for those that a shift lacks.
 
 
@@ -72,7 +73,7 @@ def condition(
     signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
     # Timing is measured on tracer: warmth and CO2 blur the fronts of molar mass.
     find = find_rise if recording.corrected else find_lag
-    lag = find(signals.tracer, breaths, signals.phases.loaded, post_ml)
+    lag = find(*_clearing(signals), post_ml)
     log.constants |= lag.constants
     may_move = settings.signal.alignment and settings.input.delay_s is None
     if response_s := lag.slow_response_s:
@@ -80,7 +81,7 @@ def condition(
         if sharpened:
             gas = lead_lag(gas, response_s + _SHARPENED_S, _SHARPENED_S, recording.rate_hz, gas[0])
             signals = _with_tracer(flow, gas, breaths, recording, settings, washout_start_s)
-            lag = find(signals.tracer, breaths, signals.phases.loaded, post_ml)
+            lag = find(*_clearing(signals), post_ml)
             log.constants["gas_response_s"] = response_s
     if not recording.corrected and (shift_s := _shift_s(lag, signals, settings, may_move, log)):
         flow, gas = _shifted(flow, gas, shift_s, recording.rate_hz)
@@ -102,14 +103,27 @@ def without_estimates(settings: Settings, constants: Mapping[str, str | float]) 
     return settings.model_copy(update={"signal": settings.signal.model_copy(update=off)})
 
 
+def _clearing(signals: Conditioned) -> tuple[Floats, Breaths, Bools]:
+    """A gas that is being washed out, the breaths, and which of them inspire it.
+
+    That is the tracer or, where the washout is too short to be timed, the air of the wash-in.
+    """
+    phases, breaths = signals.phases, signals.breaths
+    if not phases.washin or phases.stop - (phases.washout or 0) > _UNTIMED_BREATHS:
+        return signals.tracer, breaths, phases.loaded
+    supply = np.median(breaths.inspired_level(signals.tracer)[phases.loaded])
+    return 1 - signals.tracer / supply, breaths, ~phases.loaded
+
+
 def _shift_s(
     lag: Lag, signals: Conditioned, settings: Settings, may_shift: bool, log: _Log
 ) -> float:
     """The lag to remove, if any."""
-    delay_s, phases, change = settings.input.delay_s, signals.phases, 0.0
-    if lag.lag_s and np.isfinite(lag.lag_s) and phases.washout is not None:
-        washout = signals.breaths[phases.washout : phases.stop]
-        change = frc_change(signals.tracer, washout, lag.lag_s)
+    delay_s, change = settings.input.delay_s, 0.0
+    if lag.lag_s and np.isfinite(lag.lag_s):
+        gas, breaths, loaded = _clearing(signals)
+        phases = find_phases(loaded.astype(np.float64), np.ones(loaded.size), 0.5)
+        change = frc_change(gas, breaths[phases.washout : phases.stop], lag.lag_s)
     expected = log.constants["btps_inspired"] != 1 or bool(signals.constants.get("step_share"))
     shift_s = lag.lag_s if may_shift and lag.is_evident(change, expected) else 0.0
     # A lag that is neither evident nor ruled out by the settings may be real, or may not.

@@ -1,6 +1,6 @@
 """The three per-breath series of a washout, and the consensus outcomes read from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
 import numpy as np
@@ -61,6 +61,11 @@ class Series:
         Cumulative net expired tracer divided by the starting level, in mL. It tends to FRC.
     doubt
         The sensor's lasting errors. Deriving sets it where tracer comes from molar mass.
+    washin
+        The wash-in before it, as a washout of air: its GAS is what the lung still lacks of its
+        full level. Its ``doubt.baseline_sd`` is the doubt about that level.
+    needs_washin
+        Whether the washout is spoilt or missing, so that only a model of both phases may be fitted.
 
     Examples
     --------
@@ -79,6 +84,8 @@ class Series:
     cevgm: Floats
     cevtg: Floats
     doubt: SensorDoubt | None = None
+    washin: "Series | None" = None
+    needs_washin: bool = False
 
     def __post_init__(self) -> None:
         for name, given in self.columns.items():
@@ -97,6 +104,10 @@ class Series:
                     f"{name} is missing at breath {np.argmin(np.isfinite(values))}. Fill it in, "
                     "or end the series before that breath."
                 )
+        if (self.washin is not None or self.needs_washin) and not (
+            isinstance(self.washin, Series) and self.washin.doubt
+        ):
+            raise InputError("washin must be a Series with its doubt, as deriving makes it.")
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -128,8 +139,8 @@ class Series:
         """The series as far as ``breath``, inclusive."""
         if not (isinstance(breath, Integral) and breath >= 0):
             raise InputError(f"The breath is {breath!r}. Give a whole number, from 0.")
-        stop = breath + 1
-        return Series(self.gas[:stop], self.cevgm[:stop], self.cevtg[:stop], self.doubt)
+        gas, cevgm, cevtg = (values[: breath + 1] for values in self.columns.values())
+        return replace(self, gas=gas, cevgm=cevgm, cevtg=cevtg)
 
     def cut(self, fraction: float = END_FRACTION) -> "Series":
         """The test as if stopped once ``fraction`` was confirmed; all of it if it never was."""

@@ -142,7 +142,7 @@ def checked_series(gas: Floats, cevgm: Floats, cevtg: Floats, where: str) -> Ser
 
 def checked(series: Series) -> Series:
     """`checked_series` for a series that a caller has built."""
-    return replace(checked_series(**series.columns, where="The series"), doubt=series.doubt)
+    return replace(series, gas=checked_series(**series.columns, where="The series").gas)
 
 
 def _gas_problem(gas: Floats) -> str:

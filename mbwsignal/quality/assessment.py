@@ -12,7 +12,8 @@ from mbwsignal.quality.consensus import with_consensus
 from mbwsignal.quality.ending import window_flags
 from mbwsignal.quality.steady_leak import steady_leak_flags
 from mbwsignal.quality.tracer import scale_flags, supply_flags
-from mbwsignal.quality.verdict import judge, rejected, reviewer_flags
+from mbwsignal.quality.verdict import has_good_washin, judge, rejected, reviewer_flags
+from mbwsignal.quality.washin import checked_washin
 from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.balance import Washout
 from mbwsignal.washout.indices import breathing_outcomes
@@ -27,28 +28,35 @@ def assess(
     decision: Decision,
 ) -> Derivation:
     """Status, flags, series and outcomes. ``flags`` are those that earlier steps have raised."""
+    absent = [*flags, _absence(signals, recording), *reviewer_flags(decision)]
     if washout is None:
-        return rejected([*flags, _absence(signals, recording), *reviewer_flags(decision)])
-    flags = [*flags, *scale_flags(washout), *breathing_flags(washout, recording.gaps_s, limits)]
-    flags += supply_flags(washout, recording.tracer_gas, limits)
-    flags += steady_leak_flags(washout, recording, limits)
+        return rejected(absent)
+    washin, why = checked_washin(washout, recording, limits)
+    series, flags = replace(washout.series, washin=washin), [*flags, *scale_flags(washout)]
+    if series.n_breaths:
+        flags += breathing_flags(washout, recording.gaps_s, limits)
+        flags += supply_flags(washout, recording.tracer_gas, limits)
+        flags += steady_leak_flags(washout, recording, limits)
+    elif has_good_washin(series):
+        flags.append(replace(_absence(signals, recording), effect="note"))
+    else:
+        return rejected(absent)
     if signals.phases.others:
         reason = "The recording holds more than one washout. Only the longest is analysed."
         flags.append(Flag("several_washouts", reason))
-    derivation = judge(washout.series, flags, limits, decision)
+    derivation = judge(series, flags, limits, decision)
+    derivation = replace(derivation, processing={"washin_lost": why} if why else {})
     flags = list(derivation.flags)
     if derivation.series is not None and recording.molar_mass_g_mol is None:
         flags += window_flags(washout, derivation.series)
     flags = [_timed(flag, washout) for flag in flags]
-    if derivation.series is None:
+    if derivation.series is None or derivation.series.needs_washin:
         return replace(derivation, flags=tuple(flags))
     outcomes = derivation.outcomes | breathing_outcomes(
         washout, derivation.series, recording.conventions.slope_window
     )
-    spoilt = any(f.name in ("leak", "gap") and (f.breath or 0) <= 0 for f in flags)
-    if recording.tracer_gas == "SF6" and washout.washin > 0 and not spoilt:
-        if washout.shortfall < 1 and (washin := washout.washin_series().standard()):
-            outcomes["frc_washin_ml"] = washin.frc_ml
+    if washin is not None and (filled := washin.standard()):
+        outcomes["frc_washin_ml"] = filled.frc_ml
         flags += _mismatch(outcomes, limits)
     derivation = replace(derivation, flags=tuple(flags), outcomes=outcomes)
     derivation = with_consensus(derivation, washout, recording.tracer_gas)

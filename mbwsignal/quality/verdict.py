@@ -4,12 +4,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from mbwsignal.core.derivation import Decision, Derivation, Flag, Status
-from mbwsignal.core.series import Series
+from mbwsignal.core.series import END_RUN, Series
 from mbwsignal.quality.ending import ending_flags, plateau_flags
 from mbwsignal.quality.tracer import jump_flags
 from mbwsignal.settings import QualitySettings
 from mbwsignal.washout.indices import series_outcomes
 from mbwsignal.washout.lci_range import lci_range
+
+_NEARLY_FULL = 0.08  # A wash-in that ends lacking less than this can stand without its washout.
+_SPOILERS = ("sigh", "leak", "gap")
 
 
 def judge(
@@ -17,6 +20,9 @@ def judge(
 ) -> Derivation:
     """The status, reason, flags, series and series outcomes of a washout."""
     flags = _without_repeats([*found, *jump_flags(series, limits)])
+    spare = has_good_washin(series)
+    if spare and not decision.action:  # An artefact just before the washout spoils only that.
+        flags = [replace(f, effect="cut") if _spoils_start(f) else f for f in flags]
     if decision.action in ("accept", "cut"):
         flags = [_as_note(flag) if flag.effect == "cut" else flag for flag in flags]
     flags += reviewer_flags(decision)
@@ -24,7 +30,15 @@ def judge(
     cut = min(cuts, key=lambda flag: flag.breath or 0, default=None)
     kept = series if cut is None else series.through(max((cut.breath or 0) - 1, 0))
     complete = kept.end_breath() is not None
-    if cut is not None and not complete and decision.action != "cut" and _too_few(kept, limits):
+    spoilt = (
+        cut is not None and not complete and decision.action != "cut" and _too_few(kept, limits)
+    )
+    if spare and (spoilt or kept.n_breaths == 0):
+        kept = replace(kept, needs_washin=True)
+        flags.append(
+            Flag("from_washin", "Only the wash-in can give LCI and FRC, by the volume model.")
+        )
+    elif spoilt and cut is not None:
         reason = f"{cut.reason} Too little of the washout precedes it."
         flags[flags.index(cut)] = replace(cut, reason=reason, effect="reject")
     elif kept.n_breaths == 0:
@@ -38,7 +52,9 @@ def judge(
     if any(flag.effect == "reject" for flag in flags):
         return rejected(flags)
     reason = ""
-    if cut is not None and kept.n_breaths < series.n_breaths:
+    if kept.needs_washin:
+        reason = f"{cut.reason if cut else 'There is no washout.'} The wash-in is kept."
+    elif cut is not None and kept.n_breaths < series.n_breaths:
         reason = f"{cut.reason} The {kept.n_breaths} breaths before it are kept."
     elif not complete:
         reason = (
@@ -50,6 +66,11 @@ def judge(
     if complete:
         outcomes["lci_lo"], outcomes["lci_hi"] = lci_range(kept, limits.near_threshold_fraction)
     return Derivation(status, reason, tuple(flags), kept, outcomes)
+
+
+def has_good_washin(series: Series) -> bool:
+    """Whether the wash-in went far enough to give LCI and FRC by itself."""
+    return series.washin is not None and series.washin.gas[-END_RUN:].mean() < _NEARLY_FULL
 
 
 def rejected(flags: list[Flag]) -> Derivation:
@@ -73,6 +94,10 @@ def reviewer_flags(decision: Decision) -> list[Flag]:
 
 def _too_few(kept: Series, limits: QualitySettings) -> bool:
     return kept.n_breaths < limits.cut_min_breaths or kept.gas[-1] > limits.cut_max_gas
+
+
+def _spoils_start(flag: Flag) -> bool:
+    return flag.effect == "reject" and flag.name in _SPOILERS and flag.breath is not None
 
 
 def _as_note(flag: Flag) -> Flag:

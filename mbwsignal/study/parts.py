@@ -33,7 +33,9 @@ def series_digest(series: Series | None) -> str:
     if series is None:
         return ""
     doubt = np.array(astuple(series.doubt) if series.doubt else ())
-    return hashlib.sha256(np.append(list(series.columns.values()), doubt).tobytes()).hexdigest()
+    content = np.append(list(series.columns.values()), doubt).tobytes()
+    content += series_digest(series.washin).encode() + b"!" * series.needs_washin
+    return hashlib.sha256(content).hexdigest()
 
 
 def pack_test(derivation: Derivation, row: Row, settings: Mapping[str, Any]) -> Part:
@@ -59,8 +61,10 @@ def pack_test(derivation: Derivation, row: Row, settings: Mapping[str, Any]) -> 
         if derivation.breaths:
             write_columns(group, "breaths", derivation.breaths)
         if (series := derivation.series) is not None:
-            stored = write_columns(group, "series", {"k": series.k, **series.columns})
-            stored.attrs.update(vars(series.doubt) if series.doubt else {})
+            _write_series(group, "series", series)
+            if series.washin is not None:
+                stored = _write_series(group, "washin", series.washin)
+                stored.attrs["needed"] = np.int32(series.needs_washin)
         if flags := derivation.flags:
             text = {key: [getattr(f, key) for f in flags] for key in ("name", "reason", "effect")}
             places = {
@@ -71,6 +75,12 @@ def pack_test(derivation: Derivation, row: Row, settings: Mapping[str, Any]) -> 
 
     part = _pack("results", row | {"series_sha256": series_digest(derivation.series)}, fill)
     return replace(part, series=derivation.series)
+
+
+def _write_series(test: h5py.Group, name: str, series: Series) -> h5py.Group:
+    group = write_columns(test, name, {"k": series.k, **series.columns})
+    group.attrs.update(vars(series.doubt) if series.doubt else {})
+    return group
 
 
 def pack_fit(fit: StoredFit | None, row: Row) -> Part:

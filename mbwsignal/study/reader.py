@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -70,11 +71,13 @@ class Study:
 
     def series(self, test_id: str) -> Series | None:
         """The breaths that may be modelled, or None for a test without any."""
-        group = self._test(test_id).get("series")
-        if group is None:
+        test = self._test(test_id)
+        if "series" not in test:
             return None
-        doubt = {name: float(value) for name, value in group.attrs.items()}
-        return Series(**read_columns(group, _SERIES), doubt=SensorDoubt(**doubt) if doubt else None)
+        series, washin = _series(test["series"]), test.get("washin")
+        if washin is None:
+            return series
+        return replace(series, washin=_series(washin), needs_washin=bool(washin.attrs["needed"]))
 
     def breaths(self, test_id: str, names: Sequence[str] | None = None) -> dict[str, Floats]:
         """Every breath of the recording: all columns, or those of ``names`` that exist."""
@@ -132,9 +135,16 @@ def results_table(results: Mapping[str, Row], fits: Mapping[str, Row]) -> pd.Dat
 
 
 def _joined(derived: Row, fit: Row) -> Row:
-    flags = ";".join(str(row["flags"]) for row in (derived, fit) if row.get("flags"))
+    names = ";".join(str(row["flags"]) for row in (derived, fit) if row.get("flags")).split(";")
+    flags = ";".join(dict.fromkeys(names))
     reason = " ".join(str(row["reason"]) for row in (derived, fit) if row.get("reason"))
     return derived | fit | {"flags": flags, "reason": reason}
+
+
+def _series(group: h5py.Group) -> Series:
+    stored = dict(group.attrs)
+    doubt = [float(stored[field.name]) for field in fields(SensorDoubt) if field.name in stored]
+    return Series(**read_columns(group, _SERIES), doubt=SensorDoubt(*doubt) if doubt else None)
 
 
 def _flags(group: h5py.Group | None) -> tuple[Flag, ...]:

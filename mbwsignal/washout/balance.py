@@ -18,7 +18,7 @@ _FEIGNED_RISE_SD = 3.0  # The rise over those breaths that CO2 can feign, in SDs
 
 @dataclass(frozen=True, eq=False)
 class Washout:
-    """A recording with a washout in it: breaths ``first`` up to ``stop``, after ``washin``."""
+    """A washout of breaths ``first`` up to ``stop``, which may be none, after ``washin``."""
 
     breaths: Breaths
     tracer: Floats
@@ -51,7 +51,9 @@ class Washout:
         during = self.breaths[self.first : self.stop]
         taken_in_ml, given_out_ml = during.carried_ml(self.tracer)
         gas = self.end_tidal[self.first : self.stop] / self.start_level
-        return self._series(during, gas, (given_out_ml - taken_in_ml) / self.start_level)
+        cevgm = np.cumsum(during.expired_ml - self.pre_ml - self.post_ml)
+        cevtg = np.cumsum(given_out_ml - taken_in_ml) / self.start_level - self.pre_ml * (1 - gas)
+        return Series(np.append(1.0, gas), np.append(0.0, cevgm), np.append(0.0, cevtg), self.doubt)
 
     @cached_property
     def supply_level(self) -> float:
@@ -61,9 +63,9 @@ class Washout:
     @cached_property
     def shortfall(self) -> float:
         """How far the lung evidently was from equilibrium with that gas, as a share of it."""
-        return self._lacking(_FEIGNED_RISE_SD * self.doubt.wander_sd if self.doubt else 0)
+        return self.lacking(_FEIGNED_RISE_SD * self.doubt.wander_sd if self.doubt else 0)
 
-    def _lacking(self, feigned_rise: float = 0.0) -> float:
+    def lacking(self, feigned_rise: float = 0.0) -> float:
         """What the lung still lacked of the supply, as a share of it.
 
         Water vapour alone can keep expired tracer a few per cent under the dry supply, so that
@@ -74,19 +76,3 @@ class Washout:
         rise = np.polyfit(np.arange(levels.size), levels, 1)[0] if levels.size > 3 else np.inf
         rise = rise * _TREND_BREATHS / self.supply_level - feigned_rise
         return float(max(min(below, max(below - BODY_WATER_FRACTION, rise)), 0))
-
-    def washin_series(self) -> Series:
-        """The wash-in, as a washout of the gas that tracer replaces."""
-        during = self.breaths[self.washin : self.first]
-        taken_in_ml, given_out_ml = during.carried_ml(self.tracer)
-        full = self.start_level / (1 - self._lacking())
-        out_ml = during.expired_ml - given_out_ml / full
-        in_ml = during.inspired_ml - taken_in_ml / self.supply_level
-        in_ml -= self.post_ml * (1 - full / self.supply_level)
-        gas = 1 - self.end_tidal[self.washin : self.first] / full
-        return self._series(during, gas, out_ml - in_ml)
-
-    def _series(self, during: Breaths, gas: Floats, net_ml: Floats) -> Series:
-        cevgm = np.cumsum(during.expired_ml - self.pre_ml - self.post_ml)
-        cevtg = np.cumsum(net_ml) - self.pre_ml * (1 - gas)
-        return Series(np.append(1.0, gas), np.append(0.0, cevgm), np.append(0.0, cevtg), self.doubt)

@@ -96,7 +96,7 @@ def test_a_file_cut_anywhere_gives_whole_breaths_only(fixtures, tmp_path, name):
         assert expired_ml == pytest.approx(
             whole.breaths["expired_ml"][: expired_ml.size], rel=0.015
         )
-        assert not findings(found) - {"no_breaths", "no_washout", "end_unconfirmed"}
+        assert not findings(found) - {"no_breaths", "no_washout", "from_washin", "end_unconfirmed"}
         counts.append(found.outcomes.get("n_breaths", 0))
     assert counts == sorted(counts)
     assert counts[-1] == whole.series.n_breaths
@@ -205,7 +205,7 @@ def test_another_simulators_infants_match_their_truth(external_data):
             assert found.outcomes[outcome] == pytest.approx(truth.loc[name, outcome], rel=0.01)
     for name, breath in (("sigh", 7), ("leak", 6)):
         flags = derive_file(folder / f"infant-{name}.txt").flags
-        assert [(flag.name, flag.breath) for flag in flags] == [(name, breath)]
+        assert [(flag.name, flag.breath) for flag in flags if flag.effect != "note"] == [(name, breath)]
     early = derive_file(folder / "infant-woke-early.txt")
     assert (early.status, early.series.n_breaths) == ("incomplete", 14)
 

@@ -10,7 +10,7 @@ from mbwmodel.models.paper import kernels
 from mbwmodel.models.target import CONFLICT, Curves, Draws, Population
 from mbwmodel.sampler import noise
 from mbwmodel.sampler.smc import Effort, Reference
-from mbwsignal.core.series import END_FRACTION
+from mbwsignal.core.series import END_FRACTION, Series
 from mbwsignal.support.arrays import Floats
 
 BETA = tuple(f"beta{i}" for i in range(6))
@@ -28,19 +28,25 @@ def diffuse_sd(frc_ml: float, breath_ml: float) -> Floats:
     return _DIFFUSE_SD * [1, 1, factor, 1, factor]
 
 
+PARAMETERS = {
+    "gas_rate": POSITIVE,
+    "slow_ratio": SHARE,
+    "fast_excess": POSITIVE,
+    **dict.fromkeys(("middle_step_ml", "beta4", "beta5", *SIGMA), POSITIVE),
+}
+
+
 class PaperTarget:
     """See `Target`, and ``stan/include/parameters.stan`` for the coordinates."""
 
-    parameters: ClassVar[Parameters] = {
-        "gas_rate": POSITIVE,
-        "slow_ratio": SHARE,
-        "fast_excess": POSITIVE,
-        **dict.fromkeys(("middle_step_ml", "beta4", "beta5", *SIGMA), POSITIVE),
-    }
+    program = "paper"
+    parameters: Parameters = PARAMETERS
     prior_parameters: ClassVar[tuple[str, ...]] = BETA
-    effort: ClassVar[Effort] = Effort(
-        particles=320, draws=1000, components=4, rounds=1, unmoved=0.02, most_moves=40
-    )
+    effort = Effort(particles=320, draws=1000, components=4, rounds=1, unmoved=0.02, most_moves=40)
+
+    @staticmethod
+    def observe(series: Series) -> Observations:
+        return Observations.of(series)
 
     def __init__(self, observations: Observations, prior: Population | None) -> None:
         self.observations, self.prior = observations, prior

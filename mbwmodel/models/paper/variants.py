@@ -1,13 +1,12 @@
 """The two checks that the paper makes on its model: autocorrelated and cumulative errors."""
 
-from typing import ClassVar
 
 import numpy as np
 
 from mbwmodel.models.coordinates import Parameters, within
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.paper import variant_kernels
-from mbwmodel.models.paper.model import PaperTarget
+from mbwmodel.models.paper.model import PARAMETERS, PaperTarget
 from mbwmodel.models.target import Curves, Draws, Population
 from mbwmodel.sampler.smc import Effort, Reference
 from mbwsignal.support.arrays import Floats
@@ -16,9 +15,7 @@ RHO = ("rho_gas", "rho_cevgm", "rho_cevtg")
 
 
 class _Variant(PaperTarget):
-    effort: ClassVar[Effort] = Effort(
-        particles=768, draws=1000, components=4, rounds=3, unmoved=0.01, most_moves=60
-    )
+    effort = Effort(particles=768, draws=1000, components=4, rounds=3, unmoved=0.01, most_moves=60)
     values: variant_kernels.Observed
 
     def sample(self, effort: Effort, rng: np.random.Generator) -> tuple[Floats, float]:
@@ -31,7 +28,8 @@ class _Variant(PaperTarget):
 class Ar1Target(_Variant):
     """The paper's model with first-order autoregressive errors in each series."""
 
-    parameters: ClassVar[Parameters] = {**PaperTarget.parameters, **dict.fromkeys(RHO, within(1))}
+    program = "ar1"
+    parameters: Parameters = PARAMETERS | dict.fromkeys(RHO, within(1))
 
     def __init__(self, observations: Observations, prior: Population | None) -> None:
         super().__init__(observations, prior)
@@ -54,6 +52,8 @@ class Ar1Target(_Variant):
 
 class CumulativeTarget(_Variant):
     """Independent normal errors on CEVGM and CEVTG themselves, which the paper rejects."""
+
+    program = "cumulative"
 
     def __init__(self, observations: Observations, prior: Population | None) -> None:
         super().__init__(observations, prior)

@@ -19,11 +19,14 @@ _MOST_BREATHS = 500  # A draw that has not ended by then is read there, at an LC
 
 
 class Observed(NamedTuple):
-    """The data block of the Stan program."""
+    """The data block of the Stan programs. With no wash-in, its arrays are empty."""
 
     volume: Floats
     gas: Floats
     doubt: Floats
+    washin_volume: Floats
+    washin_gas: Floats
+    washin_doubt: Floats
     balance: float
     balance_se: float
     prior_mean: Floats
@@ -82,6 +85,15 @@ def curves(volumes: Floats, p: Floats) -> Floats:
     return out
 
 
+@kernel(uses=[vectormath], fastmath=SUMS)
+def washin_curves(volumes: Floats, p: Floats) -> Floats:
+    """As `curves`, for what the wash-in still lacks."""
+    stretched = p.copy()
+    for i in range(p.shape[1]):
+        stretched[0, i] *= p[8, i]
+    return curves(volumes, stretched)
+
+
 @kernel(uses=[vectormath, smc, sensor], fastmath=SUMS)
 def log_density(z: Floats, seen: Observed, out: Floats) -> None:
     """The log posterior, up to a constant."""
@@ -90,7 +102,7 @@ def log_density(z: Floats, seen: Observed, out: Floats) -> None:
     for i in range(n):
         out[i] = -0.5 * ((z[2, i] - seen.balance) / seen.balance_se) ** 2
     if seen.doubt.size:
-        sensor.log_likelihood(seen.gas, fitted, sigma, seen.doubt, out)
+        sensor.log_likelihood(seen.gas, fitted, sigma, seen.doubt, 0.0, out)
     else:
         out -= seen.volume.size * z[1]
         for k in range(seen.volume.size):
@@ -99,6 +111,9 @@ def log_density(z: Floats, seen: Observed, out: Floats) -> None:
                 out[i] -= (
                     (DEGREES + 1) / 2 * log(1 + ((level - log(row[i])) / sigma[i]) ** 2 / DEGREES)
                 )
+    if seen.washin_gas.size:
+        fitted = washin_curves(seen.washin_volume, p)
+        sensor.log_likelihood(seen.washin_gas, fitted, sigma, seen.washin_doubt, 1.0, out)
     smc.add_normal_prior(z, seen.prior_mean, seen.prior_whitener, out)
 
 
@@ -112,24 +127,26 @@ def sample(
 
 @kernel(uses=[vectormath, series])
 def finish(
-    p: Floats, gas: Floats, cevgm: Floats, cevtg: Floats, rng: np.random.Generator
+    p: Floats, gas: Floats, cevgm: Floats, cevtg: Floats, sizes: Floats, rng: np.random.Generator
 ) -> Floats:
     """The consensus end breath, CEV and FRC of the test as each draw would complete it.
 
     ``gas`` and ``cevtg`` have a row for each measured breath and a column for each draw.
     A breath that was measured lies between its reading and the curve, since its residual is
-    part sensor and part lung. Later breaths have the sizes of earlier ones, in random order.
+    part sensor and part lung. Later breaths have ``sizes``, in random order.
     """
     n, measured, t = p.shape[1], cevgm.size - 1, terms(p)
     real, level, out = np.asarray(rng.random(n)), np.empty(n), np.empty((3, n))
-    volume, tracer, size, run = np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
+    volume, tracer, size, run = np.zeros(n), np.zeros(n), np.empty(n), np.zeros(n)
     for k in range(1, max(_MOST_BREATHS, measured + END_RUN)):
         if k < measured and gas[k].min() > 3 * END_FRACTION and not run.any():
             continue
         for i in range(n):
-            like = k if k <= measured else 1 + int(rng.random() * measured)
-            size[i] = cevgm[like] - cevgm[like - 1]
-            volume[i] = cevgm[k] if k <= measured else volume[i] + size[i]
+            if k <= measured:
+                volume[i] = cevgm[k]
+            else:
+                size[i] = sizes[int(rng.random() * sizes.size)]
+                volume[i] += size[i]
         curve(volume, t, level)
         unfinished = 0
         for i in range(n):

@@ -9,7 +9,7 @@ from mbwmodel.models.observations import Observations
 from mbwmodel.models.target import CONFLICT, Curves, Draws, Population
 from mbwmodel.models.volume import kernels, sensor
 from mbwmodel.sampler.smc import Effort, Reference
-from mbwsignal.core.series import Series
+from mbwsignal.core.series import END_FRACTION, Series
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
 
@@ -19,72 +19,85 @@ PARAMETERS = {
     "background": within(kernels.MOST_BACKGROUND),
     "start_level": POSITIVE,
 }
+_BOTH_PHASES = PARAMETERS | {"washin_scale": POSITIVE}
 # Size and noise have one wide prior for all; a population prior is on the shape that follows.
-SHAPE = slice(2, None)
+SHAPE = slice(2, len(PARAMETERS))
 DIFFUSE_MEAN = np.array([8.0, -3.5, -0.3, -1.8, -1.0, -0.4, 0.05, 0.0])
 DIFFUSE_SD = np.array([3.0, 1.0, 0.3, 1.0, 1.4, 0.8, 0.15, 0.05])
 _LEAST_BALANCE_SE = 0.002
-# Molar mass means infants, whose washouts can be all but one exponential. A prior that left such
-# lungs out would take an error in the baseline for a slow tail. And no tissue gives off SF6.
+_EARLY_BALANCE_SE = 0.08  # How unlike the whole washout its first breath is.
+_PHASE_BALANCE_SD = 0.015  # How unlike the washout the wash-in is.
+_FEWEST_BREATHS, _FEWEST_SIZES = 2, 8
+_INFANT_BREATH_ML = 120.0
+# An infant's washout can be all but one exponential. On molar mass, a prior that left such lungs
+# out would take an error in the baseline for a slow tail. And no tissue gives off SF6.
 _INFANT_MEAN = np.array([8.0, -3.5, -0.3, -2.9, -1.0, 0.4, 0.0, 0.0])
 _INFANT_SD = np.array([3.0, 1.0, 0.3, 1.2, 1.6, 1.0, 0.01, 0.05])
 _BACKGROUND = 6
+_EFFORT = Effort(particles=384, draws=1000, components=4, rounds=2, unmoved=0.02, most_moves=40)
+# Twice the data make a thinner ridge: it takes more particles to learn, and is slower to jump on.
+_BOTH_EFFORT = _EFFORT._replace(particles=544, unmoved=0.08)
 _TAIL = 2.0  # How far past its apparent end a sensor's washout is read, in multiples of that end.
 
 
 class VolumeTarget:
     """See `Target`, and ``stan/volume.stan`` for the coordinates."""
 
-    parameters: ClassVar[Parameters] = PARAMETERS
     prior_parameters: ClassVar[tuple[str, ...]] = (
         *("log_efficiency", "log_spread", "logit_slow_share", "logit_slow_ratio"),
         *("atanh_background", "log_start_level"),
     )
-    effort: ClassVar[Effort] = Effort(
-        particles=384, draws=1000, components=4, rounds=2, unmoved=0.02, most_moves=40
-    )
+
+    @staticmethod
+    def observe(series: Series) -> Observations:
+        positive = np.count_nonzero(series.cut().gas[1:] > 0)
+        if series.washin is None and positive < _FEWEST_BREATHS:
+            raise InputError(
+                f"The model needs {_FEWEST_BREATHS} washout breaths with positive GAS, or a "
+                f"wash-in; this test has {positive}. Record a longer washout."
+            )
+        if series.washin is None and series.gas[1:].mean() >= 1:
+            raise InputError("GAS does not fall, so this is no washout. Check the gas column.")
+        return Observations.unchecked(series)
 
     def __init__(self, observations: Observations, prior: Population | None) -> None:
         self.observations, self.prior = observations, prior
-        self.series = _breaths_used(observations)
-        doubt, gas = self.series.doubt, self.series.gas[1:]
-        mean, sd, whitener = _prior(prior, molar_mass=doubt is not None)
-        used = (gas > 0) | (doubt is not None)
-        errors = (doubt.wander_sd, doubt.wander_memory, doubt.baseline_sd) if doubt else ()
-        balance, balance_se = self._balance()
+        self.series = series = _breaths_used(observations.recorded)
+        self.washin = washin = series.washin and _breaths_used(series.washin)
+        self.program = "volume_washin" if washin else "volume"
+        self.parameters: Parameters = _BOTH_PHASES if washin else PARAMETERS
+        self.effort = _BOTH_EFFORT if washin else _EFFORT
+        self.sizes_ml = np.diff(series.cevgm)
+        if washin and series.n_breaths < _FEWEST_SIZES:
+            self.sizes_ml = np.append(self.sizes_ml, np.diff(washin.cevgm))
+        mean, covariance = _prior(prior, observations, float(np.median(self.sizes_ml)))
+        used = (series.gas[1:] > 0) | (series.doubt is not None)
+        balance, balance_se = _pooled_balance(observations.series)
         self.seen = kernels.Observed(
-            self.series.cevgm[1:][used],
-            gas[used],
-            np.array(errors, np.float64),
-            balance,
-            balance_se,
-            mean,
-            whitener,
+            volume=series.cevgm[1:][used],
+            gas=series.gas[1:][used],
+            doubt=_errors(series),
+            washin_volume=washin.cevgm[1:] if washin else np.empty(0),
+            washin_gas=washin.gas[1:] if washin else np.empty(0),
+            washin_doubt=_errors(washin) if washin else np.empty(0),
+            balance=balance,
+            balance_se=balance_se,
+            prior_mean=mean,
+            prior_whitener=np.tril(np.linalg.inv(np.linalg.cholesky(covariance))),
         )
-        volume, log_gas = self.series.cevgm[1:][gas > 0], np.log(gas[gas > 0])
-        near = np.argsort(np.abs(log_gas - np.log(0.1)))[:4]
-        tenth_ml = np.log(0.1) * volume[near].sum() / min(log_gas[near].sum(), -1e-3)
-        unsure = 0.05 + 0.3 * abs(log_gas[near[0]] - np.log(0.1))
-        centre, scale = mean.copy(), sd.copy()
-        centre[:3], scale[:3] = (
-            (np.log(tenth_ml) + unsure / 2, -3.6, balance),
-            (unsure, 0.4, balance_se),
-        )
+        centre, scale = mean.copy(), np.sqrt(np.diag(covariance))
+        centre[0], scale[0] = min(map(_tenth, filter(None, (series, washin))), key=lambda t: t[1])
+        centre[1:3], scale[1:3] = (-3.6, balance), (0.4, balance_se)
         self.reference = Reference(centre, scale)
 
-    def _balance(self) -> tuple[float, float]:
-        """The log of tracer expired over what end-tidal gas would carry, and its error."""
-        series = self.observations.series
-        carried, expired = series.gas[1:] * np.diff(series.cevgm), np.diff(series.cevtg)
-        if min(carried.sum(), expired.sum()) <= 0:
-            raise InputError("No tracer is expired. Check the cevgm and cevtg columns.")
-        ratio = expired.sum() / carried.sum()
-        error = np.linalg.norm(expired - ratio * carried) / expired.sum()
-        return float(np.log(ratio)), max(float(error), _LEAST_BALANCE_SE)
-
     def stan_data(self) -> dict[str, object]:
-        sizes = {"n_gas": self.seen.volume.size, "molar_mass": int(self.seen.doubt.size > 0)}
-        return self.seen._asdict() | sizes | {"doubt": np.append(self.seen.doubt, [0, 0, 0])[:3]}
+        seen = self.seen
+        data = seen._asdict() | {"n_gas": seen.gas.size, "molar_mass": int(seen.doubt.size > 0)}
+        data |= {
+            "doubt": np.append(seen.doubt, [0, 0, 0])[:3],
+            "washin_n_gas": seen.washin_gas.size,
+        }
+        return {k: v for k, v in data.items() if self.washin or not k.startswith("washin")}
 
     def sample(self, effort: Effort, rng: np.random.Generator) -> tuple[Floats, float]:
         return kernels.sample(self.seen, self.reference, effort, rng)
@@ -92,19 +105,32 @@ class VolumeTarget:
     def quantities(self, z: Floats, rng: np.random.Generator) -> Draws:
         p = kernels.parameters(z)
         gas, cevtg = self._without_sensor(p, rng)
-        theta, cev_ml, frc_ml = kernels.finish(p, gas, self.series.cevgm, cevtg, rng)
+        theta, cev_ml, frc_ml = kernels.finish(p, gas, self.series.cevgm, cevtg, self.sizes_ml, rng)
         if self.series.doubt:
             frc_ml *= np.exp(self.series.doubt.scale_sd * rng.standard_normal(theta.size))
         # Of the scatter in the tracer balance, any share may be error in the measured CEVTG.
         frc_ml *= np.exp((z[2] - self.seen.balance) * np.sqrt(rng.random(theta.size)))
+        if self.washin:
+            lci = self.observations.phases.lci
+            cev_ml *= np.exp(-_left_share(self.series) * rng.normal(lci.bias, lci.sd, theta.size))
         outcomes = {"lci_model": cev_ml / frc_ml, "frc_model_ml": frc_ml, "cev_model_ml": cev_ml}
-        return outcomes | {"theta": theta} | dict(zip(PARAMETERS, p, strict=True))
+        draws = outcomes | {"theta": theta} | dict(zip(self.parameters, p, strict=True))
+        return draws | ({"washin_gain": self._gain(p, rng)} if self.washin else {})
+
+    def _gain(self, p: Floats, rng: np.random.Generator) -> Floats:
+        """A draw, for each column of ``p``, of the gain that the likelihood integrates out."""
+        seen, n = self.seen, p.shape[1]
+        fitted = kernels.washin_curves(seen.washin_volume, p)
+        state = sensor.log_likelihood(
+            seen.washin_gas, fitted, p[1], seen.washin_doubt, 1.0, np.zeros(n)
+        )
+        return 1 - rng.normal(state[1], np.sqrt(np.maximum(state[4], 0)))
 
     def _without_sensor(self, p: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """GAS and CEVTG by breath, less a draw of the sensor's errors for each column of ``p``."""
         series, seen = self.series, self.seen
         gas, cevtg = (np.repeat(v[:, None], p.shape[1], 1) for v in (series.gas, series.cevtg))
-        if series.doubt:
+        if series.doubt and series.n_breaths:
             fitted = kernels.curves(seen.volume, p)
             errors = sensor.draw_errors(seen.gas, fitted, p[1], seen.doubt, rng)
             gas[1:] -= errors
@@ -118,7 +144,7 @@ class VolumeTarget:
 
     def curves(self, draws: Draws, n_breaths: int, rng: np.random.Generator | None) -> Curves:
         p, measured = np.stack([draws[name] for name in PARAMETERS]), self.observations.series.cevgm
-        beyond = np.arange(1, max(n_breaths - measured.size + 2, 1)) * np.diff(measured).mean()
+        beyond = np.arange(1, max(n_breaths - measured.size + 2, 1)) * self.sizes_ml.mean()
         volume = np.append(measured, measured[-1] + beyond)[: n_breaths + 1]
         cevgm, gas = np.tile(volume[:, None], p.shape[1]), np.ones((volume.size, p.shape[1]))
         gas[1:] = kernels.curves(volume[1:], p)
@@ -132,24 +158,75 @@ class VolumeTarget:
         steps = p[2] * gas * np.diff(volume, prepend=volume[0])[:, None]
         return Curves(gas.T, cevgm.T, np.cumsum(steps, axis=0).T)
 
+    def washin_curves(self, draws: Draws, volumes_ml: Floats) -> Floats:
+        """The wash-in's fitted GAS after each of ``volumes_ml``, a row for each draw."""
+        p = np.stack([draws[name] for name in _BOTH_PHASES])
+        return (1 - draws["washin_gain"] * (1 - kernels.washin_curves(volumes_ml, p))).T
 
-def _breaths_used(observations: Observations) -> Series:
+
+def _breaths_used(series: Series) -> Series:
     """The test proper or, since a sensor's errors can end that early, some breaths beyond it."""
-    if observations.series.doubt is None:
-        return observations.series
-    return observations.recorded.through(round(_TAIL * observations.series.n_breaths))
+    proper = series.cut()
+    return series.through(round(_TAIL * proper.n_breaths)) if series.doubt else proper
 
 
-def _prior(prior: Population | None, molar_mass: bool) -> tuple[Floats, Floats, Floats]:
-    """The mean, the SDs and the whitener of the prior on z."""
-    mean, sd = np.array((_INFANT_MEAN, _INFANT_SD) if molar_mass else (DIFFUSE_MEAN, DIFFUSE_SD))
-    whitener = np.diag(1 / sd)
+def _left_share(series: Series) -> float:
+    """The share of a washout that is not there, on the log scale of GAS."""
+    if series.end_breath() is not None:
+        return 0.0
+    return float(1 - np.log(np.clip(series.gas[-1], END_FRACTION, 1)) / np.log(END_FRACTION))
+
+
+def _errors(series: Series) -> Floats:
+    doubt = series.doubt
+    return np.array((doubt.wander_sd, doubt.wander_memory, doubt.baseline_sd) if doubt else ())
+
+
+def _tenth(series: Series) -> tuple[float, float]:
+    """A first guess at the log of the volume that takes GAS to 1/10, and its SD."""
+    positive = np.flatnonzero(series.gas[1:] > 0) + 1
+    if positive.size == 0:
+        return 0.0, np.inf
+    volume, log_gas = series.cevgm[positive], np.log(series.gas[positive])
+    near = np.argsort(np.abs(log_gas - np.log(0.1)))[:4]
+    tenth_ml = np.log(0.1) * volume[near].sum() / min(log_gas[near].sum(), -1e-3)
+    unsure = 0.05 + 0.3 * abs(log_gas[near[0]] - np.log(0.1))
+    return float(np.log(tenth_ml) + unsure / 2), float(unsure)
+
+
+def _balance(series: Series) -> tuple[float, float]:
+    """The log of tracer expired over what end-tidal gas would carry, and its error."""
+    carried, expired = series.gas[1:] * np.diff(series.cevgm), np.diff(series.cevtg)
+    if min(carried.sum(), expired.sum()) <= 0:
+        raise InputError("No tracer is expired. Check the cevgm and cevtg columns.")
+    ratio = expired.sum() / carried.sum()
+    error = np.linalg.norm(expired - ratio * carried) / expired.sum()
+    error = np.hypot(error, _EARLY_BALANCE_SE * series.gas[-1] ** 2)
+    return float(np.log(ratio)), max(float(error), _LEAST_BALANCE_SE)
+
+
+def _pooled_balance(series: Series) -> tuple[float, float]:
+    """`_balance` of both phases, each by its precision."""
+    found = [_balance(series)] if series.n_breaths else []
+    if series.washin:
+        balance, error = _balance(series.washin.cut())
+        found.append((balance, float(np.hypot(error, _PHASE_BALANCE_SD))))
+    balances, errors = np.array(found).T
+    return float(np.average(balances, weights=errors**-2)), float(np.sum(errors**-2) ** -0.5)
+
+
+def _prior(prior: Population | None, seen: Observations, breath_ml: float) -> tuple[Floats, Floats]:
+    """The mean and the covariance of the prior on z."""
+    series, scale = seen.series, seen.phases.frc
+    infant = series.doubt is not None and breath_ml < _INFANT_BREATH_ML
+    mean, sd = np.array((_INFANT_MEAN, _INFANT_SD) if infant else (DIFFUSE_MEAN, DIFFUSE_SD))
+    if series.washin:
+        mean, sd = np.append(mean, scale.bias), np.append(sd, scale.sd)
+    covariance = np.diag(sd**2)
     if prior:
-        mean[SHAPE], sd[SHAPE], whitener[SHAPE, SHAPE] = prior.mean, prior.sd, prior.whitener
-    if prior and molar_mass:
-        covariance = np.linalg.inv(whitener.T @ whitener)
+        mean[SHAPE] = prior.mean
+        covariance[SHAPE, SHAPE] = np.linalg.inv(prior.whitener.T @ prior.whitener)
+    if series.doubt or series.washin:
         covariance[_BACKGROUND] = covariance[:, _BACKGROUND] = mean[_BACKGROUND] = 0
-        sd[_BACKGROUND] = _INFANT_SD[_BACKGROUND]
-        covariance[_BACKGROUND, _BACKGROUND] = sd[_BACKGROUND] ** 2
-        whitener = np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
-    return mean, sd, whitener
+        covariance[_BACKGROUND, _BACKGROUND] = _INFANT_SD[_BACKGROUND] ** 2
+    return mean, covariance

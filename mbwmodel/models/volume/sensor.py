@@ -1,4 +1,4 @@
-"""The lasting errors of a molar-mass sensor, as ``sensor_lpdf`` in ``stan/volume.stan`` has them.
+"""The lasting errors of a molar-mass sensor, as ``sensor_lpdf`` in ``stan/include/`` has them.
 
 GAS is the curve, plus the lung's own scatter, plus a wander that lasts for several breaths, plus
 an error in the baseline. A Kalman filter carries the last two, so neither is a parameter.
@@ -17,11 +17,12 @@ WHITE_SHARE = 0.1  # Of the wander's variance: what does not last beyond one bre
 
 @kernel(uses=[vectormath], fastmath=SUMS)
 def log_likelihood(
-    gas: Floats, curves: Floats, sigma: Floats, doubt: Floats, out: Floats
+    gas: Floats, curves: Floats, sigma: Floats, doubt: Floats, washin: float, out: Floats
 ) -> Floats:
     """Add the log density of GAS to ``out``. ``curves`` has a row for each breath.
 
-    ``doubt`` is the wander's SD, its memory and the baseline's SD. Returns the filter's last
+    ``doubt`` is the wander's SD, its memory and the baseline's SD. In a ``washin`` (1, else 0)
+    the baseline's error is one of gain, which grows as the lung fills. Returns the filter's last
     state: the means of wander and baseline, the wander's variance, the covariance, the other's.
     """
     lasting, memory = (1 - WHITE_SHARE) * doubt[0] ** 2, doubt[1]
@@ -32,16 +33,19 @@ def log_likelihood(
     var_wander.fill(lasting)
     var_zero.fill(doubt[2] ** 2)
     with_wander, with_zero = np.empty(out.size), np.empty(out.size)
-    surprise, precision = np.empty(out.size), np.empty(out.size)
+    felt, surprise, precision = np.empty(out.size), np.empty(out.size), np.empty(out.size)
     for k in range(gas.size):
         curve, level = curves[k], gas[k]
         for i in range(out.size):
-            with_wander[i] = var_wander[i] + covariance[i]
-            with_zero[i] = covariance[i] + var_zero[i]
+            felt[i] = 1 - washin * curve[i]
+            with_wander[i] = var_wander[i] + felt[i] * covariance[i]
         for i in range(out.size):
-            precision[i] = 1 / (with_wander[i] + with_zero[i] + (sigma[i] * curve[i]) ** 2 + white)
+            with_zero[i] = covariance[i] + felt[i] * var_zero[i]
         for i in range(out.size):
-            surprise[i] = level - curve[i] - wander[i] - zero[i]
+            carried = with_wander[i] + felt[i] * with_zero[i]
+            precision[i] = 1 / (carried + (sigma[i] * curve[i]) ** 2 + white)
+        for i in range(out.size):
+            surprise[i] = level - curve[i] - wander[i] - felt[i] * zero[i]
         for i in range(out.size):
             heavy = 1 + surprise[i] ** 2 * precision[i] / DEGREES
             out[i] += 0.5 * log(precision[i] / heavy ** (DEGREES + 1))
@@ -63,7 +67,7 @@ def draw_errors(
 ) -> Floats:
     """For each column of ``curves``, one draw of the sensor's lasting error in every breath."""
     count, n = curves.shape
-    state = log_likelihood(gas, curves, sigma, doubt, np.zeros(n))
+    state = log_likelihood(gas, curves, sigma, doubt, 0.0, np.zeros(n))
     zero = state[1] + np.sqrt(np.maximum(state[4], 0.0)) * rng.standard_normal(n)
     lasting, memory = (1 - WHITE_SHARE) * doubt[0] ** 2 + 1e-14, doubt[1]
     white, renewal = WHITE_SHARE * doubt[0] ** 2 + 1e-12, lasting * (1 - memory**2)

@@ -45,7 +45,9 @@ class Target(Protocol):
 
     prior_parameters: ClassVar[tuple[str, ...]]  # What a ``prior.json`` is a distribution of.
     effort: Effort  # What the fast engine spends at first.
+    definition: ClassVar[str]  # Of the LCI and FRC that it gives: "standard" or "paper".
     observations: Observations
+    washin: Series | None  # As far as it is fitted, if it is.
 
     @property
     def program(self) -> str:

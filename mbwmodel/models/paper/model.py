@@ -40,6 +40,8 @@ class PaperTarget:
     """See `Target`, and ``stan/include/parameters.stan`` for the coordinates."""
 
     program = "paper"
+    definition: ClassVar[str] = "paper"
+    washin: Series | None = None
     parameters: Parameters = PARAMETERS
     prior_parameters: ClassVar[tuple[str, ...]] = BETA
     effort = Effort(particles=320, draws=1000, components=4, rounds=1, unmoved=0.02, most_moves=40)

@@ -1,6 +1,5 @@
 """The two checks that the paper makes on its model: autocorrelated and cumulative errors."""
 
-
 import numpy as np
 
 from mbwmodel.models.coordinates import Parameters, within

@@ -43,6 +43,7 @@ _TAIL = 2.0  # How far past its apparent end a sensor's washout is read, in mult
 class VolumeTarget:
     """See `Target`, and ``stan/volume.stan`` for the coordinates."""
 
+    definition: ClassVar[str] = "standard"
     prior_parameters: ClassVar[tuple[str, ...]] = (
         *("log_efficiency", "log_spread", "logit_slow_share", "logit_slow_ratio"),
         *("atanh_background", "log_start_level"),

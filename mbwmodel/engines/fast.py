@@ -38,7 +38,9 @@ def sample_once(target: Target, seed: np.random.SeedSequence) -> Draws:
     """A single run, which is enough for a median and a width, unless it failed to mix."""
     rng = np.random.Generator(np.random.SFC64(seed))
     z, unmoved = target.sample(target.effort, rng)
-    return target.quantities(z, rng) if unmoved <= _MOST_UNMOVED else sample_fast(target, seed).draws
+    return (
+        target.quantities(z, rng) if unmoved <= _MOST_UNMOVED else sample_fast(target, seed).draws
+    )
 
 
 def _thinned(z: Floats, n: int, rng: np.random.Generator) -> Floats:

@@ -1,6 +1,7 @@
 """Fitting one washout."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_args
 
@@ -17,7 +18,7 @@ from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.calibration import Calibration, load_calibration
 from mbwmodel.fitting.posterior import Posterior
 from mbwmodel.fitting.priors import Prior, load_prior
-from mbwmodel.models.observations import Observations
+from mbwmodel.models.phases import ASSUMED, PhaseAgreement
 from mbwmodel.models.registry import Model, family_of, target_of
 from mbwmodel.models.target import Draws, Target
 from mbwmodel.settings import FitSettings
@@ -27,6 +28,7 @@ from mbwsignal.study import MBW_VERSION, Row, series_digest
 from mbwsignal.support.errors import InputError
 
 _WORTH_PROCESSES = 500  # Fits.
+_DEEP_GAS = 0.08  # A wash-in that gets this far shows the tail.
 
 
 @checks_arguments
@@ -103,6 +105,7 @@ class Method:
     runtime: Runtime | None = None
     seed: int = 1
     calibration: Calibration | None = None
+    phases: PhaseAgreement = ASSUMED
 
     def __post_init__(self) -> None:
         family = family_of(self.model)
@@ -141,21 +144,30 @@ class Method:
 
     def fit(self, series: Series) -> Posterior:
         """See `fit_series`."""
+        incomplete = series.end_breath() is None
+        if self.calibration and incomplete and series.washin and not series.needs_washin:
+            # A calibration is learnt on washouts alone. Where it applies, the wash-in stays out.
+            with suppress(InputError):
+                if "calibrated" in (alone := self.fit(replace(series, washin=None))).flags:
+                    return alone
+        model = target_of(self.model)
+        # A complete test needs nothing foretold, and so does not change as the study grows.
+        phases = self.phases if incomplete else ASSUMED
         try:
-            target = target_of(self.model)(Observations.of(series), self.prior)
+            target = model(replace(model.observe(series), phases=phases), self.prior)
         except InputError as error:
             return self._from_curve(series, error)
         fitted = target.observations.series
         seed = np.random.SeedSequence([self.seed, int(series_digest(fitted)[:16], 16)])
         if self.runtime:
-            sample = sample_stan(self.model, target, self.runtime, seed)
+            sample = sample_stan(target, self.runtime, seed)
         else:
             sample = sample_fast(target, seed)
         draws, flags = sample.draws, self._flags(target, sample)
-        if fitted.end_breath() is None:
+        if incomplete:
             corrected = self._calibrated(draws, fitted, converged="not_converged" not in flags)
             draws = corrected or draws
-            flags |= _extrapolation_flag(fitted, calibrated=corrected is not None)
+            flags |= self._extrapolation_flag(target, calibrated=corrected is not None)
         provenance = self.provenance | {"attempts": sample.attempts}
         return Posterior(draws, flags, provenance, sample.diagnostics, target)
 
@@ -172,7 +184,7 @@ class Method:
         return Posterior(draws, flags, self.provenance | {"attempts": 0}, exact, series)
 
     def _calibrated(self, draws: Draws, series: Series, *, converged: bool) -> Draws | None:
-        if self.calibration is None:
+        if self.calibration is None or series.washin:
             return None
         return self.calibration.apply(draws, series, converged=converged)
 
@@ -197,11 +209,17 @@ class Method:
             flags["prior_not_converged"] = "The fit that made the prior did not converge."
         return flags
 
-
-def _extrapolation_flag(series: Series, calibrated: bool) -> dict[str, str]:
-    reach = f"The model extrapolates from {series.gas[-1]:.1%} of the starting level"
-    if calibrated:
-        return {"calibrated": f"{reach}; its LCI and FRC are calibrated on complete tests."}
-    return {
-        "uncalibrated": f"{reach} with no calibration that covers it: uneven lungs can read low."
-    }
+    def _extrapolation_flag(self, target: Target, calibrated: bool) -> dict[str, str]:
+        series, n_tests = target.observations.series, self.phases.n_tests
+        reach = f"The model extrapolates from {series.gas[-1]:.1%} of the starting level"
+        if calibrated:
+            return {"calibrated": f"{reach}; its LCI and FRC are calibrated on complete tests."}
+        if target.washin is not None and target.washin.gas[-1] < _DEEP_GAS:
+            known = f"measured on {n_tests} complete tests" if n_tests else "assumed"
+            reason = (
+                f"LCI and FRC come from the wash-in and {series.n_breaths} washout breaths. The "
+                f"intervals allow for how the phases differ, as {known}."
+            )
+            return {"from_washin": reason}
+        reason = f"{reach} with no calibration that covers it: uneven lungs can read low."
+        return {"uncalibrated": reason}

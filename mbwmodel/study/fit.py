@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -13,8 +13,10 @@ from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.method import Method
 from mbwmodel.settings import DEFAULTS, Settings
 from mbwmodel.study.memory import FitMemory
+from mbwmodel.study.misfit import misfit_notice
+from mbwmodel.study.phases import compare_phases
 from mbwmodel.study.source import is_study
-from mbwmodel.study.stored import stored
+from mbwmodel.study.stored import for_visit, stored
 from mbwsignal.batch import derive_study, moved, record_changes, warn, write_tables
 from mbwsignal.core.series import Series
 from mbwsignal.study import (
@@ -153,16 +155,16 @@ def fit_stored(
     progress: Progress | None,
 ) -> pd.DataFrame:
     """Fit those tests of the study file whose stored fit is missing or out of date."""
-    method = memory.method()
     run = partial(each, label="Fitting", jobs=jobs, scheduler=scheduler, progress=progress)
 
     def fit_due() -> None:
-        fingerprint = _fingerprint(method)
         tied = {t: (f["series_sha256"], f.get("fit_fingerprint")) for t, f in writer.fits.items()}
+        marks = {whole: _fingerprint(method, whole) for whole in (True, False)}
         due = [
             test_id
             for test_id, row in writer.results.items()
-            if row["series_sha256"] and tied.get(test_id) != (row["series_sha256"], fingerprint)
+            if row["series_sha256"]
+            and tied.get(test_id) != (row["series_sha256"], marks[row["status"] == "ok"])
         ]
         with Study(path) as study:
             tests = [(test_id, series) for test_id in due if (series := study.series(test_id))]
@@ -170,7 +172,9 @@ def fit_stored(
             writer.add(part)
 
     with StudyWriter(path, resumes=["fits"]) as writer:
-        writer.memory["fit"] = asdict(memory)
+        with Study(path) as study:
+            memory = replace(memory, phases=compare_phases(study, memory.phases, jobs))
+        writer.memory["fit"], method = asdict(memory), memory.method()
         fit_due()
         if writer.catch_up():
             fit_due()
@@ -179,7 +183,10 @@ def fit_stored(
         writer.commit()
         if notice:
             warn(notice)
-        return write_tables(path)
+        results = write_tables(path)
+    if notice := misfit_notice(results):
+        warn(notice)
+    return results
 
 
 def _why(before: Study, old: Row, new: Row) -> str:
@@ -188,18 +195,21 @@ def _why(before: Study, old: Row, new: Row) -> str:
     causes = [moved(name, old.get(name), new.get(name)) for name in names]
     if (fit := before.fit(str(old["test_id"]))) and fit.attributes["mbw_version"] != MBW_VERSION:
         causes.append(moved("mbw", fit.attributes["mbw_version"], MBW_VERSION))
+    if not causes and "from_washin" in str(new.get("flags")):
+        return "the study's complete tests changed the agreement between wash-in and washout"
     return " and ".join(causes) or "it was fitted again"
 
 
-def _fingerprint(method: Method) -> str:
-    how = json.dumps([method.provenance, MBW_VERSION], sort_keys=True)
+def _fingerprint(method: Method, complete: bool) -> str:
+    phases = None if complete else asdict(method.phases)
+    how = json.dumps([method.provenance, phases, MBW_VERSION], sort_keys=True)
     return hashlib.sha256(how.encode()).hexdigest()[:16]
 
 
 def fit_test(method: Method, test: tuple[str, Series]) -> Part:
     """One test's fit, or the reason why it has none, ready to store."""
-    fingerprint = _fingerprint(method)
     test_id, series = test
+    fingerprint = _fingerprint(method, series.end_breath() is not None)
     row: Row = {"test_id": test_id, "series_sha256": series_digest(series)}
     try:
         posterior = method.fit(series)
@@ -207,9 +217,11 @@ def fit_test(method: Method, test: tuple[str, Series]) -> Part:
         raise
     except InputError as error:
         failure: Row = {"flags": "not_fitted", "reason": str(error), "fit_fingerprint": fingerprint}
-        return pack_fit(None, row | method.provenance | failure)
+        return pack_fit(None, row | method.provenance | failure | for_visit(series, method))
     except (RuntimeError, ArithmeticError, ValueError) as error:  # With no fingerprint: try again.
         failure = {"flags": "not_fitted", "reason": f"The sampler failed: {error}"}
         return pack_fit(None, row | method.provenance | failure)
     fit, columns = stored(posterior, method)
-    return pack_fit(fit, row | columns | {"fit_fingerprint": fingerprint})
+    return pack_fit(
+        fit, row | columns | for_visit(series, method, posterior) | {"fit_fingerprint": fingerprint}
+    )

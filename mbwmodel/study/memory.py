@@ -9,6 +9,7 @@ from mbwmodel.fitting.calibration import Calibration
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.settings import FitSettings, Settings
+from mbwmodel.study.phases import Compared, agreement
 from mbwsignal.batch import recall
 from mbwsignal.study import STUDY_NAME, Study
 
@@ -17,10 +18,14 @@ _NAMED_PRIORS = ("diffuse", "paper")
 
 @dataclass(frozen=True)
 class FitMemory:
-    """The ``settings`` that someone chose, and the JSON of the prior and calibration they name."""
+    """The ``settings`` that someone chose, and the JSON of the prior and calibration they name.
+
+    ``phases`` is what the wash-in and the washout of some complete tests give alone.
+    """
 
     settings: dict[str, Any] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)
+    phases: Compared = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study) -> Self | None:
@@ -65,7 +70,7 @@ class FitMemory:
             name: kinds[name].model_validate_json(text)  # type: ignore[attr-defined]
             for name, text in self.files.items()
         }
-        return replace(Method.of(plain), **documents)
+        return replace(Method.of(plain), **documents, phases=agreement(self.phases))
 
 
 @checks_arguments

@@ -1,7 +1,6 @@
 """The agreement between wash-in and washout, measured on a study's own complete tests."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,18 +13,17 @@ from mbwsignal.study import MBW_VERSION, Row, Study
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import each
 
-# By test id: what each phase gives alone. It is stored in the study's memory, under "phases".
+# By test id: what each phase gives alone.
 Compared = dict[str, dict[str, Any]]
 _MOST_TESTS = 30  # They fix the bias to about 1%.
 
 
-def compare_phases(
-    study: Study, results: Mapping[str, Row], known: Compared, jobs: int | None
-) -> Compared:
+def compare_phases(study: Study, known: Compared, jobs: int | None) -> Compared:
     """Fit each phase alone, in those complete tests for which that is not ``known``.
 
     A reviewed test counts as it did before its review, so a decision changes no other test.
     """
+    results = study.rows("results")
 
     def stamp(test_id: str) -> str:
         return f"{results[test_id]['series_sha256']} {MBW_VERSION}"
@@ -39,7 +37,10 @@ def compare_phases(
     chosen = sorted(fit | held, key=lambda t: (results[t]["sha256"], t))[:_MOST_TESTS]
     due = [t for t in chosen if t in fit and known.get(t, {}).get("stamp") != stamp(t)]
     tests = [(t, series) for t in due if (series := study.series(t))]
-    found = {t: pair | {"stamp": stamp(t)} for t, pair in each(_apart, tests, "", jobs=jobs, threads=True)}
+    found = {
+        t: pair | {"stamp": stamp(t)}
+        for t, pair in each(_apart, tests, "", jobs=jobs, threads=True)
+    }
     return {t: (known | found)[t] for t in chosen}
 
 

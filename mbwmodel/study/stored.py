@@ -1,13 +1,19 @@
 """A posterior in the form in which the study file holds it."""
 
+from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from mbwmodel.engines.draws import RUNS, spaced, summarise
+from mbwmodel.fitting.estimate import Estimate, estimate
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.posterior import Posterior
+from mbwmodel.models.registry import target_of
+from mbwsignal.core.series import Series
 from mbwsignal.study import Row, StoredFit
+from mbwsignal.support.errors import InputError
 
 _STORED_DRAWS = 1000
 
@@ -26,6 +32,24 @@ def stored(posterior: Posterior, method: Method) -> tuple[StoredFit | None, Row]
     return StoredFit(posterior.provenance | attributes, summary, draws), _row(posterior, summary)
 
 
+def for_visit(series: Series, method: Method, posterior: Posterior | None = None) -> Row:
+    """What the trial says of the standard LCI and FRC, where that is more than its own outcomes.
+
+    It is the fit if that has the standard definition and is sound. An incomplete test without such
+    a fit gets one by the volume model.
+    """
+    found = None
+    if posterior and posterior.converged and "prior_conflict" not in posterior.flags:
+        standard = (
+            "calibrated" in posterior.flags or target_of(method.model).definition == "standard"
+        )
+        found = Estimate.of(posterior.draws) if standard else None
+    if found is None and series.end_breath() is None:
+        with suppress(InputError):
+            found = estimate(series, method.seed, method.phases)
+    return {f"trial_{name}": value for name, value in asdict(found).items()} if found else {}
+
+
 def _row(posterior: Posterior, summary: dict[str, Any]) -> Row:
     series, checks, row = posterior.series, posterior.diagnostics, dict(posterior.provenance)
     for i, name in enumerate(summary["name"]):
@@ -33,6 +57,7 @@ def _row(posterior: Posterior, summary: dict[str, Any]) -> Row:
         row |= {f"{name}_{end}": summary[end][i] for end in ("lo", "hi")}
     beyond = max(float(row.get("theta", np.nan)) - series.n_breaths, 0)
     return row | {
+        "model_definition": target_of(str(row["model"])).definition,
         "rhat": checks.rhat.max(),
         "ess": np.round(checks.ess.min()),
         "divergences": checks.divergences,

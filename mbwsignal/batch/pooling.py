@@ -30,13 +30,17 @@ def pooled(trials: Sequence[Any]) -> dict[str, float]:
         ("frc_visit_ml", frc_ml, frc_sd, _FRC_SD),
     ):
         found = _mean(np.log(values), errors, partial, between) if used else [math.nan] * 3
-        columns |= dict(zip((name, f"{name}_lo", f"{name}_hi"), np.exp(found).tolist(), strict=True))
+        columns |= dict(
+            zip((name, f"{name}_lo", f"{name}_hi"), np.exp(found).tolist(), strict=True)
+        )
     return columns
 
 
 def _estimate(row: Any) -> list[float]:
     """LCI, the SD of its log, FRC and the SD of its log: the fit's if it has them."""
-    fitted = [row.get(f"trial_{n}", math.nan) for n in ("lci", "lci_log_sd", "frc_ml", "frc_log_sd")]
+    fitted = [
+        row.get(f"trial_{n}", math.nan) for n in ("lci", "lci_log_sd", "frc_ml", "frc_log_sd")
+    ]
     if all(map(math.isfinite, fitted)) or row["status"] != "ok":
         return fitted
     spread = math.log(row.get("lci_hi", 1) / row.get("lci_lo", 1)) / (2 * _Z)

@@ -205,7 +205,9 @@ def test_another_simulators_infants_match_their_truth(external_data):
             assert found.outcomes[outcome] == pytest.approx(truth.loc[name, outcome], rel=0.01)
     for name, breath in (("sigh", 7), ("leak", 6)):
         flags = derive_file(folder / f"infant-{name}.txt").flags
-        assert [(flag.name, flag.breath) for flag in flags if flag.effect != "note"] == [(name, breath)]
+        assert [(flag.name, flag.breath) for flag in flags if flag.effect != "note"] == [
+            (name, breath)
+        ]
     early = derive_file(folder / "infant-woke-early.txt")
     assert (early.status, early.series.n_breaths) == ("incomplete", 14)
 

@@ -1,7 +1,7 @@
 """Cutting complete tests short and fitting them again, never with a prior that has seen them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -79,11 +79,12 @@ def described(member: Member, fold: int, threshold: int) -> dict[str, object]:
 
 def _fit_cuts(refit: Refit) -> list[dict[str, object]]:
     rows, provenance = [], refit.method.provenance
+    washout = replace(refit.member.series, washin=None)
     for threshold in _CUTS:
         row: dict[str, object] = {name: provenance[name] for name in ("model", "prior")}
         rows.append(row := row | described(refit.member, refit.fold, threshold))
         try:
-            posterior = refit.method.fit(refit.member.series.cut(1 / threshold))
+            posterior = refit.method.fit(washout.cut(1 / threshold))
         except InputError:
             continue
         row |= {"converged": posterior.converged, "conflict": "prior_conflict" in posterior.flags}

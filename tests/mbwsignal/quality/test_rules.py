@@ -46,15 +46,31 @@ def test_a_late_artefact_keeps_the_clean_breaths_before_it(artefact, name, breat
         (Sigh(-2), "sigh"),
         (Leak(2), "leak"),
         (Leak(-1), "leak"),
-        (ShortWashin(0.95), "incomplete_washin"),
         (Plateau(0.05), "plateau"),
     ],
 )
-def test_an_early_or_pervasive_artefact_costs_the_test(artefact, name):
-    found = derived(infant(artefact)[0])
+def test_an_early_or_pervasive_artefact_leaves_only_the_washin(artefact, name):
+    recording = infant(artefact)[0]
+    found = derived(recording)
+    assert (found.status, found.series.needs_washin) == ("incomplete", True)
+    assert {name, "from_washin"} <= findings(found)
+    assert found.series.n_breaths < max(getattr(artefact, "breath", 2), 1)
+    assert set(found.outcomes) == {"n_breaths"}
+    assert found.breaths["k"].max() > 10
+
+
+@pytest.mark.parametrize(
+    ("artefacts", "name"),
+    [
+        ((ShortWashin(0.95),), "incomplete_washin"),
+        ((Sigh(3), Sigh(-22)), "sigh"),
+        ((Leak(-1), Leak(-22)), "leak"),
+    ],
+)
+def test_without_a_good_washin_an_early_artefact_costs_the_test(artefacts, name):
+    found = derived(infant(*artefacts)[0])
     assert (found.status, found.series) == ("rejected", None)
     assert name in findings(found)
-    assert found.breaths["k"].max() > 10
 
 
 def test_a_sigh_early_in_the_washin_does_no_harm():

@@ -232,12 +232,13 @@ def _so_far(path: Path, settings: Settings, growing: bool) -> Derivation:
 def _on(derivation: Derivation, method: Method, precision_percent: float) -> Advice:
     """Advice that also heeds the quality rules."""
     spoilt = [flag for flag in derivation.flags if flag.effect == "cut"]
-    if derivation.series is None:
+    if derivation.series is None or derivation.series.needs_washin:
         breaths = np.nanmax(derivation.breaths.get("k", np.zeros(1)), initial=0)
         started = not {flag.name for flag in derivation.flags} & {"no_breaths", "no_washout"}
         reason = derivation.reason if started else "The washout has not started."
         return Advice(int(breaths), False, reason, finished=started)
-    advice = _advise(derivation.series, method, precision_percent)
+    # When to stop is decided on the washout, which is the test that was asked for.
+    advice = _advise(replace(derivation.series, washin=None), method, precision_percent)
     if spoilt and not advice.finished:
         reason = f"{spoilt[0].reason} Later breaths cannot be used. {advice.reason}"
         return replace(advice, reason=reason, finished=True)

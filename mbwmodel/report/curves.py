@@ -7,6 +7,8 @@ import numpy as np
 
 from mbwmodel.engines.draws import quantiles
 from mbwmodel.models.registry import target_of
+from mbwmodel.models.target import Draws
+from mbwmodel.models.volume.model import washin_curves
 from mbwmodel.report.encoding import floats
 from mbwsignal.core.series import Series
 from mbwsignal.study import StoredFit
@@ -26,14 +28,24 @@ def fitted_curves(series: Series, fit: StoredFit) -> dict[str, Any]:
         theta = fit.summary["median"][names.index("theta")]
         last = max(last, math.ceil(np.fmin(theta, _FURTHEST_BREATH)))
 
-    def spaced(n: int) -> dict[str, Any]:
-        return dict(zip(names, fit.draws[np.arange(n) * len(fit.draws) // n].T, strict=True))
-
-    curves = vars(target.curves(spaced(_BAND_DRAWS), last, None))
-    drawn = vars(target.curves(spaced(_PREDICTIVE_DRAWS), last, np.random.default_rng(1)))
+    curves = vars(target.curves(_spaced(fit, _BAND_DRAWS), last, None))
+    drawn = vars(target.curves(_spaced(fit, _PREDICTIVE_DRAWS), last, np.random.default_rng(1)))
     for each in (curves, drawn):
         each |= {f"{name}_step": np.diff(each[name], prepend=np.nan) for name in ("cevgm", "cevtg")}
     return {
         "bands": {name: floats(quantiles(rows.T.copy()).T) for name, rows in curves.items()},
         "predictive": {name: floats(rows) for name, rows in drawn.items()},
     }
+
+
+def washin_band(series: Series, fit: StoredFit) -> dict[str, Any]:
+    """The same three curves for the wash-in's GAS, if the fit used it."""
+    if series.washin is None or "washin_gain" not in fit.summary["name"]:
+        return {}
+    curves = washin_curves(_spaced(fit, _BAND_DRAWS), series.washin.cevgm)
+    return {"band": floats(quantiles(curves).T)}
+
+
+def _spaced(fit: StoredFit, n: int) -> Draws:
+    rows = fit.draws[np.arange(n) * len(fit.draws) // n]
+    return dict(zip(fit.summary["name"], rows.T, strict=True))

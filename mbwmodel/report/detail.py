@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mbwmodel.report.curves import fitted_curves
+from mbwmodel.report.curves import fitted_curves, washin_band
 from mbwmodel.report.encoding import floats, known, levels
 from mbwsignal import Derivation
 from mbwsignal.study import Row, StoredFit, Study
@@ -26,7 +26,7 @@ def describe_test(study: Study, row: Row, fit_row: Row) -> dict[str, Any]:
     test_id = str(row["test_id"])
     derivation = study.derivation(test_id)
     z_scores = {name: row.get(name) for name in ("lci_z", "frc_z")}
-    detail = {
+    detail: dict[str, Any] = {
         "flags": [known(asdict(flag)) for flag in derivation.flags],
         "breaths": {name: floats(values) for name, values in derivation.breaths.items()},
         "signals": _signals(derivation),
@@ -36,8 +36,12 @@ def describe_test(study: Study, row: Row, fit_row: Row) -> dict[str, Any]:
         "settings": study.settings(test_id),
         "diagnostics": known({name: fit_row.get(name) for name in _FIT_COLUMNS}),
     }
-    if derivation.series is not None and (fit := study.fit(test_id)):
-        detail["fit"] = {"summary": _summary(fit), **fitted_curves(derivation.series, fit)}
+    series = derivation.series
+    if series is not None and series.washin is not None:
+        detail["washin"] = {name: floats(values) for name, values in series.washin.columns.items()}
+    if series is not None and (fit := study.fit(test_id)):
+        detail["fit"] = {"summary": _summary(fit), **fitted_curves(series, fit)}
+        detail.get("washin", {}).update(washin_band(series, fit))
     return detail
 
 

@@ -19,7 +19,7 @@ _STYLES = ("base", "overview", "tables", "test", "print")
 # They share one scope, so each may use what those before it define.
 _SCRIPTS = (
     *("text", "vocabulary", "study", "review", "table", "overview", "subjects"),
-    *("plots", "sensor", "signals", "series", "test", "main"),
+    *("plots", "sensor", "signals", "series", "washin", "test", "main"),
 )
 
 

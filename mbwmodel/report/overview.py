@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from mbwmodel.report.encoding import records
+from mbwmodel.report.phases import describe_phases
+from mbwmodel.study.memory import FitMemory
 from mbwmodel.study.stakes import stakes
 from mbwsignal.batch import visits_table
 from mbwsignal.core.series import END_FRACTION
@@ -25,6 +27,8 @@ _TEST_COLUMNS = (
 )
 _VISIT_COLUMNS = (
     *("subject", "visit", "n_tests", "n_acceptable", "n_model", "repeatable", "flags"),
+    *("n_pooled", "n_partial"),
+    *(outcome + end for outcome in ("lci_visit", "frc_visit_ml") for end in ("", "_lo", "_hi")),
     *(
         outcome + statistic
         for outcome in ("lci", "frc_ml", "lci_model", "frc_model_ml")
@@ -34,11 +38,13 @@ _VISIT_COLUMNS = (
 _USUAL_CAUSE = {"incomplete": "stopped_early", "rejected": "other", "error": "unreadable"}
 _NO_ROWS: dict[str, Any] = {"columns": [], "data": []}
 NO_STUDY = {"tests": _NO_ROWS, "visits": _NO_ROWS, "end_fraction": END_FRACTION}
+NO_STUDY |= {"phases": describe_phases({})}
 
 
 def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     """The tables of tests and visits. ``keys`` say where each test's own data is."""
-    return _described(study, study.results(), keys)
+    phases = describe_phases((FitMemory.of(study) or FitMemory()).phases)
+    return _described(study, study.results(), keys) | {"phases": phases}
 
 
 def describe_visits_of(study: Study, test_ids: Collection[str]) -> dict[str, Any]:

@@ -58,16 +58,19 @@ def export_study(
     if informative is None or informative.model != "paper":
         raise InputError("mu and Sigma need an informative prior for the paper's model.")
     earlier = _listed_files(out)
-    tidy: dict[str, list[pd.DataFrame]] = {"series": [], "flags": [], "posteriors": []}
+    tidy: dict[str, list[pd.DataFrame]] = {
+        name: [] for name in ("series", "washin", "flags", "posteriors")
+    }
     files = []
     with Study(source) as study:
         results = study.results()
         for test_id, stem in zip(results["test_id"], _file_stems(results["test_id"]), strict=True):
             series, fit, written = study.series(test_id), study.fit(test_id), {"test_id": test_id}
             parts: dict[str, Any] = {"flags": [vars(flag) for flag in study.flags(test_id)]}
-            if series:
-                parts["series"] = {"k": series.k, **series.columns}
-                parts["series"] |= vars(series.doubt) if series.doubt else {}
+            if series and series.washin:
+                parts["washin"] = _columns(series.washin)
+            if series and not series.needs_washin:
+                parts["series"] = _columns(series)
                 written |= _write_stan_data(series, informative, out, f"stan/{stem}.json")
             if fit:
                 parts["posteriors"] = {"name": fit.summary["name"]} | fit.summary
@@ -88,6 +91,10 @@ def export_study(
     for stale in earlier - _listed_files(out):
         stale.unlink()
     return index
+
+
+def _columns(series: Series) -> dict[str, Any]:
+    return {"k": series.k, **series.columns} | (vars(series.doubt) if series.doubt else {})
 
 
 def _listed_files(out: Path) -> set[Path]:

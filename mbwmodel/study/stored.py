@@ -1,7 +1,7 @@
 """A posterior in the form in which the study file holds it."""
 
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ def for_visit(series: Series, method: Method, posterior: Posterior | None = None
     if found is None and series.end_breath() is None:
         with suppress(InputError):
             found = estimate(series, method.seed, method.phases)
-    return {f"trial_{name}": value for name, value in asdict(found).items()} if found else {}
+    return {f"trial_{f.name}": getattr(found, f.name, np.nan) for f in fields(Estimate)}
 
 
 def _row(posterior: Posterior, summary: dict[str, Any]) -> Row:

@@ -50,8 +50,9 @@ def _write_breaths(study: Study, results: pd.DataFrame, path: Path) -> None:
 
 
 def _breaths_table(study: Study, results: pd.DataFrame) -> pd.DataFrame:
-    """A series CSV of the usable tests, with each breath's time and volumes."""
-    usable = results[results["status"].isin(USABLE)]
+    """A series CSV of the usable washouts, with each breath's time and volumes."""
+    spoilt = [t for t, row in study.rows("results").items() if "from_washin" in str(row["flags"])]
+    usable = results[results["status"].isin(USABLE) & ~results["test_id"].isin(spoilt)]
     names = [*COLUMNS, *_MEASURED, *DOUBT_COLUMNS]
     blocks = [np.empty((0, len(names)))]
     for test_id in usable["test_id"]:

@@ -55,7 +55,7 @@ def tracer_fraction(
     if phases.loaded.any():
         step_g_mol = max(float(np.median(inspired[phases.loaded])) - air_g_mol, 1e-3)
     flags = _gas_flags(air_g_mol, step_g_mol, settings.test_gas_fraction)
-    constants = {"air_g_mol": air_g_mol, "step_g_mol": step_g_mol, "expired_gain": 1.0}
+    constants = {"air_g_mol": air_g_mol, "step_g_mol": step_g_mol}
     scale = settings.test_gas_fraction / step_g_mol
     if phases.washin is None or (air.size < _MIN_AIR_BREATHS and phases.washout is None):
         return Correction((molar_mass - air_g_mol) * scale, constants, flags)
@@ -86,11 +86,13 @@ def tracer_fraction(
     samples = np.diff(breaths.end[:-1] + 1, prepend=0, append=molar_mass.size)
     above -= _ALVEOLAR[bins] * np.repeat(co2.swing, samples)
     gain = given_gain
-    if settings.expired_gain is None and _has_settled(end_tidal, co2, phases, step_g_mol):
+    settled = _has_settled(end_tidal, co2, phases, step_g_mol)
+    if settings.expired_gain is None and settled:
         found = _pattern(above, bins, breaths[loaded]) / step_g_mol
         if _GAIN_SHARES[0] < np.abs(found - 1).max() < _GAIN_SHARES[1]:
             gain = found
-    constants["expired_gain"] = float(gain[_END_TIDAL_BINS].mean())
+    if settled or settings.expired_gain:
+        constants["expired_gain"] = float(gain[_END_TIDAL_BINS].mean())
     return Correction(above * (scale / gain)[bins], constants, flags)
 
 

@@ -17,6 +17,7 @@ from mbwmodel.analyses.prior import two_level
 from mbwmodel.analyses.subjects import three_level
 from mbwmodel.fitting.priors import PAPER_PRIOR, Prior
 from mbwmodel.models.observations import Observations
+from mbwmodel.models.phases import Difference, PhaseAgreement
 from mbwmodel.models.registry import target_of
 from mbwsignal import Series
 from mbwsignal.core.series import SensorDoubt
@@ -142,24 +143,38 @@ def individual(model, prior):
     return Case(model, data, np.array(centre), natural, log_density)
 
 
-def sensor_covariance(curve, sigma, doubt):
+def sensor_covariance(curve, sigma, doubt, felt=1):
     """Of GAS from molar mass: wander, baseline, white noise and the lung's own scatter."""
     wander = linalg.toeplitz(doubt.wander_memory ** np.arange(curve.size))
     own = np.diag(0.1 * doubt.wander_sd**2 + (sigma * curve) ** 2)
-    return 0.9 * doubt.wander_sd**2 * wander + doubt.baseline_sd**2 + own
+    return 0.9 * doubt.wander_sd**2 * wander + doubt.baseline_sd**2 * np.outer(felt, felt) + own
 
 
-def volume(doubt=None):
-    series, rng = replace(with_holes(), doubt=doubt), np.random.default_rng(1)
+def surprises(errors, covariance):
+    """A Cholesky factor turns errors into each breath's surprise, which is Student t."""
+    factor = np.linalg.cholesky(covariance)
+    return stats.t(4).logpdf(np.linalg.solve(factor, errors)) - np.log(np.diag(factor))
+
+
+WASHIN = replace(SERIES["t3_to_40"], doubt=SensorDoubt(0.005, 0.6, 0.02, 0.01))
+
+
+def volume(doubt=None, washin=None, breaths=99):
+    series = replace(with_holes(), doubt=doubt, washin=washin).through(breaths)
+    rng = np.random.default_rng(1)
     root = rng.normal(0, 0.4, (6, 9))
     prior = Prior.from_moments("p", "volume", rng.normal(0, 0.3, 6), root @ root.T)
-    data = target_of("volume")(Observations.of(series), prior).stan_data()
+    phases = PhaseAgreement(Difference(0, 0.1), Difference(0.03, 0.07))
+    target = target_of("volume")(replace(Observations.unchecked(series), phases=phases), prior)
+    data = target.stan_data()
     seen = ((series.gas > 0) | bool(doubt)) & (series.k > 0)
     mean, covariance = np.array(prior.mean), prior.covariance.copy()
     if doubt:  # SF6 has next to no background.
         mean[4] = covariance[4] = covariance[:, 4] = 0
         covariance[4, 4] = 0.01**2
-    balance = np.log(series.cevtg[-1] / np.sum(series.gas[1:] * np.diff(series.cevgm)))
+    balance = data["balance"]
+    if not washin:
+        balance = np.log(series.cevtg[-1] / np.sum(series.gas[1:] * np.diff(series.cevgm)))
 
     def log_density(z):
         tenth, sigma, _, spread = np.exp(z[:4])
@@ -172,25 +187,34 @@ def volume(doubt=None):
             )
 
         rate = optimize.brentq(lambda r: lung(tenth, r) - 0.1, 1e-6, 1, xtol=1e-16)
-        curve = np.exp(z[7]) * (background + (1 - background) * lung(series.cevgm[seen], rate))
-        if doubt:  # A Cholesky factor turns errors into each breath's surprise.
-            factor = np.linalg.cholesky(sensor_covariance(curve, sigma, doubt))
-            surprises = np.linalg.solve(factor, series.gas[seen] - curve)
-            gas = stats.t(4).logpdf(surprises) - np.log(np.diag(factor))
+
+        def curve_at(volume):
+            return np.exp(z[7]) * (background + (1 - background) * lung(volume, rate))
+
+        curve, filling = curve_at(series.cevgm[seen]), 0
+        if washin:
+            lacking = curve_at(washin.cevgm[1:] / np.exp(z[8]))
+            errors = sensor_covariance(lacking, sigma, washin.doubt, felt=1 - lacking)
+            filling = surprises(washin.gas[1:] - lacking, errors).sum()
+            filling += stats.norm(0.03, 0.07).logpdf(z[8])
+        if doubt:
+            gas = surprises(series.gas[seen] - curve, sensor_covariance(curve, sigma, doubt))
         else:
             gas = stats.t(4, np.log(curve), sigma).logpdf(np.log(series.gas[seen]))
         return (
             gas.sum()
+            + filling
             + stats.norm(z[2], data["balance_se"]).logpdf(balance)
             + stats.norm([8, -3.5], [3, 1]).logpdf(z[:2]).sum()
-            + stats.multivariate_normal(mean, covariance).logpdf(z[2:])
+            + stats.multivariate_normal(mean, covariance).logpdf(z[2:8])
         )
 
     def natural(q):
         """The prior is on atanh of the background, which is half of Stan's logit."""
-        return q / [1, 1, 1, 1, 1, 1, 2, 1]
+        return q / [1, 1, 1, 1, 1, 1, 2, 1, 1][: q.size]
 
-    return Case("volume", data, np.array([6.3, -2, -0.3, -1, 0, 0, 0.1, 0]), natural, log_density)
+    centre = np.array([6.3, -2, -0.3, -1, 0, 0, 0.1, 0, *[0] * bool(washin)])
+    return Case(target.program, data, centre, natural, log_density)
 
 
 def hierarchy():
@@ -327,6 +351,8 @@ CASES = {
     },
     "volume": volume,
     "volume-molar-mass": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01)),
+    "volume_washin": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01), WASHIN),
+    "volume_washin-alone": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01), WASHIN, 0),
     "two_level": hierarchy,
     "three_level": nested,
     **{

@@ -159,10 +159,11 @@ class VolumeTarget:
         steps = p[2] * gas * np.diff(volume, prepend=volume[0])[:, None]
         return Curves(gas.T, cevgm.T, np.cumsum(steps, axis=0).T)
 
-    def washin_curves(self, draws: Draws, volumes_ml: Floats) -> Floats:
-        """The wash-in's fitted GAS after each of ``volumes_ml``, a row for each draw."""
-        p = np.stack([draws[name] for name in _BOTH_PHASES])
-        return (1 - draws["washin_gain"] * (1 - kernels.washin_curves(volumes_ml, p))).T
+
+def washin_curves(draws: Draws, volumes_ml: Floats) -> Floats:
+    """The wash-in's fitted GAS after each of ``volumes_ml`` (rows), for each draw."""
+    p = np.stack([draws[name] for name in _BOTH_PHASES])
+    return 1 - draws["washin_gain"] * (1 - kernels.washin_curves(volumes_ml, p))
 
 
 def _breaths_used(series: Series) -> Series:

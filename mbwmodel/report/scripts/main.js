@@ -4,6 +4,7 @@ const VIEWS = {
   overview: () => [drawCounts(), drawTable()],
   subjects: () => drawSubjects(),
   sensor: drawSensor,
+  phases: drawPhases,
   cohort: () => {},
   comparison: () => {},
   test: showTest,

@@ -6,7 +6,7 @@ const SENSOR_CONSTANTS = {
   expired_gain: "Gain in expired gas",
   co2_wander_g_mol: "CO₂ wander (g/mol)",
 };
-const sensed = tests.filter((test) => present(test.expired_gain)).sort((a, b) => naturalOrder(a.test_id, b.test_id));
+const sensed = tests.filter((test) => present(test.co2_wander_g_mol)).sort((a, b) => naturalOrder(a.test_id, b.test_id));
 
 function drawSensor() {
   const unusual = (test) => test.flags.includes("sensor_unusual");

@@ -66,6 +66,26 @@ function trialRow(test, scales) {
   );
 }
 
+/** A visit's pooled result, by the standard definition, with its 95% interval. */
+function visitValue(visit, name) {
+  const { decimals, pooled } = QUANTITIES[name];
+  const [value, lo, hi] = ["", "_lo", "_hi"].map((end) => fixed(visit[pooled + end], decimals));
+  return el("span.estimate", {}, el("b", {}, value), " ", el("small", {}, `(${lo}–${hi})`));
+}
+
+const visitTrials = ({ n_pooled, n_partial }) =>
+  `from ${counted(n_pooled, "trial")}${n_partial ? `, ${n_partial} of them incomplete` : ""}`;
+
+function pooledRow(visit, scales) {
+  const cells = (name) => {
+    const { place, ticks } = scales[name];
+    const [value, lo, hi] = ["", "_lo", "_hi"].map((end) => place(visit[QUANTITIES[name].pooled + end]));
+    const marks = [ticks.map((tick) => placed("i.rule", place(tick), null)), placed("i.interval.pooled", lo, hi), placed("i.mark.pooled", value, null)];
+    return [el("td.number", { colSpan: 2 }, visitValue(visit, name)), el("td.strip", { ariaHidden: "true" }, marks)];
+  };
+  return el("tr.pooled", {}, el("td", { colSpan: 2 }, el("b", {}, "The visit"), " ", el("small", {}, visitTrials(visit))), COMPARED.map(cells));
+}
+
 function visitRows(visit, scales) {
   const trials = trialsByVisit.get(visitKey(visit));
   const doubtful = trials.some((test) => test.converged && !test.frc_outlier && test.cautions.length);
@@ -86,7 +106,7 @@ function visitRows(visit, scales) {
       return [mean(name, decimals, false), mean(model, decimals, doubtful), el("td")];
     }),
   );
-  return el("tbody", {}, summary, trials.map((test) => trialRow(test, scales)));
+  return el("tbody", {}, summary, trials.map((test) => trialRow(test, scales)), visit.n_pooled > 0 && pooledRow(visit, scales));
 }
 
 function drawSubjects(limit = visitLimit) {

@@ -81,8 +81,7 @@ function facts(test, detail) {
 function visitResult(test) {
   const visit = visits.find((each) => visitKey(each) === visitKey(test));
   return visit && [
-    ["Visit's LCI: ", el("b", {}, fixed(visit.lci_mean, 2)), ` from ${counted(visit.n_acceptable, "complete trial")}`],
-    present(visit.lci_model_mean) && ["; model ", el("b", {}, fixed(visit.lci_model_mean, 2))],
+    present(visit.lci_visit) ? ["Visit's LCI: ", visitValue(visit, "lci"), ` ${visitTrials(visit)}`] : "The visit has no LCI yet",
     cautionBadges(visit.flags.split(";").filter(Boolean)),
   ];
 }
@@ -119,19 +118,20 @@ async function showTest(test) {
   showHeading(test);
   showReview(test, detail);
   fill(byId("test-notices"), testNotices(test), !detail && missingTraces());
-  fill(byId("test-results"), test.n_breaths > 0 && Object.keys(QUANTITIES).map((name) => resultCard(test, name)));
+  fill(byId("test-results"), (test.n_breaths > 0 || present(test.lci_model)) && Object.keys(QUANTITIES).map((name) => resultCard(test, name)));
   fill(byId("flags"), detail?.flags.map((flag) => flagItem(flag, detail)));
   fill(byId("series-legend"));
   fill(byId("facts"), detail && facts(test, detail));
   byId("flags-card").hidden = !detail?.flags.length;
   byId("signals-card").hidden = !detail?.signals;
   byId("series-card").hidden = !detail?.washout.length;
+  byId("washin-card").hidden = !detail?.washin;
   if (detail) drawPlots(test, detail, span);
 }
 
 /** The text is painted first, and a reader who steps on does not wait for the plots. A `span` keeps the zoom. */
 async function drawPlots(test, detail, span) {
-  for (const draw of [detail.signals && drawSignals, detail.washout.length && drawSeries].filter(Boolean)) {
+  for (const draw of [detail.signals && drawSignals, detail.washout.length && drawSeries, detail.washin && drawWashin].filter(Boolean)) {
     await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
     if (shownTest !== test || shownDetail !== detail) return;
     draw(test, detail);

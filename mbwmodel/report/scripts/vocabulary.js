@@ -23,6 +23,7 @@ const FLAG_LABELS = {
   frc_mismatch: "FRC mismatch",
   frc_outlier: "FRC outlier",
   frc_spread: "FRC spread",
+  from_washin: "from the wash-in",
   incomplete_washin: "incomplete wash-in",
   lci_uncertain: "standard LCI uncertain",
   mmss_delay: "MMss delay",
@@ -33,8 +34,8 @@ const FLAG_LABELS = {
 };
 
 const QUANTITIES = {
-  lci: { label: "LCI", decimals: 2, model: "lci_model" },
-  frc_ml: { label: "FRC (mL)", decimals: 0, model: "frc_model_ml" },
+  lci: { label: "LCI", decimals: 2, model: "lci_model", pooled: "lci_visit" },
+  frc_ml: { label: "FRC (mL)", decimals: 0, model: "frc_model_ml", pooled: "frc_visit_ml" },
   cev_ml: { label: "CEV (mL)", decimals: 0, model: "cev_model_ml" },
   end_breath: { label: "Breaths to 1/40", decimals: 0, model: "theta", modelDecimals: 1 },
 };

@@ -12,7 +12,7 @@ RECORDINGS = {
     "A_1": [],
     "A_2": [],
     "A_3": [sim.Sigh(breath=15)],
-    "B_1": [sim.Sigh(breath=2)],
+    "B_1": [sim.Sigh(breath=2), sim.Sigh(breath=-30)],
 }
 
 

@@ -63,8 +63,8 @@ def test_an_early_or_pervasive_artefact_leaves_only_the_washin(artefact, name):
     ("artefacts", "name"),
     [
         ((ShortWashin(0.95),), "incomplete_washin"),
-        ((Sigh(3), Sigh(-22)), "sigh"),
-        ((Leak(-1), Leak(-22)), "leak"),
+        ((Sigh(3), Sigh(-30)), "sigh"),
+        ((Leak(-1), Leak(-30)), "leak"),
     ],
 )
 def test_without_a_good_washin_an_early_artefact_costs_the_test(artefacts, name):

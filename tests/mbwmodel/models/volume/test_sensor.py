@@ -8,10 +8,7 @@ import pytest
 
 from mbwmodel import fit_series
 from mbwmodel.cli import app
-from mbwmodel.fitting.priors import Prior
-from mbwmodel.models.observations import Observations
 from mbwmodel.models.volume import kernels, sensor
-from mbwmodel.models.volume.model import VolumeTarget
 from mbwsignal import Series
 from mbwsignal.core.series import SensorDoubt
 from tests.mbwmodel import densities
@@ -30,12 +27,13 @@ def sensed(errors):
     return Series(TRUE_GAS + errors, cevgm, cevtg, DOUBT)
 
 
-def test_the_fast_engines_density_is_scipys():
-    case, rng = densities.CASES["volume-molar-mass"](), np.random.default_rng(1)
-    root = rng.normal(0, 0.4, (6, 9))
-    prior = Prior.from_moments("p", "volume", rng.normal(0, 0.3, 6), root @ root.T)
-    target = VolumeTarget(Observations.of(replace(densities.with_holes(), doubt=DOUBT)), prior)
-    kernels.log_density(case.points().T.copy(), target.seen, found := np.empty(5))
+@pytest.mark.parametrize("name", ["volume-molar-mass", "volume_washin", "volume_washin-alone"])
+def test_the_fast_engines_density_is_scipys(name):
+    case = densities.CASES[name]()
+    seen = kernels.Observed(
+        *(case.data.get(name, np.empty(0)) for name in kernels.Observed._fields)
+    )
+    kernels.log_density(case.points().T.copy(), seen, found := np.empty(5))
     assert np.ptp(found - [case.log_density(z) for z in case.points()]) < 1e-5
 
 

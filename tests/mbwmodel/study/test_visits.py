@@ -19,7 +19,7 @@ TRIALS = {
     "B_2": [sim.Leak(2)],
     "B_3": [sim.Waking(10)],
 }
-FAST = Settings(fit={"engine": "fast"}, study={"subject_pattern": "(.)_"})
+FAST = Settings(fit={"engine": "fast"}, study={"subject_pattern": "(?P<subject>.)_"})
 
 
 @pytest.fixture(scope="module")

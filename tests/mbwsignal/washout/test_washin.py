@@ -36,7 +36,7 @@ def test_half_a_washin_is_no_test():
     recording, _ = infant()
     breaths = derived(recording).breaths
     stop_s = breaths["start_s"][np.argmax(breaths["phase"] == 1) + 10]
-    found = derived(cropped(recording, 0, stop_s))
+    found = derived(cropped(recording, 0, round(stop_s * recording.rate_hz)))
     assert (found.status, findings(found)) == ("rejected", {"no_washout"})
 
 

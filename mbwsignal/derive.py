@@ -156,8 +156,10 @@ def _derive(recording: Recording, settings: Settings, decision: Decision) -> Der
     processing |= {"pre_ml": pre_ml, "post_ml": post_ml, **signals.constants, **_review(decision)}
     processing |= {"start_level": washout.start_level} if washout else {}
     series, washed_in = washout.series if washout else None, recording.tracer_gas != "N2"
+    advice = [flag.reason for flag in flags if flag.name == "maybe_nitrogen"]
     return replace(
         derivation,
+        reason=" ".join([derivation.reason, *advice]).strip(),
         breaths=recorded_rows(
             signals.breaths, end_tidal, signals.phases, series, washed_in=washed_in
         ),

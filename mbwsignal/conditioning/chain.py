@@ -12,6 +12,7 @@ from mbwsignal.conditioning.correction import Correction
 from mbwsignal.conditioning.filters import advance, lead_lag
 from mbwsignal.conditioning.flow import balance_flow
 from mbwsignal.conditioning.molar_mass import G_MOL_PER_SF6, tracer_fraction
+from mbwsignal.conditioning.nitrogen import nitrogen_flags, nitrogen_fraction
 from mbwsignal.conditioning.orientation import is_reversed, orientation_flags
 from mbwsignal.conditioning.step_response import undo_step_response
 from mbwsignal.core.derivation import Flag
@@ -76,6 +77,7 @@ def condition(
     lag = find(*_clearing(signals), post_ml)
     log.constants |= lag.constants
     may_move = settings.signal.alignment and settings.input.delay_s is None
+    may_move &= not _is_displaced(recording)  # The sensor's gain would pass for a lag.
     if response_s := lag.slow_response_s:
         log.flags += (lag.speed_flag(sharpened := may_move and not recording.corrected),)
         if sharpened:
@@ -175,10 +177,20 @@ def _with_tracer(
     log.flags = orientation_flags(flow, gas, breaths, least_step) + log.flags
     given = None if washout_start_s is None else _nearest_start(breaths, washout_start_s)
     levels = breaths.inspired_level(gas), breaths.expired_level(gas, window)
-    phases = find_phases(*levels, least_step, given)
+    falls = _is_displaced(recording)
+    phases = find_phases(*levels, least_step, None if falls else given)
     if recording.tracer is None:
-        gas = log.take(tracer_fraction(flow, gas, breaths, phases, window, settings.signal))
+        heavy = tracer_fraction(flow, gas, breaths, phases, window, settings.signal)
+        gas = log.take(nitrogen_fraction(heavy, phases, settings.signal) if falls else heavy)
+        log.flags += () if falls or settings.input.tracer else nitrogen_flags(heavy, phases)
+    if falls:
+        phases = find_phases(-levels[0], -levels[1], least_step, given)
     return Conditioned(flow, gas, breaths, phases, log.constants, log.flags)
+
+
+def _is_displaced(recording: Recording) -> bool:
+    """Whether the tracer is nitrogen, seen only as the rise of molar mass that oxygen brings."""
+    return recording.tracer is None and recording.tracer_gas == "N2"
 
 
 def _breaths(flow_l_s: Floats, recording: Recording) -> Breaths:

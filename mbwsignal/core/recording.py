@@ -41,7 +41,7 @@ class Recording:
     flow_l_s
         Flow in L/s, with inspiration positive.
     tracer, molar_mass_g_mol
-        One of the two: tracer as a volume fraction, or main-stream molar mass (SF6 only).
+        One of the two: tracer as a volume fraction, or main-stream molar mass.
     tracer_gas
         ``"SF6"`` or ``"N2"``.
     pre_ml, post_ml
@@ -121,8 +121,6 @@ class Recording:
             raise InputError(
                 f"Molar mass averages {level:.3g}, but air is 29 g/mol. Check its column and unit."
             )
-        elif self.tracer_gas == "N2":
-            raise InputError("Molar mass alone does not give N2. Use the A-file or the B-file.")
 
     @property
     def duration_s(self) -> float:

@@ -1,4 +1,4 @@
-"""WBreath's text export: flow and main-stream molar mass of an SF6 test."""
+"""WBreath's text export: flow and main-stream molar mass."""
 
 from mbwsignal.core.recording import Recording
 from mbwsignal.formats.delimited import flow_scale, naming, seconds
@@ -21,12 +21,14 @@ def read_wbreath(sheet: Sheet, settings: Settings) -> Recording:
     columns = sheet.columns({"time": time, "flow": flow, "molar_mass": molar_mass})
     time_s = seconds(sheet, time, columns["time"], settings.input)
     flow_l_s = columns["flow"] * flow_scale(sheet, flow, settings.input)
+    gas = settings.input.tracer or "SF6"  # Nitrogen tests come from other flow heads.
     with naming(sheet.path):
         return Recording.from_samples(
             time_s,
             flow_l_s,
             molar_mass_g_mol=columns["molar_mass"],
-            pre_ml=PRE_ML,
-            post_ml=POST_ML,
+            tracer_gas=gas,
+            pre_ml=PRE_ML if gas == "SF6" else None,
+            post_ml=POST_ML if gas == "SF6" else None,
             processing={"format": "wbreath"},
         )

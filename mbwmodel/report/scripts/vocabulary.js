@@ -14,6 +14,7 @@ const CAUTIONS = ["not_converged", "prior_conflict", "prior_not_converged", "pri
 // Flags that call for a look at a test that is otherwise in order.
 const CONCERNS = [
   ...CAUTIONS,
+  ...["maybe_nitrogen", "nitrogen_rough"],
   ...["not_fitted", "frc_outlier", "review_outdated", "source_missing", "source_unreadable"],
   ...["sensor_unusual", "correction_withdrawn", "step_response_uncertain", "flow_offset", "o2_delay", "mmss_delay"],
 ];

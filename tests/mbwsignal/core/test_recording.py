@@ -17,7 +17,6 @@ FLOW, AIR = np.zeros(100), np.full(100, 29.0)
         ({"tracer": FLOW + 4}, "no volume fraction"),
         ({"tracer": FLOW * np.nan}, "missing at sample 0"),
         ({"molar_mass_g_mol": AIR / 1000}, "air is 29 g/mol"),
-        ({"molar_mass_g_mol": AIR, "tracer_gas": "N2"}, "does not give N2"),
         ({"tracer": FLOW, "tracer_gas": "He"}, "'SF6' or 'N2'"),
         ({"tracer": FLOW, "pre_ml": -1}, "pre_ml is -1"),
         ({"tracer": FLOW, "rate_hz": 0.005}, "sampling rate"),

@@ -3,7 +3,7 @@ import pytest
 
 from mbwmodel import advise, advise_file
 from mbwsignal import InputError, Series, simulate_series, simulate_study
-from mbwsignal.simulate import Breathing, Leak, Lung, simulate_recording
+from mbwsignal.simulate import Breathing, Leak, Lung, Sigh, simulate_recording
 from tests.generative import series_table
 
 SERIES = simulate_series(subjects=1, seed=2)[0].series
@@ -72,6 +72,16 @@ def test_a_growing_recording_is_followed_to_its_end(tmp_path):
     found = follow(tmp_path / "live.txt", content, [int(len(content) * s) for s in (0.3, 0.75)])
     assert [advice.finished for advice in found] == [False, False, True]
     assert found[1].lci_lo < truth["lci"] < found[1].lci_hi
+
+
+def test_a_good_washin_goes_on_until_its_washout_is_spoilt(tmp_path):
+    made = simulate_recording(Lung(), Breathing(), artefacts=[Sigh(3)])
+    lines = made.write(path := tmp_path / "a.txt").read_bytes().splitlines(keepends=True)
+    verdicts = []
+    for after_s in (-1, 0.7, 2, 10):
+        path.write_bytes(b"".join(lines[: round(200 * (made.washout_start_s + after_s))]))
+        verdicts += [advice.verdict for advice in advise_file(path)]
+    assert verdicts == ["GO ON", "GO ON", "GO ON", "REPEAT"]
 
 
 def test_a_foreign_file_is_an_error(tmp_path):

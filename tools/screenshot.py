@@ -109,6 +109,19 @@ class Tour:
         j.go_to(page, "Review")
         self.shot("queue-empty", "#queue-title", "Nothing is left")
 
+    def compare(self) -> None:
+        j.go_to(self.page, "Compare")
+        self.shot("compare-empty", "#comparison-view", "Choose the table")
+        self.page.locator("#compare [name=table]").fill(str(self.recordings / "manifest.csv"))
+        self.press("Compare")
+        self.shot("compare-failed", "#task", "could not be finished")
+        self.press("Close")
+        self.page.locator("#compare [name=table]").fill(str(self.recordings / "truth.csv"))
+        with self.held("task"):
+            self.press("Compare")
+            self.shot("compare-busy", "#task", "Cancel")
+        self.shot("compare", "#comparison-view", "agree within")
+
     def export(self) -> None:
         table = self.scratch / "Simulated infants" / "visits.csv"
         table.unlink()
@@ -155,7 +168,7 @@ def main() -> None:
             page = browser.new_page(viewport=j.SCREEN)
             page.goto(server.address)
             tour = Tour(page, Path(name), pictures)
-            for screen in ("start", "setup", "review", "export", "live", "end"):
+            for screen in ("start", "setup", "review", "export", "compare", "live", "end"):
                 getattr(tour, screen)()
         # A palette keeps the file small.
         picture = Image.open(pictures / "review.png").convert("RGB").quantize(256, kmeans=1)

@@ -36,7 +36,7 @@ class Wine:
         self.environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {
             "WINEPREFIX": str(folder / "prefix"),
             "WINEPATH": ";".join(_windows(self.python / part) for part in ("", "Library/bin")),
-            "WINEDLLOVERRIDES": "ucrtbase=n,b;winedbg.exe,winebrowser.exe=d",
+            "WINEDLLOVERRIDES": "ucrtbase=n,b;winedbg.exe,winebrowser.exe,iexplore.exe=d",
             "WINEDEBUG": "-all",
             "LANG": "C.UTF-8",
         }
@@ -114,7 +114,6 @@ def app(wine: Wine) -> None:
         finally:
             page.reload()
             page.get_by_role("button", name="Quit").click()
-            print(server.stdout.read())
     if "A. Müller" not in (out / "review-log.csv").read_text(encoding="utf-8"):
         raise SystemExit("The study's folder lacks the decision.")
     print("The app ran a study, cut a test, undid the cut, exported a table and quit.")

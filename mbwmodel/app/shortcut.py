@@ -27,7 +27,7 @@ def make_shortcut(study: Path | None = None, folder: Path | None = None) -> Path
 def _launcher(platform: str, command: list[str]) -> tuple[str, str]:
     if platform == "win32":  # The file is UTF-8, and in it a percent sign would start a variable.
         line = " ".join(f'"{part}"'.replace("%", "%%") for part in command)
-        lines = ("@echo off", f"rem {_MARK}", "chcp 65001 >nul", "title mbw", f"{line} || pause")
-        return ".cmd", "\r\n".join(lines) + "\r\n"
+        lines = ("@echo off", f"rem {_MARK}", "chcp 65001 >nul", "title mbw", line)
+        return ".cmd", "\r\n".join([*lines, "if errorlevel 1 pause", ""])
     suffix = ".command" if platform == "darwin" else ".sh"
     return suffix, f"#!/bin/sh\n# {_MARK}\nexec {shlex.join(command)}\n"

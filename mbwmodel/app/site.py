@@ -18,7 +18,7 @@ _EDITION = Edition(
     styles=("app", "live"),
     scripts=(
         *("served", "picker", "choices", "task", "start", "setup"),
-        *("deciding", "queue", "export", "live", "app"),
+        *("deciding", "queue", "compare", "export", "live", "app"),
     ),
 )
 
@@ -34,15 +34,20 @@ def make_site(desk: Desk) -> FastAPI:
 
     @site.get("/")
     def page(study: str = "") -> HTMLResponse:
-        path, tables, problem = None, NO_STUDY, ""
+        path, tables, problem, behind = None, NO_STUDY, "", False
         try:
             if study:
                 with Study(desk.path_of(study)) as opened:
                     path, tables = opened.path, reviewing.whole(opened)
+                    behind = opened.has_unsaved_decisions
         except (InputError, OSError) as error:
             problem = explain(error)
-        state = {"folder": str(path.parent) if path else "", "problem": problem}
-        state["reviewer"] = desk.remembered.reviewer
+        state = {
+            "folder": str(path.parent) if path else "",
+            "problem": problem,
+            "behind": behind,
+            "reviewer": desk.remembered.reviewer,
+        }
         html = render_page(_EDITION, path, tables, state=script_json(state), opened=bool(path))
         return HTMLResponse(html.encode(errors="replace"))
 

@@ -71,12 +71,13 @@ class Exhibit:
 
 
 def find_exhibits(study_path: Path, titles: Mapping[str, str] = _TITLES) -> list[Exhibit]:
-    """Those of the study's own folder, then those of each folder in it."""
+    """Those of the study's own folder, then those of each folder in it. No link leads out."""
     root = study_path.parent
     folders = [root, *sorted(path for path in root.iterdir() if not path.name.startswith("."))]
     present = {path for pattern in ("*", "*/*") for path in root.glob(pattern)}
-    paths = (folder / name for folder in folders for name in titles)
-    return [_exhibit(path, titles[path.name], study_path) for path in paths if path in present]
+    paths = (folder / name for folder in folders for name in titles if folder / name in present)
+    inside = (path for path in paths if path.resolve().is_relative_to(root.resolve()))
+    return [_exhibit(path, titles[path.name], study_path) for path in inside]
 
 
 def _exhibit(path: Path, title: str, study_path: Path) -> Exhibit:

@@ -8,6 +8,7 @@ from mbwmodel.analyses.agreement.components import fit_agreement
 from mbwmodel.analyses.compare.causes import AGREE
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.engines.runtimes.choice import choose_runtime
+from mbwmodel.engines.runtimes.interface import ToolchainError
 
 OUTCOMES = ("lci", "frc_ml")
 _FEWEST_FOR_LIMITS, _FEWEST_ITEMS, _FEWEST_REPLICATED = 3, 5, 3
@@ -52,6 +53,10 @@ def fit_model(
             f"The agreement model needs {_FEWEST_ITEMS} visits of known subjects, "
             f"{_FEWEST_REPLICATED} of them with several trials."
         )
+    try:
+        runtime = choose_runtime(engine)[0]
+    except ToolchainError:
+        return pd.DataFrame(), "The agreement model needs Stan, which this computer lacks."
     fitted, why = [], ""
     for outcome in OUTCOMES:
         if tests[f"{outcome}_difference_percent"].std() < _IDENTICAL_PERCENT:
@@ -61,6 +66,6 @@ def fit_model(
             columns={outcome: "mbw", f"table_{outcome}": "table", "test_id": "repl"}
         )
         long = wide.melt(["item", "repl"], ["mbw", "table"], "meth", "y")
-        fitted.append(fit_agreement(long, "linked", choose_runtime(engine)[0], seed, jobs))
+        fitted.append(fit_agreement(long, "linked", runtime, seed, jobs))
         fitted[-1].insert(0, "outcome", outcome)
     return pd.concat(fitted, ignore_index=True) if fitted else pd.DataFrame(), why

@@ -1,18 +1,31 @@
-"""A study's tables as downloads, and its export."""
+"""A study's tables as downloads, its export, and its comparison with other software."""
 
 from pathlib import Path
+from typing import Literal
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import FileResponse
+from pydantic import BaseModel
 
-from mbwmodel import export_study
+from mbwmodel import compare_study, export_study, write_report
+from mbwmodel.app.choices import TypedPath
 from mbwmodel.app.desk import StudyPath, TheDesk
 from mbwmodel.app.tasks import Task
 from mbwsignal.support.parallel import Progress
 
 router = APIRouter()
 # The only files that are ever sent, and only from the study's own folder.
-_OFFERED = ("results.csv", "visits.csv", "breaths.csv", "review-log.csv")
+_OFFERED = (
+    *("results.csv", "visits.csv", "breaths.csv", "review-log.csv"),
+    *("compare/comparison.csv", "compare/comparison-summary.json"),
+)
+
+
+class Comparing(BaseModel):
+    """Another program's table of results."""
+
+    table: TypedPath
+    date_order: Literal["dmy", "mdy"] | None = None
 
 
 def _offered(study_path: Path, name: str) -> Path | None:
@@ -50,3 +63,17 @@ def export(path: StudyPath, desk: TheDesk) -> Task:
         return desk.open(path)
 
     return desk.tasks.start("Exporting for a statistician", "export", work, f"It is in {folder}")
+
+
+@router.post("/compare")
+def compare(asked: Comparing, path: StudyPath, desk: TheDesk) -> Task:
+    """Start the work of ``mbw compare``."""
+
+    def work(progress: Progress) -> str:
+        progress("Matching the table's rows to the tests", 0, 0)
+        desk.save_if_behind(path)  # Saved later, the study would seem newer than the comparison.
+        compare_study(path, asked.table, date_order=asked.date_order)
+        write_report(path, progress=progress)
+        return desk.open(path)
+
+    return desk.tasks.start("Comparing", "comparison", work)

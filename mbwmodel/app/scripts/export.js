@@ -5,11 +5,13 @@ const DOWNLOADS = {
   "visits.csv": ["Each visit", "Means of the acceptable trials, and their repeatability"],
   "breaths.csv": ["Each breath", "End-tidal tracer and volumes"],
   "review-log.csv": ["Each decision", "Reviewer, time and reason"],
+  "compare/comparison.csv": ["The last comparison", "Each test beside your present software"],
+  "compare/comparison-summary.json": ["Its summary, to share", "No names, dates or signals"],
 };
 
 function downloadRow(name) {
   const [title, content] = DOWNLOADS[name];
-  const link = el("a.button", { href: served("/api/file", { name }), download: name }, `Download ${name}`);
+  const link = el("a.button", { href: served("/api/file", { name }), download: baseName(name) }, `Download ${baseName(name)}`);
   return el("li", {}, el("span", {}, el("b", {}, title), el("small", {}, content)), link);
 }
 

@@ -57,6 +57,7 @@ function takeRows(answer, own) {
   }
   const taken = changed.map((row) => Object.assign(testsById.get(row.test_id), row));
   countQueue();
+  if (taken.length) markComparisonOutdated();
   return taken;
 }
 

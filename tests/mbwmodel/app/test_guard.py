@@ -65,7 +65,7 @@ def test_another_host_or_origin_is_refused_even_with_the_token(client, header):
 
 def test_no_file_outside_the_study_is_served(server, own_study, tmp_path):
     client, outside = Client(server.address), tmp_path / "results.csv"
-    outside.write_text("private", encoding="utf-8")
+    outside.write_text("not for the page", encoding="utf-8")
     assert client.send("/api/file", name="results.csv")[1].startswith(b"test_id,")
     for name in ("../results.csv", "..\\results.csv", outside, "%2e%2e/results.csv", "study.h5"):
         assert client.send("/api/file", name=name)[0] == 404
@@ -77,6 +77,8 @@ def test_no_file_outside_the_study_is_served(server, own_study, tmp_path):
         (own_study / "visits.csv").unlink()
         (own_study / "visits.csv").symlink_to(outside)
         assert client.send("/api/file", name="visits.csv")[0] == 404
+        (own_study / "table1.csv").symlink_to(outside)
+        assert b"not for the page" not in client.send("/")[1]
 
 
 @given(name=st.text(), test_id=st.text())

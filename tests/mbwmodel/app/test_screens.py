@@ -48,6 +48,13 @@ def test_from_an_empty_start_to_a_table_that_mbw_run_agrees_with(recordings, tmp
 
         exported = pd.read_csv(j.download(page, "results.csv", tmp_path), index_col="test_id")
         log = pd.read_csv(j.download(page, "review-log.csv", tmp_path))
+        theirs = exported.loc[["A_2"], ["frc_ml", "lci"]].round(2)
+        theirs.to_csv(tmp_path / "theirs.csv")
+        j.go_to(page, "Compare")
+        j.choose(page, page.locator("#compare [data-picks]"), tmp_path / "theirs.csv", None)
+        expect(page.locator("#compare [name=table]")).to_have_value(str(tmp_path / "theirs.csv"))
+        page.get_by_role("button", name="Compare").click()
+        expect(page.locator("#comparison-view")).to_contain_text("in 1 of 1 tests")
         page.get_by_role("button", name="Quit").click()
         expect(page.get_by_text("mbw has stopped")).to_be_visible()
     assert f"{exported.loc['A_1', 'lci_model']:.2f}" == shown != whole

@@ -1,18 +1,18 @@
 """The main job, from recordings to report."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.report import write_report
 from mbwmodel.settings import DEFAULTS, Settings
-from mbwmodel.study.fit import fit_stored
+from mbwmodel.study.fit import fit_stored, fit_test
 from mbwmodel.study.memory import FitMemory
 from mbwsignal import simulate_study
-from mbwsignal.batch import derive_study
+from mbwsignal.batch import make_request, write_study
 from mbwsignal.study import STUDY_NAME
 from mbwsignal.support.parallel import Progress
 
@@ -71,10 +71,12 @@ def run_study(
     """
     path = Path(out).expanduser() / STUDY_NAME
     memory = FitMemory.at(path).changed(settings.fit)
-    memory.method()  # A bad prior should not wait until all is derived.
-    work: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
-    derive_study(inputs, out, settings, review=review, own_settings=own_settings, **work)
-    results = fit_stored(path, memory, **work)
+    method = memory.method()  # A bad prior should not wait until all is derived.
+    request = make_request(inputs, out, settings, review, own_settings)
+    # Stan takes far longer than deriving, so it has a stage of its own.
+    fit = None if method.runtime else partial(fit_test, method)
+    write_study(request, jobs, scheduler, progress, fit)
+    results = fit_stored(path, memory, jobs, scheduler, progress)
     write_report(out, jobs=jobs, progress=progress)
     return results
 

@@ -155,6 +155,9 @@ def _derive(recording: Recording, settings: Settings, decision: Decision) -> Der
     processing = {**recording.processing, "tracer": recording.tracer_gas}
     processing |= {"pre_ml": pre_ml, "post_ml": post_ml, **signals.constants, **_review(decision)}
     processing |= {"start_level": washout.start_level} if washout else {}
+    if others := signals.phases.others:
+        starts_s = signals.breaths.start[list(others)] / recording.rate_hz
+        processing["other_washouts_s"] = str(starts_s.tolist())
     series, washed_in = washout.series if washout else None, recording.tracer_gas != "N2"
     advice = [flag.reason for flag in flags if flag.name == "maybe_nitrogen"]
     return replace(

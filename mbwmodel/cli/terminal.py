@@ -126,6 +126,8 @@ def show_results(results: "pd.DataFrame", out: Path, fitted: bool) -> None:
     if engines := sorted(set(results["engine"]) - {""}):
         converged, tried = results["converged"].sum(), (results["engine"] != "").sum()
         say(f"{converged} of {tried} fits converged (engine: {', '.join(engines)}).")
+    if (others := out / "other-files.csv").is_file() and (n := len(pd.read_csv(others))):
+        say(f"{n} other file{'s' * (n > 1)} in the inputs, not counted: see {others}")
     say(f"Results: {out / 'results.csv'}")
     usable = results["lci_model"].notna() if fitted else results["status"] == "incomplete"
     if not (usable | results["lci"].notna()).any():

@@ -22,6 +22,7 @@ from mbwsignal.core.series import Series
 from mbwsignal.study import (
     MBW_VERSION,
     STUDY_NAME,
+    Fitted,
     Part,
     Row,
     Study,
@@ -168,7 +169,9 @@ def fit_stored(
         ]
         with Study(path) as study:
             tests = [(test_id, series) for test_id in due if (series := study.series(test_id))]
-        for part in run(partial(fit_test, method), tests, threads=method.suits_threads(len(tests))):
+        for part in run(
+            partial(_packed_fit, method), tests, threads=method.suits_threads(len(tests))
+        ):
             writer.add(part)
 
     with StudyWriter(path, resumes=["fits"]) as writer:
@@ -206,8 +209,12 @@ def _fingerprint(method: Method, complete: bool) -> str:
     return hashlib.sha256(how.encode()).hexdigest()[:16]
 
 
-def fit_test(method: Method, test: tuple[str, Series]) -> Part:
-    """One test's fit, or the reason why it has none, ready to store."""
+def _packed_fit(method: Method, test: tuple[str, Series]) -> Part:
+    return pack_fit(*fit_test(method, test))
+
+
+def fit_test(method: Method, test: tuple[str, Series]) -> Fitted:
+    """One test's fit and its row, or a row that says why it has none."""
     test_id, series = test
     fingerprint = _fingerprint(method, series.end_breath() is not None)
     row: Row = {"test_id": test_id, "series_sha256": series_digest(series)}
@@ -217,11 +224,10 @@ def fit_test(method: Method, test: tuple[str, Series]) -> Part:
         raise
     except InputError as error:
         failure: Row = {"flags": "not_fitted", "reason": str(error), "fit_fingerprint": fingerprint}
-        return pack_fit(None, row | method.provenance | failure | for_visit(series, method))
+        return None, row | method.provenance | failure | for_visit(series, method)
     except (RuntimeError, ArithmeticError, ValueError) as error:  # With no fingerprint: try again.
         failure = {"flags": "not_fitted", "reason": f"The sampler failed: {error}"}
-        return pack_fit(None, row | method.provenance | failure)
+        return None, row | method.provenance | failure
     fit, columns = stored(posterior, method)
-    return pack_fit(
-        fit, row | columns | for_visit(series, method, posterior) | {"fit_fingerprint": fingerprint}
-    )
+    columns |= for_visit(series, method, posterior)
+    return fit, row | columns | {"fit_fingerprint": fingerprint}

@@ -1,5 +1,7 @@
 """Reviewing one test at a time, with its new results at once."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,9 +10,9 @@ import pandas as pd
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.study.fit import fit_test
 from mbwmodel.study.memory import FitMemory
-from mbwsignal import Decision
+from mbwsignal import Decision, Series
 from mbwsignal.batch import review_test, visits_table, write_tables
-from mbwsignal.study import Part, Study, StudyWriter
+from mbwsignal.study import Fitted, Study, StudyWriter
 from mbwsignal.support.arguments import expect
 
 
@@ -142,13 +144,12 @@ def _review(
     source: Path | str, test_id: str | None, decision: Decision | None, reviewer: str
 ) -> Reviewed:
     expect("reviewer", reviewer, str)
-    test_id, tests = review_test(Path(source), test_id, decision, reviewer, _refit)
+    test_id, tests = review_test(Path(source), test_id, decision, reviewer, _fitter)
     visits = visits_table(tests)
     test = tests[tests["test_id"] == test_id].iloc[0]
     return Reviewed(test, visits.iloc[0] if len(visits) else None)
 
 
-def _refit(study: Study, test: Part) -> Part | None:
-    if test.series is None or (memory := FitMemory.of(study)) is None:
-        return None
-    return fit_test(memory.method(), (str(test.row["test_id"]), test.series))
+def _fitter(study: Study) -> Callable[[tuple[str, Series]], Fitted] | None:
+    memory = FitMemory.of(study)
+    return partial(fit_test, memory.method()) if memory else None

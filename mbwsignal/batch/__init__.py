@@ -5,7 +5,8 @@ from mbwsignal.batch.changes import moved, record_changes
 from mbwsignal.batch.lookup import Known, file_key, known_as
 from mbwsignal.batch.memory import recall
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.run import derive_study
+from mbwsignal.batch.request import make_request
+from mbwsignal.batch.run import derive_study, write_study
 from mbwsignal.batch.survey import survey_study
 from mbwsignal.batch.tables import write_tables
 from mbwsignal.batch.visits import visits_table
@@ -18,6 +19,7 @@ __all__ = [
     "file_key",
     "known_as",
     "listed",
+    "make_request",
     "moved",
     "recall",
     "record_changes",
@@ -25,5 +27,6 @@ __all__ = [
     "survey_study",
     "visits_table",
     "warn",
+    "write_study",
     "write_tables",
 ]

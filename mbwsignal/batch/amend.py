@@ -8,30 +8,35 @@ import pandas as pd
 
 from mbwsignal.batch.annotation import annotate
 from mbwsignal.batch.decisions import in_force, new_entry, standing, unlogged
-from mbwsignal.batch.jobs import Job, run_job, would_lose
+from mbwsignal.batch.jobs import Fitter, Job, run_job, would_lose
+from mbwsignal.batch.matching import stored_files
 from mbwsignal.batch.memory import recall
-from mbwsignal.batch.plan import key_for, origins_of, provenance, reviewed, stored_sources
+from mbwsignal.batch.plan import key_for, origins_of, provenance, reviewed
 from mbwsignal.batch.pseudonyms import Key
 from mbwsignal.batch.review import review_columns, stored_decision
 from mbwsignal.batch.sensors import unusual_sensors
-from mbwsignal.batch.sources import printable
+from mbwsignal.batch.sources import Source, inspect, printable
 from mbwsignal.batch.subjects import NOBODY
 from mbwsignal.batch.visits import check_visits
 from mbwsignal.core.derivation import Decision
 from mbwsignal.quality.inputs import check_decision
 from mbwsignal.settings import Settings
-from mbwsignal.study import Part, Row, Study, amend, amending, filled, results_table
+from mbwsignal.study import Row, Study, amend, amending, filled, results_table
+from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
-
-Refit = Callable[[Study, Part], Part | None]  # Gives the fit of a test that was derived again.
 
 
 def review_test(
-    source: Path, test_id: str | None, decision: Decision | None, reviewer: str, refit: Refit
+    source: Path,
+    test_id: str | None,
+    decision: Decision | None,
+    reviewer: str,
+    fitter: Callable[[Study], Fitter | None],
 ) -> tuple[str, pd.DataFrame]:
     """Apply a decision or, for None, undo the latest: the test's, or else the study's.
 
-    Returns the test's id, and the rows of ``results.csv`` for its visit.
+    Returns the test's id, and the rows of ``results.csv`` for its visit. ``fitter`` says how
+    the study is fitted, if at all.
     """
     with Study(source) as study:
         path = study.path.resolve()
@@ -46,7 +51,7 @@ def review_test(
         decision = _checked(decision, key)
         job = _job(rows[test_id], Settings(**study.settings(test_id)), memory.settings_of(), key)
         job = reviewed(job, decision, rows[test_id])
-        test = run_job(job)
+        test = run_job(job, fitter(study))
         if test.row["status"] == "error" or would_lose(rows[test_id], test.row):
             raise InputError(f"The decision on {test_id} was not stored. {test.row['reason']}")
         visit = _visit(rows, test.row)
@@ -58,10 +63,10 @@ def review_test(
             for t, row in visit.items()
             if t != test_id
         }
-        fit, fits = refit(study, test), study.rows("fits")
+        fits = study.rows("fits") | {test_id: test.fit_row or {}}
         entries.append(new_entry(test_id, decision, printable(reviewer), undoes=undoes))
-        amend(path, test, fit, entries, others)
-    return test_id, results_table(visit, fits | {test_id: fit.row if fit else {}})
+        amend(path, test, entries, others)
+    return test_id, results_table(visit, fits)
 
 
 def _undone(log: list[Row], test_id: str | None) -> tuple[str, Decision, str]:
@@ -88,10 +93,12 @@ def _checked(decision: Decision, key: Key | None) -> Decision:
 def _job(row: Row, own: Settings, of_study: Settings, key: Key | None) -> Job:
     test_id = str(row["test_id"])
     origins = origins_of({test_id: row}, key)
-    source = stored_sources([test_id], origins, {}).get(test_id)
+    origin, path = origins[test_id], Path(origins[test_id][0])
+    found = inspect(path, stored_files({test_id: row}, origins)) if archive.is_file(path) else []
+    source = next((s for s in found if isinstance(s, Source) and s.origin == origin), None)
     if source is None:
         raise InputError(
-            f"The decision on {test_id} was not stored, because {origins[test_id][0]} is gone. "
+            f"The decision on {test_id} was not stored, because {path} is gone. "
             "Restore it, or run the study on the folder where it is now."
         )
     columns = {name: row[name] for name in NOBODY if name in row}

@@ -4,11 +4,20 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
+import numpy as np
+
 from mbwsignal.batch.sources import SPIROWARE_NAME, Origin, Source, folded, printable
+from mbwsignal.core.derivation import Derivation
 from mbwsignal.study import Row
+from mbwsignal.support import archive
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.text import CLOSED_FORMATS
 
 USABLE = ("ok", "incomplete")
 _TEXT_SUFFIXES = (".txt", ".csv")
+# Two exports of one trial share each breath's departure from the mean volume. Between two trials
+# the departures differ by 1.4 times their SD.
+_RHYTHM_BREATHS, _SAME_RHYTHM_SD, _LEAST_RHYTHM_CV = 20, 0.2, 0.005
 
 
 def recognise(
@@ -23,7 +32,7 @@ def recognise(
             unclaimed.setdefault((content, origins[test_id][1]), []).append(test_id)
     tests: tuple[Callable[[Path, Source], bool], ...] = (
         lambda old, source: old.name == source.path.name,
-        lambda old, _: not old.exists(),
+        lambda old, _: not archive.is_file(old),
     )
     for is_same in tests:
         placed = {source.origin for source in known.values()}
@@ -44,10 +53,10 @@ def name_tests(sources: Sequence[Source], taken: Sequence[str]) -> dict[str, Sou
     for plain_only in (True, False):  # No made-up id takes another file's plain name.
         clashing = []
         for source in waiting:
-            if plain_only and (not source.name or folded(source.name) in used):
+            if plain_only and (not _plain(source) or folded(_plain(source)) in used):
                 clashing.append(source)
                 continue
-            choices = _choices(source, used.get(folded(source.name)))
+            choices = _choices(source, used.get(folded(_plain(source))))
             test_id = next(name for name in choices if name and folded(name) not in used)
             used[folded(test_id)] = source.path.parent
             named[test_id] = source
@@ -55,15 +64,52 @@ def name_tests(sources: Sequence[Source], taken: Sequence[str]) -> dict[str, Sou
     return named
 
 
+def _plain(source: Source) -> str:
+    """A file that can never be read leaves its name free for its export."""
+    if source.path.suffix.lower() in CLOSED_FORMATS or archive.is_archive(source.path):
+        return printable(source.path.name).strip()
+    return f"{source.name}_trial{source.trial}" if source.trial > 1 else source.name
+
+
 def _choices(source: Source, rivals_folder: Path | None) -> Iterator[str]:
-    yield source.name
+    yield (name := _plain(source))
     if source.entry:
-        yield printable(f"{source.path.stem}_{source.name}").strip()
-    elif rivals_folder == source.path.parent:
+        yield printable(f"{source.path.stem}_{name}").strip()
+    elif rivals_folder != source.path.parent:
+        yield printable(f"{source.path.parent.name}_{name}").strip()
+    elif source.trial == 1:
         yield printable(source.path.name).strip()
-    else:
-        yield printable(f"{source.path.parent.name}_{source.name}").strip()
-    yield from (f"{source.name}_{number}" for number in count(2))
+    yield from (f"{name}_{number}" for number in count(2))
+
+
+def rhythm(derivation: Derivation) -> str:
+    """The first washout breaths' volumes, by which a trial's A-file and B-file are matched."""
+    if derivation.processing.get("format") not in ("spiroware-a", "spiroware-b"):
+        return ""
+    volumes_ml = derivation.breaths["expired_ml"][derivation.breaths["k"] > 0][:_RHYTHM_BREATHS]
+    return " ".join(f"{volume:.4g}" for volume in volumes_ml)
+
+
+def _same_trials(rows: Mapping[str, Row]) -> dict[str, str]:
+    """For each B-file, the A-file that has its breaths, whatever they are called."""
+
+    def rhythms(kind: str) -> dict[str, Floats]:
+        texts = {
+            t: row.get("rhythm_fingerprint") for t, row in rows.items() if row["format"] == kind
+        }
+        volumes = {t: np.array(str(text or "").split(), float) for t, text in sorted(texts.items())}
+        return {t: v for t, v in volumes.items() if v.size >= _RHYTHM_BREATHS / 2}
+
+    raw, pairs = rhythms("spiroware-a"), {}
+    table = np.full((len(raw), _RHYTHM_BREATHS), np.nan)
+    for row, volumes in zip(table, raw.values(), strict=True):
+        row[: volumes.size] = volumes
+    for test_id, volumes in rhythms("spiroware-b").items() if raw else ():
+        apart = np.nanstd(table[:, : volumes.size] / volumes, axis=1)
+        unevenness = volumes.std() / volumes.mean()  # A machine's breaths tell nothing apart.
+        if unevenness > _LEAST_RHYTHM_CV and apart.min() < _SAME_RHYTHM_SD * unevenness:
+            pairs[test_id] = list(raw)[int(apart.argmin())]
+    return pairs
 
 
 def find_duplicates(
@@ -72,25 +118,30 @@ def find_duplicates(
     """For each repeat of a recording, the test that stands for it.
 
     Repeats have the same bytes or the same breaths, or are the A-file and B-file of one test. One
-    of ``settled_ids``, which counted in an earlier run, is preferred; then a usable one with a
-    short name.
+    of ``settled_ids``, which counted in an earlier run, is preferred; then a usable one, an
+    A-file, and a short name.
     """
 
     def rank(test_id: str) -> tuple[object, ...]:
         row, name = rows[test_id], sources[test_id].name if test_id in sources else ""
         settled = test_id in settled_ids or test_id not in sources
         unusable = row["auto_status"] not in USABLE
-        return bool(row["duplicate_of"]), not settled, unusable, len(name), name, test_id
+        computed = row["format"] == "spiroware-b"
+        return bool(row["duplicate_of"]), not settled, unusable, computed, len(name), name, test_id
 
     first: dict[object, str] = {}
-    duplicates = {}
+    duplicates, pairs = {}, _same_trials(rows)
     for test_id in sorted((t for t, row in rows.items() if row["status"] != "error"), key=rank):
         row = rows[test_id]
         digests = [row[f"{kind}_fingerprint"] for kind in ("content", "washout")]
         own: list[object] = [digest for digest in digests if digest]
+        own.append(("trial", pairs.get(test_id, test_id)))
         sought = list(own)
         if test_id in sources and (name := SPIROWARE_NAME.fullmatch(sources[test_id].name)):
-            raw, rest = row["format"] == "spiroware-a", folded(name[0][1:])
+            raw, rest = (
+                row["format"] == "spiroware-a",
+                (folded(name[0][1:]), sources[test_id].trial),
+            )
             own.append((raw, rest))
             sought.append((not raw, rest))
         original = next((first[mark] for mark in sought if mark in first), test_id)

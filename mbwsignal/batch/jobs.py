@@ -3,22 +3,29 @@
 import hashlib
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from mbwsignal.batch.identity import rhythm
 from mbwsignal.batch.pseudonyms import disguise_reason
 from mbwsignal.batch.review import review_columns
 from mbwsignal.batch.sensors import sensor_columns
 from mbwsignal.batch.sources import Source, printable
+from mbwsignal.batch.trials import derive_trial
 from mbwsignal.core.derivation import Decision, Derivation, Flag
-from mbwsignal.derive import derive_file, derive_series
+from mbwsignal.core.series import Series
+from mbwsignal.derive import derive_series
 from mbwsignal.quality.verdict import rejected
 from mbwsignal.settings import Settings
-from mbwsignal.study import Part, Row, pack_test
+from mbwsignal.study import Fitted, Part, Row, pack_test
 from mbwsignal.study.layout import MBW_VERSION
+from mbwsignal.support import archive
+
+Fitter = Callable[[tuple[str, Series]], Fitted]  # Given a test's id and series.
 
 _NO_TEST_FLAGS = {"no_breaths", "no_washout"}
 
@@ -49,8 +56,8 @@ class Job:
         return {name: volume for name, volume in given.items() if not math.isnan(volume)}
 
 
-def run_job(job: Job) -> Part:
-    """Derive a test without the reviewer's decision and, if there is one, with it."""
+def run_job(job: Job, fit: Fitter | None = None) -> Part:
+    """Derive a test without the reviewer's decision and, if there is one, with it. Then ``fit``."""
     automatic = _derive(job, Decision())
     derivation = automatic if job.decision == Decision() else _derive(job, job.decision)
     if job.settings.study.pseudonyms:
@@ -73,12 +80,15 @@ def run_job(job: Job) -> Part:
         if derivation.series
         else "",
         "duration_s": math.nan if flow is None else flow.size / (automatic.rate_hz or math.nan),
+        "trials": automatic.processing.get("trials", 1),
+        "rhythm_fingerprint": rhythm(automatic),
         "washout_fingerprint": _washout_digest(automatic),
         "content_fingerprint": job.source.content,
         # A file that was locked, or out of a worker's reach, is tried again by the next run.
         "fingerprint": job.fingerprint if automatic.status != "error" or _opens(job.source) else "",
     }
-    return pack_test(derivation, row, _used(job.settings))
+    fitted = fit((job.test_id, derivation.series)) if fit and derivation.series else None
+    return pack_test(derivation, row, _used(job.settings), fitted)
 
 
 def would_lose(old: Row, new: Row) -> bool:
@@ -105,7 +115,7 @@ def _derive(job: Job, decision: Decision) -> Derivation:
         if source.entry is None:
             signal = job.settings.signal.model_copy(update=job.dead_space)
             settings = job.settings.model_copy(update={"signal": signal})
-            derivation = derive_file(source.path, settings, decision)
+            derivation = derive_trial(source.path, source.trial, settings, decision)
         elif source.entry.series is None:
             derivation = Derivation("error", source.entry.error)
         else:
@@ -153,7 +163,7 @@ def _washout_digest(derivation: Derivation) -> str:
 
 def _opens(source: Source) -> bool:
     try:
-        source.path.open("rb").close()
+        archive.on_disk(source.path).open("rb").close()
     except OSError:
         return False
     return True

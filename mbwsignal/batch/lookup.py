@@ -9,7 +9,6 @@ from pathlib import Path, PurePosixPath
 
 from mbwsignal.batch.pseudonyms import Key
 from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded
-from mbwsignal.formats.series_csv import SeriesEntry
 from mbwsignal.study import Row
 
 _TRIAL = re.compile(r"(?<![a-z])(?:trial|run|t)[ _-]?(\d{1,2})(?![\da-z])", re.IGNORECASE)
@@ -54,8 +53,8 @@ def known_as(out: Path, rows: Mapping[str, Row]) -> dict[str, Known]:
     origins, real = (key.origins, key.real_names) if key else ({}, {})
     found = {}
     for test_id, row in rows.items():
-        path, entry = origins.get(test_id) or (str(row["source_path"]), str(row["source_test_id"]))
-        source = Source(Path(path), entry=SeriesEntry(entry, "", None) if entry else None)
+        origin = origins.get(test_id) or (str(row["source_path"]), str(row["source_test_id"]))
+        source = Source.at(origin)
         subject, visit = str(row["subject"]), str(row["visit"])
         named, trial = SPIROWARE_NAME.fullmatch(source.name), _TRIAL.findall(source.name)
         subjects = {real.get((subject, ""), subject), named["subject"] if named else ""}
@@ -64,6 +63,6 @@ def known_as(out: Path, rows: Mapping[str, Row]) -> dict[str, Known]:
             frozenset(subjects - {""}),
             real.get((visit, subject), visit),
             recorded(source),
-            int(trial[-1]) if trial else None,
+            source.trial if float(row.get("trials", 1)) > 1 else int(trial[-1]) if trial else None,
         )
     return found

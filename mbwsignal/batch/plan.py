@@ -1,20 +1,19 @@
 """What a run is to do, settled and checked before anything is stored."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mbwsignal.batch.identity import name_tests, recognise
 from mbwsignal.batch.jobs import Job
+from mbwsignal.batch.matching import find_sources
 from mbwsignal.batch.memory import Memory
 from mbwsignal.batch.notices import warn
 from mbwsignal.batch.pseudonyms import Key
 from mbwsignal.batch.request import Request, no_such_input
 from mbwsignal.batch.review import stored_decision
-from mbwsignal.batch.sources import Origin, Source, inspect, printable
+from mbwsignal.batch.sources import Origin, Source, printable
 from mbwsignal.batch.subjects import NOBODY, describe, from_name
 from mbwsignal.core.derivation import Decision
-from mbwsignal.formats.series_csv import SeriesEntry
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 from mbwsignal.support.errors import InputError
@@ -27,6 +26,7 @@ class Plan:
     jobs: dict[str, Job]
     missing: set[str]  # Their input is gone.
     undescribed: list[str]  # By the manifest or pattern that should have.
+    others: dict[Path, str]  # Files that are no tests, and why.
     memory: Memory
     key: Key | None
 
@@ -43,12 +43,10 @@ def make_plan(request: Request, rows: Mapping[str, Row]) -> Plan:
     for given in request.found.absent:
         if not any(Path(path).is_relative_to(given) for path, _ in origins.values()):
             raise no_such_input(given)
-    sources = _sources(request.found.files, origins, rows, key)
+    sources, others = find_sources(request, origins, rows, key)
     memory = request.remembered({t: source.path for t, source in sources.items()}, rows.keys())
     missing = rows.keys() - sources.keys()
-    for test_id in missing:
-        path, entry = origins[test_id]
-        sources[test_id] = Source(Path(path), entry=SeriesEntry(entry, "", None) if entry else None)
+    sources |= {test_id: Source.at(origins[test_id]) for test_id in missing}
     people, undescribed = _people(sources, rows, memory, key, request.described)
     jobs = {}
     for test_id, source in sorted(sources.items()):
@@ -56,7 +54,7 @@ def make_plan(request: Request, rows: Mapping[str, Row]) -> Plan:
         duplicate_of = str(rows.get(test_id, {}).get("duplicate_of", ""))
         settings = memory.settings_of(test_id)
         jobs[test_id] = Job(test_id, source, settings, Decision(), duplicate_of, columns)
-    return Plan(jobs, missing, undescribed, memory, key)
+    return Plan(jobs, missing, undescribed, others, memory, key)
 
 
 def reviewed(job: Job, decision: Decision, row: Row) -> Job:
@@ -84,31 +82,6 @@ def origins_of(rows: Mapping[str, Row], key: Key | None) -> dict[str, Origin]:
     if key:
         return key.origins
     return {t: (str(row["source_path"]), str(row["source_test_id"])) for t, row in rows.items()}
-
-
-def _sources(
-    files: Sequence[Path], origins: Mapping[str, Origin], rows: Mapping[str, Row], key: Key | None
-) -> dict[str, Source]:
-    digests = {
-        origins[test_id][0]: (str(row["file_fingerprint"]), str(row["sha256"]))
-        for test_id, row in rows.items()
-        if not origins[test_id][1]
-    }
-    given = [source for path in files for source in inspect(path, digests)]
-    sources = recognise(given, origins, rows)
-    placed = {source.origin for source in sources.values()}
-    new = [source for source in given if source.origin not in placed]
-    sources |= {key.test(s): s for s in new} if key else name_tests(new, list(rows))
-    return sources | stored_sources(rows.keys() - sources.keys(), origins, digests)
-
-
-def stored_sources(
-    test_ids: Collection[str], origins: Mapping[str, Origin], digests: Mapping[str, tuple[str, str]]
-) -> dict[str, Source]:
-    """Those of the tests that can still be found where they were."""
-    paths = {Path(origins[test_id][0]) for test_id in test_ids}
-    there = {s.origin: s for path in paths if path.is_file() for s in inspect(path, digests)}
-    return {t: there[origins[t]] for t in test_ids if origins[t] in there}
 
 
 def _people(

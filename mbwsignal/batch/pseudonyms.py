@@ -7,12 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwsignal.batch.sources import KEY_SUFFIX, Origin, Source, printable
+from mbwsignal.batch.sources import Origin, Source, printable
+from mbwsignal.support.archive import is_archive
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import swapping
 from mbwsignal.support.spreadsheet import read_table
 from mbwsignal.support.tables import csv_bytes
 
+KEY_SUFFIX = ".pseudonym-key.csv"
 _COLUMNS = ("kind", "pseudonym", "name", "within")
 _SHORTEST_NAME = 3  # Anything shorter identifies nobody, and would match a reason's own words.
 # What a reader's message quotes from inside a file.
@@ -119,4 +121,6 @@ def disguise_reason(reason: str, source: Source, test_id: str) -> str:
     path, entry = source.origin
     if entry:
         reason = reason.replace(f"{path}, test {entry}", test_id)
-    return _QUOTED.sub("(withheld)", reason.replace(path, test_id))
+    for place in (path, *(printable(str(p)) for p in source.path.parents if is_archive(p))):
+        reason = reason.replace(place, test_id)
+    return _QUOTED.sub("(withheld)", reason)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
+from mbwsignal.batch.drive import OUTPUT_NAMES, Found, find_files
 from mbwsignal.batch.memory import NAMING, Memory, Tables, chosen_settings, recall
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.sources import OUTPUT_NAMES, Found, find_files
 from mbwsignal.settings import Settings
 from mbwsignal.study import STUDY_NAME
+from mbwsignal.support import archive
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import is_ours, not_ours
@@ -33,6 +34,13 @@ class Request:
         study = self.given.get("study", {})
         return set(self.found.files if any(study.get(name) for name in NAMING) else ())
 
+    def no_recordings(self) -> InputError:
+        """The error for a new study that would be empty."""
+        names = listed(path.name for path in self.found.files)
+        hint = f" No header row in {names} names time, flow and a gas." if names else ""
+        where = listed(self.inputs) or self.out
+        return InputError(f"There are no recordings in {where}.{hint} Name their folder.")
+
     def remembered(self, paths: Mapping[str, Path], stored: Collection[str]) -> Memory:
         """The memory after the run, given each test's file and the tests ``stored`` before it."""
         files = set(self.found.files)
@@ -49,7 +57,7 @@ class Request:
         return replace(
             memory,
             inputs=_outermost([*map(Path, memory.inputs), *self.inputs]),
-            manifests=sorted(path for path in manifests if Path(path).exists()),
+            manifests=sorted(path for path in manifests if archive.is_file(Path(path))),
         )
 
     def _inherited(
@@ -98,14 +106,12 @@ def make_request(
     for path in (out / name for name in OUTPUT_NAMES):
         if path.exists() and (path in read or new) and not is_ours(path):
             raise not_ours(path)
-    if new:
-        if found.absent:
-            raise no_such_input(found.absent[0])
-        if not found.files:
-            raise InputError(
-                f"There are no recordings in {listed(paths) or out}. Name their folder."
-            )
-    return Request(paths, out, given, review, own_settings, found, memory)
+    if new and found.absent:
+        raise no_such_input(found.absent[0])
+    request = Request(paths, out, given, review, own_settings, found, memory)
+    if new and not found.files:
+        raise request.no_recordings()
+    return request
 
 
 def no_such_input(path: Path) -> InputError:

@@ -6,15 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from mbwsignal.batch.decisions import from_file
+from mbwsignal.batch.drive import REVIEW_NAME
 from mbwsignal.batch.memory import Memory
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.plan import Plan
 from mbwsignal.batch.request import Request
 from mbwsignal.batch.review import read_review
-from mbwsignal.batch.sources import REVIEW_NAME
 from mbwsignal.core.derivation import Decision
 from mbwsignal.study import Row
+from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.text import read_bytes
 
 
 def take_reviews(
@@ -29,7 +31,7 @@ def take_reviews(
     decisions: dict[str, Decision] = {}
     beside = [path for path in request.out.iterdir() if REVIEW_NAME.fullmatch(path.name)]
     others = {*map(Path, seen), *request.found.reviews, *beside} - {request.review}
-    paths = sorted((p for p in others if p and p.is_file()), key=lambda p: (p.stat().st_mtime, p))
+    paths = sorted((p for p in others if p and archive.is_file(p)), key=_age)
     for path in [*paths, request.review] if request.review else paths:
         if (digest := _digest(path)) not in plan.memory.reviews.values() or path == request.review:
             try:
@@ -48,9 +50,12 @@ def take_reviews(
     return entries, replace(plan.memory, reviews=seen)
 
 
+def _age(path: Path) -> tuple[float, Path]:
+    return archive.on_disk(path).stat().st_mtime, path
+
+
 def _digest(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:  # Reading it as a review gives the reason.
+        return hashlib.sha256(read_bytes(path)).hexdigest()
+    except InputError:  # Reading it as a review gives the reason.
         return ""

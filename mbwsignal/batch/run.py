@@ -11,15 +11,18 @@ import pandas as pd
 from mbwsignal.batch.annotation import annotate
 from mbwsignal.batch.changes import moved, record_changes
 from mbwsignal.batch.decisions import in_force, unlogged
+from mbwsignal.batch.drive import OTHER_FILES
 from mbwsignal.batch.identity import USABLE, find_duplicates
-from mbwsignal.batch.jobs import Job, run_job, would_lose
+from mbwsignal.batch.jobs import Fitter, Job, run_job, would_lose
+from mbwsignal.batch.matching import trial_counts
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.plan import Plan, make_plan, reviewed
 from mbwsignal.batch.reference import too_small_for_age
-from mbwsignal.batch.request import make_request
+from mbwsignal.batch.request import Request, make_request
 from mbwsignal.batch.review import stored_decision
 from mbwsignal.batch.review_files import take_reviews
 from mbwsignal.batch.sensors import unusual_sensors
+from mbwsignal.batch.sources import printable
 from mbwsignal.batch.subjects import NOBODY
 from mbwsignal.batch.tables import write_tables
 from mbwsignal.batch.visits import check_visits
@@ -29,6 +32,7 @@ from mbwsignal.study import MBW_VERSION, STUDY_NAME, Part, Row, Study, StudyWrit
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress, each
+from mbwsignal.support.tables import write_csv
 
 _WORTH_WORKERS = 100  # Fewer tests than this are done before new processes would have started.
 _TO_KEEP_THEM = (
@@ -53,8 +57,9 @@ def derive_study(
 ) -> pd.DataFrame:
     """Derive every file in or under ``inputs`` into ``out/study.h5``, and write its tables.
 
-    Tests stored by earlier runs stay in the study. A file that cannot be used gets a row with the
-    reason. Findings about the whole study, such as stored results that changed, are given as
+    Tests stored by earlier runs stay in the study. A recording that cannot be used gets a row with
+    the reason, and other documents are listed in ``other-files.csv``.
+    Findings about the whole study, such as stored results that changed, are given as
     `StudyWarning`.
 
     Parameters
@@ -103,17 +108,42 @@ def derive_study(
     if progress is not None and not callable(progress):
         raise InputError("progress cannot be called. Give a function of three arguments.")
     request = make_request(inputs, out, settings, review, own_settings)
+    return write_study(request, jobs, scheduler, progress)
+
+
+def write_study(
+    request: Request,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+    fit: Fitter | None = None,
+) -> pd.DataFrame:
+    """The work of `derive_study`. With many new tests, the workers ``fit`` each as they go."""
     path, notice = request.out / STUDY_NAME, ""
-    run = partial(_run, jobs=jobs, scheduler=scheduler, progress=progress)
+
+    def run(due: Sequence[Job]) -> Iterator[Part]:
+        few = len(due) < _WORTH_WORKERS
+        new = all(job.test_id not in writer.results for job in due)
+        work, n = partial(run_job, fit=fit if new and not few else None), 1 if few else None
+        return each(
+            work,
+            due,
+            "Deriving",
+            jobs=n if jobs is None else jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+
     with StudyWriter(path, resumes=["results"]) as writer:
-        plan = make_plan(request, writer.results)
         writer.log += unlogged(writer.log, writer.results)
+        plan, kept = _update_found(request, writer, run)
         entries, memory = take_reviews(request, plan, writer.results, writer.log)
         writer.log += entries
         writer.memory["derive"] = memory.stored(plan.key)
         if plan.key:
             plan.key.save(plan.sources)
-        kept = _update(plan, writer, run)
+        if entries:
+            kept = _update(plan, writer, run)
         if writer.catch_up():
             kept = _update(plan, writer, run)
         if path.exists():
@@ -123,16 +153,31 @@ def derive_study(
         writer.commit()
         if notice:
             warn(notice + _TO_KEEP_THEM * (memory.settings != request.memory.settings))
+        _list_others(plan, request.out / OTHER_FILES)
         results = write_tables(path)
     _warn_of(plan, writer.results, kept, in_force(writer.log))
     return results
 
 
-def _run(
-    due: Sequence[Job], jobs: int | None, scheduler: str | None, progress: Progress | None
-) -> Iterator[Part]:
-    jobs = 1 if jobs is None and len(due) < _WORTH_WORKERS else jobs
-    return each(run_job, due, "Deriving", jobs=jobs, scheduler=scheduler, progress=progress)
+def _update_found(request: Request, writer: StudyWriter, run: _Run) -> tuple[Plan, _Kept]:
+    """Plan and derive. How many trials a file holds shows only then, so it may take two rounds."""
+    while True:
+        plan, counts = make_plan(request, writer.results), trial_counts(writer.results)
+        if not plan.jobs and not writer.path.exists():
+            raise request.no_recordings()
+        if plan.key:
+            plan.key.save(plan.sources)
+        kept = _update(plan, writer, run)
+        if trial_counts(writer.results).keys() <= counts.keys():
+            return plan, kept
+        request = replace(request, memory=plan.memory)
+
+
+def _list_others(plan: Plan, path: Path) -> None:
+    """Without their names, if the study has pseudonyms."""
+    rows = [(p.suffix if plan.key else str(p), why) for p, why in sorted(plan.others.items())]
+    if rows or path.exists():
+        write_csv(pd.DataFrame(rows, columns=["file", "reason"]).map(printable), path)
 
 
 def _update(plan: Plan, writer: StudyWriter, run: _Run) -> _Kept:

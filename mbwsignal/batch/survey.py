@@ -61,6 +61,7 @@ def survey_study(
     kinds = {
         "manifest": [named] if named else request.found.manifests,
         "review": request.found.reviews,
+        "other": sorted(plan.others),
     }
     listing += [{"file": str(p), "kind": kind} for kind, paths in kinds.items() for p in paths]
     return pd.DataFrame(listing, columns=list(_COLUMNS)).fillna("")

@@ -18,7 +18,7 @@ class Phases:
     washin: int | None = None
     washout: int | None = None
     stop: int = 0  # One past the last washout breath.
-    others: int = 0  # Further washouts in the recording, which are not analysed.
+    others: tuple[int, ...] = ()  # Where the recording's further washouts start.
 
     @property
     def air(self) -> int:
@@ -51,7 +51,7 @@ def find_phases(
     ] or starts
     spans = [(start, _stop(loaded, start)) for start in starts]
     start, stop = max(spans, key=lambda span: span[1] - span[0])
-    others = sum(not start <= s < stop and e - s > 5 for s, e in spans)
+    others = tuple(s for s, e in spans if not start <= s < stop and e - s > 5)
     return Phases(loaded, _washin(loaded, start), start, stop, others)
 
 

@@ -1,6 +1,7 @@
 """Telling formats apart by content, and handing each file to its reader."""
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from mbwsignal.core.recording import Recording
 from mbwsignal.formats import breath_table, delimited, spiroware, wbreath
 from mbwsignal.formats.breath_table import BreathTable
+from mbwsignal.formats.joined import split_at_restarts
 from mbwsignal.formats.sheet import Header, Sheet, candidate_headers, plain_typography
 from mbwsignal.settings import DEFAULTS, Format, InputSettings, Settings
 from mbwsignal.support.arguments import expect
@@ -74,7 +76,7 @@ def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Br
     chosen, found = settings.input.format, {}
     for page in read_pages(path):
         text = plain_typography(page.text)
-        if known := _recognised(text, settings.input):
+        if known := recognised(text, settings.input):
             found[page.sheet] = known[0], Sheet(path, text, known[1])
     if len(found) > 1:
         raise InputError(
@@ -94,7 +96,30 @@ def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Br
     )
 
 
-def _recognised(text: bytes, settings: InputSettings) -> tuple[_Reads, Header] | None:
+def read_joined(path: Path, settings: Settings) -> list[Callable[[], Recording]]:
+    """A reader for each recording, if the file holds several one after another."""
+    try:
+        text = plain_typography(read_pages(path)[0].text)
+        known = recognised(text, settings.input)
+        pieces = split_at_restarts(Sheet(path, text, known[1]), settings.input) if known else []
+    except (InputError, IndexError):
+        return []
+
+    @np.errstate(all="ignore")
+    def read(piece: bytes) -> Recording:
+        assert known is not None
+        if (own := recognised(piece, settings.input)) is None:
+            piece, own = text[: known[1].end] + b"\n" + piece, known
+        content = own[0](Sheet(path, piece, own[1]), settings)
+        if not isinstance(content, Recording):
+            raise InputError(f"{path} joins per-breath tables. Save each as a file of its own.")
+        return content
+
+    return [partial(read, piece) for piece in pieces]
+
+
+def recognised(text: bytes, settings: InputSettings) -> tuple[_Reads, Header] | None:
+    """The reader for a text, and its header row; None if it is in no known format."""
     readers = list(_READERS.values()) if settings.format == "auto" else [_READERS[settings.format]]
     found: tuple[_Reads, Header] | None = None
     for header in candidate_headers(text):  # A title may mention the names, so the last one counts.

@@ -105,7 +105,7 @@ class Sheet:
         """The numbers at these places, by the caller's names, time first. NaN where missing."""
         if len(set(places.values())) < len(places):
             raise InputError(f"{self.path}: one column is named for two signals. Check [input].")
-        start, separator = self._first_row()
+        start, separator = self.first_row()
         wanted = list(places.values())
         block = parse_block(self.text, start, separator, wanted)
         rows = self._whole_rows(block, separator, wanted)
@@ -113,7 +113,8 @@ class Sheet:
         self._check_cells(block, rows, separator, places)
         return {name: block.values[i, :rows] for i, name in enumerate(places)}
 
-    def _first_row(self) -> tuple[int, str]:
+    def first_row(self) -> tuple[int, str]:
+        """Where the numbers start, and their separator."""
         for match in islice(_LINE.finditer(self.text, self.header.end), HEAD_LINES):
             marked = [mark for mark in "\t;|" if mark.encode() in match[0].strip()]
             own = self.header.separator

@@ -2,13 +2,14 @@
 
 from mbwsignal.study.amendments import amending
 from mbwsignal.study.layout import MBW_VERSION, STUDY_NAME, Row, StoredFit, filled
-from mbwsignal.study.parts import Part, pack_fit, pack_test, series_digest
+from mbwsignal.study.parts import Fitted, Part, pack_fit, pack_test, series_digest
 from mbwsignal.study.reader import Study, results_table
 from mbwsignal.study.writer import StudyWriter, amend
 
 __all__ = [
     "MBW_VERSION",
     "STUDY_NAME",
+    "Fitted",
     "Part",
     "Row",
     "StoredFit",

@@ -2,34 +2,43 @@
 
 import re
 import secrets
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+import shutil
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
 
+from mbwsignal.study.layout import image_of, in_memory
 from mbwsignal.support.files import swapping
 
 _OURS = re.compile(r"[0-9a-f]{16}\.h5(\.partial)?")
 
 
-def write_home(study_path: Path, test: h5py.Group, fit: h5py.Group | None) -> str:
-    """Write a test and its fit to a new file, durably. Return its path from the study's folder."""
-    home = f"{_folder(study_path).name}/{secrets.token_hex(8)}.h5"
-    with writing(study_path.parent / home) as file:
-        copy_test(test, fit, file, "part")
+def write_home(study_path: Path, image: bytes) -> str:
+    """Store a test in a new file, durably. Return its path from the study's folder."""
+    home = _new_home(study_path)
+    with swapping(study_path.parent / home, durable=True) as scratch:
+        scratch.write_bytes(image)
     return home
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[h5py.File]:
-    """Yield a file in memory, and then store it durably. HDF5 copes ill with a full disk."""
-    with h5py.File(secrets.token_hex(16), "w", driver="core", backing_store=False) as file:
-        yield file
-        file.flush()
-        image = file.id.get_file_image()
-    with swapping(path, durable=True) as scratch:
-        scratch.write_bytes(image)
+def link_home(study_path: Path, written: Path) -> str:
+    """As `write_home` for a file that is ``written`` already, without a copy where links work."""
+    home = _new_home(study_path)
+    with swapping(study_path.parent / home, durable=True) as scratch:
+        try:
+            scratch.hardlink_to(written)
+        except OSError:
+            shutil.copyfile(written, scratch)
+    return home
+
+
+def joined(test: h5py.Group, fit: h5py.Group | None) -> bytes:
+    """The image of a test's own file."""
+    with in_memory() as file:
+        copy_test(test, fit, file, "part")
+        return image_of(file)
 
 
 def copy_test(test: h5py.Group, fit: h5py.Group | None, parent: h5py.Group, name: str) -> None:
@@ -53,6 +62,10 @@ def remove_stale(study_path: Path, homes: Collection[str]) -> None:
                 path.unlink()
     with suppress(OSError):
         folder.rmdir()
+
+
+def _new_home(study_path: Path) -> str:
+    return f"{_folder(study_path).name}/{secrets.token_hex(8)}.h5"
 
 
 def _folder(study_path: Path) -> Path:

@@ -5,7 +5,6 @@ takes the old one's place in one step. It holds the tests of a small study, and 
 a large one. The next writer takes up a journal that a killed run left.
 """
 
-import io
 import json
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,7 +17,7 @@ from filelock import FileLock, Timeout
 
 from mbwsignal.study.amendments import Amendment, amending, clear_amendments, write_amendment
 from mbwsignal.study.file import StudyFile
-from mbwsignal.study.homes import copy_test, remove_stale, write_home, writing
+from mbwsignal.study.homes import copy_test, joined, link_home, remove_stale, write_home
 from mbwsignal.study.layout import (
     FORMAT,
     FORMAT_VERSION,
@@ -26,6 +25,8 @@ from mbwsignal.study.layout import (
     Row,
     filled,
     group_name,
+    image_of,
+    in_memory,
     write_rows,
 )
 from mbwsignal.study.parts import Part
@@ -93,7 +94,7 @@ class StudyWriter:
         with swapping(entry) as scratch:
             scratch.write_bytes(part.image)
         self._next_entry += 1
-        self._enter(entry, part.table, dict(part.row))
+        self._enter(entry, part.table, dict(part.row), part.fit_row)
 
     def catch_up(self) -> bool:
         """Take in the decisions made since the start, if any, and let no more in until the end."""
@@ -136,20 +137,23 @@ class StudyWriter:
             try:
                 with h5py.File(entry, "r", locking=False) as file:
                     table, row = file.attrs["table"], json.loads(file.attrs["row"])
+                    fit_row = json.loads(file.attrs.get("fit_row", "null"))
             except (OSError, KeyError):  # Cut short by a power failure: its work is redone.
                 self._entries.append(entry)
                 continue
             if table in self._resumes:
-                self._enter(entry, table, row)
+                self._enter(entry, table, row, fit_row)
         self._take_in(amendments)
 
-    def _enter(self, entry: Path, table: str, row: Row) -> None:
+    def _enter(self, entry: Path, table: str, row: Row, fit_row: Row | None) -> None:
         test_id = str(row["test_id"])
         if test_id in self._lost:
             self.fits.pop(test_id, None)
         (self.results if table == "results" else self.fits)[test_id] = row
         self._parts[table, test_id] = entry
         self._entries.append(entry)
+        if fit_row:
+            self.fits[test_id], self._parts["fits", test_id] = dict(fit_row), entry
 
     def _take_in(self, amendments: list[Amendment]) -> None:
         for amendment in amendments:
@@ -174,9 +178,10 @@ class StudyWriter:
             if row["series_sha256"] == self.results.get(test_id, {}).get("series_sha256")
         }
         if self._has_changed():
-            with writing(self.path) as file:
+            with in_memory() as file, swapping(self.path, durable=True) as scratch:
                 homes = self._write_tests(file.create_group("tests"))
                 self._write_tables(file)
+                scratch.write_bytes(image_of(file))
             clear_amendments(self.path)
             remove_stale(self.path, homes)
         with suppress(OSError):
@@ -208,12 +213,19 @@ class StudyWriter:
                     continue
                 if base and self._base == self.path and test_id not in touched:
                     home = base.home(test_id)
+                elif entry := self._whole_entry(test_id):
+                    home = link_home(self.path, entry)
                 if home is None:
                     with self._groups(test_id, base) as (test, fit):
-                        home = write_home(self.path, test, fit)
+                        home = write_home(self.path, joined(test, fit))
                 tests[name] = h5py.ExternalLink(home, "/part")
                 homes.add(home)
         return homes
+
+    def _whole_entry(self, test_id: str) -> Path | None:
+        """The journal's entry for a test, if it holds the test's fit too or there is none."""
+        test, fit = (self._parts.get((table, test_id)) for table in ("results", "fits"))
+        return test if (test == fit) == (test_id in self.fits) else None
 
     @contextmanager
     def _groups(
@@ -224,7 +236,8 @@ class StudyWriter:
 
             def group(table: str, within: str) -> h5py.Group | None:
                 if entry := self._parts.get((table, test_id)):
-                    return stack.enter_context(h5py.File(entry, "r", locking=False))["part"]
+                    part = stack.enter_context(h5py.File(entry, "r", locking=False))["part"]
+                    return part.get(within, part)
                 assert base is not None
                 return base.test(test_id).get(within)
 
@@ -240,20 +253,13 @@ class StudyWriter:
         )
 
 
-def amend(
-    path: Path, test: Part, fit: Part | None, log: list[Row], others: Mapping[str, Row]
-) -> None:
+def amend(path: Path, test: Part, log: list[Row], others: Mapping[str, Row]) -> None:
     """Replace one test and its fit without writing the study file. Call it while `amending`.
 
     ``log`` are the new entries of the decision log, and ``others`` new values in other tests' rows.
     """
-    with ExitStack() as stack:
-        test_group, fit_group = (
-            part and stack.enter_context(h5py.File(io.BytesIO(part.image)))["part"]
-            for part in (test, fit)
-        )
-        home = write_home(path, test_group, fit_group)
-    write_amendment(path, Amendment(log, test.row, fit.row if fit else {}, home, dict(others)))
+    home = write_home(path, test.image)
+    write_amendment(path, Amendment(log, test.row, test.fit_row or {}, home, dict(others)))
 
 
 def _same(table: dict[str, Row], other: dict[str, Row]) -> bool:

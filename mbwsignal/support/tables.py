@@ -1,5 +1,8 @@
 """Writing tables that are safe in a spreadsheet."""
 
+import csv
+import io
+import os
 import re
 from pathlib import Path
 
@@ -10,6 +13,7 @@ from mbwsignal.support.files import replacing
 # What a spreadsheet would evaluate. Text that merely looks escaped is escaped too, so that
 # `unescape_cell` is an exact inverse.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_ROWS_AT_ONCE = 5000
 
 
 def escape_cell(text: str) -> str:
@@ -30,9 +34,19 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """UTF-8 CSV in which text stays text and a missing value is an empty cell."""
-    safe = table.copy()
-    for name in safe.columns:
-        if not pd.api.types.is_numeric_dtype(safe[name]):
-            safe[name] = safe[name].map(lambda v: escape_cell(v) if isinstance(v, str) else v)
-    safe.columns = [escape_cell(str(name)) for name in safe.columns]
-    return safe.to_csv(index=False, float_format="%.10g").encode()
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator=os.linesep)
+    writer.writerow([escape_cell(str(name)) for name in table.columns])
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        columns = table.iloc[start : start + _ROWS_AT_ONCE].items()
+        writer.writerows(zip(*(_cells(column) for _, column in columns), strict=True))
+    return text.getvalue().encode()
+
+
+def _cells(column: pd.Series) -> list[object]:
+    """Several times faster than ``to_csv``, which formats each number through pandas."""
+    if column.dtype.kind == "f":
+        return [f"{v:.10g}" if v == v else "" for v in column.to_numpy(float).tolist()]
+    values = column.astype(object).where(column.notna(), "").tolist()
+    escaped = {text: escape_cell(text) for text in set(map(str, values))}
+    return [escaped[v] if isinstance(v, str) else v for v in values]

@@ -6,6 +6,7 @@ import re
 import warnings
 from pathlib import Path
 
+from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError, StudyWarning
 
 MAX_BYTES = 200_000_000  # An hour of a Spiroware B-file, the widest format, takes 80 MB.
@@ -18,7 +19,7 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_EXPORTS = {
+CLOSED_FORMATS = {
     ".brw": "is a binary WBreath recording, whose layout is not public. Open it in WBreath and "
     "export its signals (Time, Flow, Vol, MM) as text.",
     ".spx": "is a Spiroware database export, whose layout is not public. Import it in Spiroware "
@@ -94,9 +95,13 @@ def read_text(path: Path) -> str:
 
 def read_bytes(path: Path) -> bytes:
     """A file's bytes, unless it is too large or in a layout that is not public."""
-    if path.suffix.lower() in _EXPORTS:
-        raise InputError(f"{path} {_EXPORTS[path.suffix.lower()]}")
+    if path.suffix.lower() in CLOSED_FORMATS:
+        raise InputError(f"{path} {CLOSED_FORMATS[path.suffix.lower()]}")
+    if archive.is_archive(path) and (reason := archive.refusal(path)):
+        raise InputError(reason)
     try:
+        if archive.on_disk(path) != path:
+            return archive.read_member(path)
         size = path.stat().st_size
         if size > MAX_BYTES:
             raise InputError(

@@ -6,7 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
-from mbwmodel import Settings, decide, fit_study, run_study, save_decisions, study_settings, undo
+from mbwmodel import (
+    Settings,
+    decide,
+    export_study,
+    fit_study,
+    run_study,
+    save_decisions,
+    study_settings,
+    undo,
+)
 from mbwmodel.fitting.priors import PAPER_PRIOR
 from mbwsignal import Decision, InputError, Study, StudyWarning, derive_study, simulate_study
 
@@ -138,3 +147,22 @@ def test_a_study_of_format_1_is_known_by_what_its_tests_were_made_with(fixtures,
         assert run_study([], out).prior[0] == "paper"
     (kept,) = (out / "earlier-results").glob("*_[0-9].csv")
     assert pd.read_csv(kept).lci_model[0] == pytest.approx(lci_model)
+
+
+def test_an_export_among_the_inputs_is_not_read_back(fitted, tmp_path):
+    out = shutil.copytree(fitted, tmp_path / "out")
+    export_study(out, tmp_path / "in/export")
+    assert len(derive_study([tmp_path / "in"], out)) == 3
+    assert not (out / "other-files.csv").exists()
+
+
+def test_tests_fitted_as_they_are_derived_get_the_same_fits(fitted, tmp_path, monkeypatch):
+    monkeypatch.setattr("mbwsignal.batch.run._WORTH_WORKERS", 1)
+    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", 1)
+    steps, chosen = set(), study_settings(fitted)
+    run_study([fitted.parent / "in"], tmp_path, chosen, jobs=1, progress=lambda s, *_: steps.add(s))
+    pd.testing.assert_frame_equal(results(tmp_path), results(fitted), check_like=True)
+    with Study(tmp_path) as one, Study(fitted) as other:
+        assert (one.fit("S001_T1").draws == other.fit("S001_T1").draws).all()
+    assert "Fitting" not in steps
+    assert sum(path.stat().st_size for path in tmp_path.glob("study-tests/*")) < 3 * 200_000

@@ -79,9 +79,9 @@ def test_a_second_manifest_takes_no_subject_from_the_first_batch(derive, second,
 
 
 def test_an_upgrade_says_which_results_it_moved(derive, second, monkeypatch, out):
-    from mbwsignal.batch import jobs
+    from mbwsignal.batch import trials
 
-    first, derive_file = derive(), jobs.derive_file
+    first, derive_file = derive(), trials.derive_file
 
     def newer(path, *rest):
         test = derive_file(path, *rest)
@@ -89,7 +89,7 @@ def test_an_upgrade_says_which_results_it_moved(derive, second, monkeypatch, out
         test.outcomes["new_index"] = 1.0
         return test
 
-    monkeypatch.setattr(jobs, "derive_file", newer)
+    monkeypatch.setattr(trials, "derive_file", newer)
     for module in ("batch.jobs", "batch.run", "study.parts"):
         monkeypatch.setattr(f"mbwsignal.{module}.MBW_VERSION", "9.0")
     with pytest.warns(StudyWarning, match=r"1 test changed \(S001_T2\), because mbw went .* 9.0"):

@@ -32,7 +32,7 @@ def test_a_simulated_study_gives_its_truth_and_a_series_csv(simulated, derive, o
 def test_every_bad_file_gets_a_row_but_companions_and_our_output_do_not(folder):
     (folder / "deep" / "er").mkdir(parents=True)
     (folder / "deep" / "er" / "empty.txt").touch()
-    (folder / "=notes.txt").write_text("Woke at ten.", encoding="utf-8")
+    (folder / "=notes.txt").write_bytes(b"\0\1\2")
     (folder / "cut.txt").write_bytes((folder / "S001_T1.txt").read_bytes()[:20])
     (folder / "S001_T1.brw").write_bytes(b"\0\1\2")
     for name in ("settings.toml", "review.csv", "truth.csv", "Thumbs.db", ".DS_Store"):
@@ -46,7 +46,7 @@ def test_every_bad_file_gets_a_row_but_companions_and_our_output_do_not(folder):
 
 
 def test_a_fault_on_one_file_does_not_end_the_batch(derive, monkeypatch):
-    monkeypatch.setattr("mbwsignal.batch.jobs.derive_file", lambda *_: 1 / 0)
+    monkeypatch.setattr("mbwsignal.batch.trials.derive_file", lambda *_: 1 / 0)
     assert derive().reason.str.contains("ZeroDivisionError").sum() == 4
 
 

@@ -1,3 +1,8 @@
+import os
+import shutil
+import subprocess
+from itertools import count
+
 import h5py
 import numpy as np
 import pytest
@@ -38,15 +43,21 @@ def write(path, *parts):
     return path
 
 
+@pytest.fixture
+def linked(monkeypatch):
+    """Studies count as large from their second test."""
+    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", 1)
+
+
 def test_a_test_and_its_fit_come_back_as_stored(tmp_path):
     with Study(write(tmp_path / "study.h5", derived("a"), fitted("a"), derived("b"))) as study:
         test, table = study.derivation("a"), study.results()
         assert study.fit("a").draws.shape == (4, 2)
         assert study.fit("b") is None
         assert study.settings("a") == {"signal": {"pre_ml": 4.0}}
-    assert (test.flags, test.rate_hz, test.outcomes) == (FLAGS, 200, {"lci": 6.0})
+    assert (test.flags, test.rate_hz, test.outcomes) == (FLAGS, 50, {"lci": 6.0})
     np.testing.assert_array_equal(test.series.cevtg, series().cevtg)
-    np.testing.assert_allclose(test.signals["flow_l_s"], FLOW, atol=1e-7)
+    np.testing.assert_allclose(test.signals["flow_l_s"][1:], FLOW[4::4], atol=1e-4)
     assert table["flags"].tolist() == ["sigh;not_converged", "sigh"]
     assert table["converged"].isna().tolist() == [False, True]
 
@@ -108,3 +119,100 @@ def test_newer_foreign_and_damaged_files_are_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="damaged"):
         write(path, derived("b"))
     assert path.read_bytes() == b"junk"
+
+
+def test_stored_signals_keep_their_volume_and_draws_five_digits(tmp_path):
+    draws = np.random.default_rng(1).lognormal(0, 9, (1000, 3))
+    fit = pack_fit(StoredFit({}, {"name": list("abc")}, draws), fitted("a").row)
+    with Study(write(tmp_path / "study.h5", derived("a"), fit)) as study:
+        np.testing.assert_allclose(study.fit("a").draws, draws, rtol=1e-5)
+        volume_l = np.trapezoid(study.derivation("a").signals["flow_l_s"][:31], dx=1 / 50)
+    assert volume_l == pytest.approx((1 - np.cos(3)) * 40 / 10 / 200, rel=0.002)
+
+
+def test_a_large_study_writes_only_what_changed_and_never_grows_by_reruns(tmp_path, linked):
+    path = write(tmp_path / "study.h5", derived("a"), fitted("a"), derived("b"))
+    first = set((tmp_path / "study-tests").iterdir())
+    write(path, derived("c"))
+    assert len(set((tmp_path / "study-tests").iterdir()) - first) == 1
+    sizes = set()
+    for rate in (0.6, 0.5, 0.6):
+        write(path, derived("a", rate), fitted("a", rate))
+        sizes.add(sum(file.stat().st_size for file in tmp_path.rglob("*.h5")))
+    assert len(sizes) == 1
+    with h5py.File(path) as file:
+        assert file["tests/a/fit/draws"].shape == (4, 2)
+
+
+@pytest.mark.rlang
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_r_reads_a_large_study_by_the_same_paths(tmp_path, linked):
+    path = write(tmp_path / "é x" / "study.h5", derived("a"), fitted("a"), derived("b"))
+    script = "cat(sum(rhdf5::h5read(commandArgs(TRUE), 'tests/a/fit/draws')))"
+    assert subprocess.run(["Rscript", "-e", script, path], capture_output=True).stdout == b"8"
+
+
+def test_a_study_parted_from_its_tests_says_so(tmp_path, linked):
+    path = write(tmp_path / "out" / "study.h5", derived("a"), derived("b"))
+    with Study(shutil.copy(path, tmp_path)) as study, pytest.raises(InputError, match="whole fol"):
+        study.series("a")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows does not replace an open file")
+def test_an_open_study_reads_on_after_a_run_has_replaced_it(tmp_path, linked):
+    path = write(tmp_path / "study.h5", derived("a"), derived("b"))
+    with Study(path) as study:
+        write(path, derived("a", 0.6))
+        assert study.series("a").gas[1] == 0.6
+
+
+def test_a_writer_stopped_at_any_step_leaves_the_old_study_or_the_new(
+    tmp_path, linked, monkeypatch
+):
+    for steps in count():
+        path = write(tmp_path / f"{steps}/study.h5", derived("a"), fitted("a"), derived("b"))
+        left, stopped = iter(range(steps)), False
+
+        def failing(real, left=left):
+            def step(*arguments, **options):
+                if next(left, None) is None:
+                    raise KeyboardInterrupt
+                return real(*arguments, **options)
+
+            return step
+
+        with monkeypatch.context() as patch:
+            patch.setattr("os.replace", failing(os.replace))
+            patch.setattr("os.unlink", failing(os.unlink))
+            try:
+                write(path, derived("a", 0.6), fitted("a", 0.6), derived("c"))
+            except KeyboardInterrupt:
+                stopped = True
+        with Study(path) as study:
+            held = study.series("a").gas[1], [t for t in study.rows("results") if study.series(t)]
+            assert held in ((0.5, ["a", "b"]), (0.6, ["a", "b", "c"]))
+            assert study.fit("a") is not None
+        with Study(write(path)) as study:
+            assert steps < 3 or list(study.rows("results")) == ["a", "b", "c"]
+        if not stopped:
+            break
+    assert steps > 6
+
+
+@pytest.mark.parametrize("most_inside", [0, 60])
+def test_a_study_of_format_1_is_migrated_whole(fixtures, tmp_path, monkeypatch, most_inside):
+    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", most_inside)
+    old = fixtures / "formats/v1/study.h5"
+    path = write(shutil.copyfile(old, tmp_path / "study.h5"), derived("z"))
+    with h5py.File(old) as before, h5py.File(path) as after:
+        assert after.attrs["format_version"] == 2
+        (name,) = before["tests"]
+
+        def same(inner, node):
+            assert dict(after["tests"][name][inner].attrs) == dict(node.attrs)
+            if isinstance(node, h5py.Dataset):
+                np.testing.assert_array_equal(after["tests"][name][inner][()], node[()])
+
+        same(".", before["tests"][name])
+        before["tests"][name].visititems(same)
+        assert after["fits/lci_model"][0] == before["fits/lci_model"][0]

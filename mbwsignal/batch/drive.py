@@ -1,0 +1,103 @@
+"""Finding the files of a study on a lab's drive, in folders and in zip archives."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mbwsignal.batch.notices import warn
+from mbwsignal.batch.pseudonyms import KEY_SUFFIX
+from mbwsignal.study import STUDY_NAME
+from mbwsignal.support import archive
+from mbwsignal.support.files import EARLIER_FOLDER
+
+MANIFEST_NAME = re.compile(r"manifest\.(csv|xlsx)", re.IGNORECASE)
+REVIEW_NAME = re.compile(r"review( ?\(\d+\))?\.(csv|xlsx)", re.IGNORECASE)
+OTHER_FILES = "other-files.csv"
+OUTPUT_NAMES = (
+    *("results.csv", "visits.csv", "breaths.csv", "review-log.csv", OTHER_FILES, "report.html"),
+)
+
+# What operating systems leave lying about, and what mbw has set aside.
+_HIDDEN = re.compile(rf"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx|{EARLIER_FOLDER}|.*\.partial")
+_DESCRIBING = re.compile(
+    rf"{MANIFEST_NAME.pattern}|{REVIEW_NAME.pattern}|truth\.csv|.*\.toml|.*{re.escape(KEY_SUFFIX)}"
+)
+# What mbw writes, by the names that show a folder to hold a study or an export.
+_OUTPUTS = {
+    (STUDY_NAME,): {
+        *OUTPUT_NAMES,
+        *(STUDY_NAME, f"{STUDY_NAME}.journal", f"{STUDY_NAME}.decisions"),
+        *("study-tests", "report-traces"),
+    },
+    ("files.csv", "posteriors.csv"): {
+        *("results.csv", "series.csv", "washin.csv", "flags.csv", "posteriors.csv", "files.csv"),
+        *("stan", "draws"),
+    },
+}
+
+
+@dataclass(frozen=True)
+class Found:
+    """What the inputs hold. ``absent`` are the inputs that do not exist."""
+
+    files: list[Path]
+    manifests: list[Path]
+    reviews: list[Path]
+    absent: list[Path]
+
+
+def find_files(inputs: Sequence[Path], out: Path, tables: Collection[Path]) -> Found:
+    """Every file in or under ``inputs`` but hidden ones, known ``tables`` and mbw's own output."""
+    paths: set[Path] = set()
+    absent = [given for given in inputs if not (given.exists() or archive.is_file(given))]
+    for given in (given for given in inputs if given not in absent):
+        for path in _walk(given, out, set()) if given.is_dir() else [given]:
+            paths.update(_unpacked(path) if archive.is_archive(path) else [path])
+    shown = sorted(path for path in paths if not _HIDDEN.fullmatch(path.name.lower()))
+    return Found(
+        [p for p in shown if p not in tables and not _DESCRIBING.fullmatch(p.name.lower())],
+        [path for path in shown if MANIFEST_NAME.fullmatch(path.name)],
+        [path for path in shown if REVIEW_NAME.fullmatch(path.name)],
+        absent,
+    )
+
+
+def _walk(folder: Path, out: Path, seen: set[Path]) -> Iterator[Path]:
+    seen.add(folder.resolve())  # Links to folders are followed, but only once.
+    try:
+        with os.scandir(folder) as listing:
+            entries = sorted(listing, key=lambda entry: entry.name)
+    except OSError as error:
+        warn(f"{folder} cannot be listed ({error.strerror}), so its files were not looked at.")
+        return
+    ours = _output({entry.name for entry in entries} | ({STUDY_NAME} if folder == out else set()))
+    for entry in (entry for entry in entries if entry.name not in ours):
+        path = folder / entry.name
+        if entry.is_dir():
+            if path.resolve() not in {out, *seen} and not _HIDDEN.fullmatch(entry.name.lower()):
+                yield from _walk(path, out, seen)
+        elif entry.is_file() or not path.exists():  # A broken link gets a row; a pipe would hang.
+            yield path
+
+
+def _unpacked(outer: Path) -> list[Path]:
+    """An archive's files. One that cannot be read stands for itself, and gets a row."""
+    if archive.refusal(outer):
+        return [outer]
+    inside = [p for p in archive.members(outer) if not archive.is_archive(p) or archive.refusal(p)]
+    names: dict[Path, set[str]] = {}
+    for path in inside:
+        names.setdefault(path.parent, set()).add(path.name)
+    ours = {folder / name for folder, held in names.items() for name in _output(held)}
+    return [
+        path
+        for path in inside
+        if ours.isdisjoint((path, *path.parents))
+        and not any(_HIDDEN.fullmatch(part.lower()) for part in path.relative_to(outer).parts)
+    ]
+
+
+def _output(names: Collection[str]) -> set[str]:
+    return {n for signs, ours in _OUTPUTS.items() if all(s in names for s in signs) for n in ours}

@@ -2,14 +2,14 @@
 
 from mbwsignal.batch.amend import review_test
 from mbwsignal.batch.changes import moved, record_changes
-from mbwsignal.batch.lookup import Known, file_key, known_as
-from mbwsignal.batch.memory import recall
+from mbwsignal.batch.inputs.lookup import Known, file_key, known_as
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.request import make_request
+from mbwsignal.batch.people.visits import visits_table
 from mbwsignal.batch.run import derive_study, write_study
 from mbwsignal.batch.survey import survey_study
 from mbwsignal.batch.tables import write_tables
-from mbwsignal.batch.visits import visits_table
+from mbwsignal.batch.work.memory import recall
+from mbwsignal.batch.work.request import make_request
 from mbwsignal.support.errors import StudyWarning
 
 __all__ = [

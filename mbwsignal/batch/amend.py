@@ -6,18 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwsignal.batch.annotation import annotate
-from mbwsignal.batch.decisions import in_force, new_entry, standing, unlogged
-from mbwsignal.batch.jobs import Fitter, Job, run_job, would_lose
-from mbwsignal.batch.matching import stored_files
-from mbwsignal.batch.memory import recall
-from mbwsignal.batch.plan import key_for, origins_of, provenance, reviewed
-from mbwsignal.batch.pseudonyms import Key
-from mbwsignal.batch.review import review_columns, stored_decision
-from mbwsignal.batch.sensors import unusual_sensors
-from mbwsignal.batch.sources import Source, inspect, printable
-from mbwsignal.batch.subjects import NOBODY
-from mbwsignal.batch.visits import check_visits
+from mbwsignal.batch.inputs.pseudonyms import Key
+from mbwsignal.batch.inputs.sources import Source, inspect, printable
+from mbwsignal.batch.people.subjects import NOBODY
+from mbwsignal.batch.people.visits import check_visits
+from mbwsignal.batch.reviews.decisions import in_force, new_entry, standing, unlogged
+from mbwsignal.batch.reviews.review import review_columns, stored_decision
+from mbwsignal.batch.work.annotation import annotate
+from mbwsignal.batch.work.jobs import Fitter, Job, run_job, would_lose
+from mbwsignal.batch.work.matching import stored_files
+from mbwsignal.batch.work.memory import recall
+from mbwsignal.batch.work.plan import key_for, origins_of, provenance, reviewed
+from mbwsignal.batch.work.sensors import unusual_sensors
 from mbwsignal.core.derivation import Decision
 from mbwsignal.quality.inputs import check_decision
 from mbwsignal.settings import Settings

@@ -1,6 +1,6 @@
 """Deriving a whole study, redoing only what has changed."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -8,31 +8,27 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwsignal.batch.annotation import annotate
-from mbwsignal.batch.changes import moved, record_changes
-from mbwsignal.batch.decisions import in_force, unlogged
-from mbwsignal.batch.drive import OTHER_FILES
-from mbwsignal.batch.identity import USABLE, find_duplicates
-from mbwsignal.batch.jobs import Fitter, Job, run_job, would_lose
-from mbwsignal.batch.matching import trial_counts
-from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.plan import Plan, make_plan, reviewed
-from mbwsignal.batch.reference import too_small_for_age
-from mbwsignal.batch.request import Request, make_request
-from mbwsignal.batch.review import stored_decision
-from mbwsignal.batch.review_files import take_reviews
-from mbwsignal.batch.sensors import unusual_sensors
-from mbwsignal.batch.sources import printable
-from mbwsignal.batch.subjects import NOBODY
+from mbwsignal.batch.changes import record_changes
+from mbwsignal.batch.findings import Kept, list_others, warn_of, why_changed
+from mbwsignal.batch.inputs.drive import OTHER_FILES
+from mbwsignal.batch.inputs.identity import find_duplicates
+from mbwsignal.batch.notices import warn
+from mbwsignal.batch.people.visits import check_visits
+from mbwsignal.batch.reviews.decisions import in_force, unlogged
 from mbwsignal.batch.tables import write_tables
-from mbwsignal.batch.visits import check_visits
+from mbwsignal.batch.work.annotation import annotate
+from mbwsignal.batch.work.jobs import Fitter, Job, run_job, would_lose
+from mbwsignal.batch.work.matching import trial_counts
+from mbwsignal.batch.work.plan import Plan, make_plan, reviewed
+from mbwsignal.batch.work.request import Request, make_request
+from mbwsignal.batch.work.review_files import take_reviews
+from mbwsignal.batch.work.sensors import unusual_sensors
 from mbwsignal.core.derivation import Decision
 from mbwsignal.settings import DEFAULTS, Settings
-from mbwsignal.study import MBW_VERSION, STUDY_NAME, Part, Row, Study, StudyWriter, filled
+from mbwsignal.study import STUDY_NAME, Part, Study, StudyWriter
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress, each
-from mbwsignal.support.tables import write_csv
 
 _WORTH_WORKERS = 100  # Fewer tests than this are done before new processes would have started.
 _TO_KEEP_THEM = (
@@ -40,7 +36,6 @@ _TO_KEEP_THEM = (
     "--own-settings."
 )
 
-_Kept = dict[str, tuple[str, str]]  # By test id: the flag, and why it was not derived again.
 _Run = Callable[[Sequence[Job]], Iterator[Part]]
 
 
@@ -148,18 +143,18 @@ def write_study(
             kept = _update(plan, writer, run)
         if path.exists():
             with Study(path) as before:
-                why = partial(_why, before, plan)
+                why = partial(why_changed, before, plan)
                 notice = record_changes(before, "results", writer.results, why)
         writer.commit()
         if notice:
             warn(notice + _TO_KEEP_THEM * (memory.settings != request.memory.settings))
-        _list_others(plan, request.out / OTHER_FILES)
+        list_others(plan, request.out / OTHER_FILES)
         results = write_tables(path)
-    _warn_of(plan, writer.results, kept, in_force(writer.log))
+    warn_of(plan, writer.results, kept, in_force(writer.log))
     return results
 
 
-def _update_found(request: Request, writer: StudyWriter, run: _Run) -> tuple[Plan, _Kept]:
+def _update_found(request: Request, writer: StudyWriter, run: _Run) -> tuple[Plan, Kept]:
     """Plan and derive. How many trials a file holds shows only then, so it may take two rounds."""
     while True:
         plan, counts = make_plan(request, writer.results), trial_counts(writer.results)
@@ -173,14 +168,7 @@ def _update_found(request: Request, writer: StudyWriter, run: _Run) -> tuple[Pla
         request = replace(request, memory=plan.memory)
 
 
-def _list_others(plan: Plan, path: Path) -> None:
-    """Without their names, if the study has pseudonyms."""
-    rows = [(p.suffix if plan.key else str(p), why) for p, why in sorted(plan.others.items())]
-    if rows or path.exists():
-        write_csv(pd.DataFrame(rows, columns=["file", "reason"]).map(printable), path)
-
-
-def _update(plan: Plan, writer: StudyWriter, run: _Run) -> _Kept:
+def _update(plan: Plan, writer: StudyWriter, run: _Run) -> Kept:
     """Bring the stored tests up to date, and return those that could not be."""
     rows, decisions = writer.results, in_force(writer.log)
     jobs = {
@@ -195,9 +183,9 @@ def _update(plan: Plan, writer: StudyWriter, run: _Run) -> _Kept:
     return kept
 
 
-def _derive(plan: Plan, writer: StudyWriter, run: _Run) -> _Kept:
+def _derive(plan: Plan, writer: StudyWriter, run: _Run) -> Kept:
     rows = writer.results
-    kept: _Kept = {}
+    kept: Kept = {}
     for test_id in plan.missing & rows.keys():
         if rows[test_id]["status"] == "error" or rows[test_id]["duplicate_of"]:
             del rows[test_id]  # It held no result of its own.
@@ -223,58 +211,3 @@ def _derive(plan: Plan, writer: StudyWriter, run: _Run) -> _Kept:
     changed = [t for t in sources if repeats.get(t, "") != rows[t]["duplicate_of"]]
     update([replace(present[t], duplicate_of=repeats.get(t, "")) for t in changed])
     return kept
-
-
-def _why(before: Study, plan: Plan, old: Row, new: Row) -> str:
-    """What changed a test's result."""
-    test_id = str(old["test_id"])
-    causes = {
-        "its file changed": old["content_fingerprint"] != new["content_fingerprint"],
-        "its review changed": stored_decision(old) != stored_decision(new),
-        "the copy that counts changed": old["duplicate_of"] != new["duplicate_of"],
-        "its subject's details changed": any(
-            filled(old).get(name) != filled(new).get(name) for name in NOBODY
-        ),
-    }
-    found = [cause for cause, holds in causes.items() if holds]
-    if old["fingerprint"] not in ("", new["fingerprint"]):
-        now = plan.jobs[test_id].settings.model_dump(mode="json")
-        for section, table in before.settings(test_id).items():
-            pairs = ((k, was, now[section].get(k, was)) for k, was in table.items())
-            found += [moved(name, was, value) for name, was, value in pairs if was != value]
-        if before.version(test_id) != MBW_VERSION:
-            found.append(moved("mbw", before.version(test_id), MBW_VERSION))
-    return " and ".join(found) or "its file was read again"
-
-
-def _warn_of(
-    plan: Plan, rows: Mapping[str, Row], kept: _Kept, decisions: Mapping[str, Decision]
-) -> None:
-    if kept:
-        warn(
-            f"The files of {listed(sorted(kept))} are missing or unreadable. Their earlier results "
-            "are kept, with the settings that they were made with."
-        )
-    if unheeded := [
-        t for t in sorted(kept) if decisions.get(t, Decision()) != stored_decision(rows[t])
-    ]:
-        warn(f"The review of {listed(unheeded)} was NOT applied. Restore the files and run again.")
-    if outdated := [t for t, row in rows.items() if "review_outdated" in str(row["flags"])]:
-        warn(f"The files of {listed(outdated)} have changed since their review, which still holds.")
-    usable = {test_id: row for test_id, row in rows.items() if row["status"] in USABLE}
-    if unknown := [test_id for test_id in plan.undescribed if test_id in usable]:
-        warn(f"Neither manifest nor subject_pattern gives a subject for {listed(sorted(unknown))}.")
-    sizes = {t: (float(r.get("frc_ml", "nan")), float(r["age_years"])) for t, r in usable.items()}
-    if small := [test_id for test_id, size in sizes.items() if too_small_for_age(*size)]:
-        warn(
-            f"The FRC of {listed(sorted(small))} is far too small for the age, so do not trust the "
-            "z-scores. If ages are not in years, name the manifest's column as in 'Age (weeks)'."
-        )
-    corrections = [row["crosstalk"] for row in usable.values() if row["tracer"] == "N2"]
-    if {"legacy", "current"} <= set(corrections):
-        warn(
-            f"Nitrogen results from before ({corrections.count('legacy')}) and after "
-            f"({corrections.count('current')}) Spiroware 3.3.1's cross-talk correction are pooled. "
-            "The older ones read about 10% higher in FRC and LCI. Derive all from A-files, or "
-            "analyse them apart by the column crosstalk."
-        )

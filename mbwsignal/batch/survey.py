@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwsignal.batch.plan import make_plan
-from mbwsignal.batch.request import make_request
+from mbwsignal.batch.work.plan import make_plan
+from mbwsignal.batch.work.request import make_request
 from mbwsignal.settings import DEFAULTS, Settings
 from mbwsignal.study import STUDY_NAME, Row, Study
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mbwsignal.batch.identity import USABLE
-from mbwsignal.batch.visits import visits_table
+from mbwsignal.batch.inputs.identity import USABLE
+from mbwsignal.batch.people.visits import visits_table
 from mbwsignal.formats.series_csv import COLUMNS, DOUBT_COLUMNS
 from mbwsignal.study import Study
 from mbwsignal.study.layout import MBW_VERSION

@@ -79,7 +79,7 @@ def test_a_second_manifest_takes_no_subject_from_the_first_batch(derive, second,
 
 
 def test_an_upgrade_says_which_results_it_moved(derive, second, monkeypatch, out):
-    from mbwsignal.batch import trials
+    from mbwsignal.batch.inputs import trials
 
     first, derive_file = derive(), trials.derive_file
 
@@ -90,7 +90,7 @@ def test_an_upgrade_says_which_results_it_moved(derive, second, monkeypatch, out
         return test
 
     monkeypatch.setattr(trials, "derive_file", newer)
-    for module in ("batch.jobs", "batch.run", "study.parts"):
+    for module in ("batch.work.jobs", "batch.findings", "study.parts"):
         monkeypatch.setattr(f"mbwsignal.{module}.MBW_VERSION", "9.0")
     with pytest.warns(StudyWarning, match=r"1 test changed \(S001_T2\), because mbw went .* 9.0"):
         derive()

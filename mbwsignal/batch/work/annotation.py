@@ -2,9 +2,9 @@
 
 import math
 
-from mbwsignal.batch.jobs import Job
-from mbwsignal.batch.reference import reference_applies, z_scores
-from mbwsignal.batch.subjects import NOBODY
+from mbwsignal.batch.people.reference import reference_applies, z_scores
+from mbwsignal.batch.people.subjects import NOBODY
+from mbwsignal.batch.work.jobs import Job
 from mbwsignal.study import Row
 
 _KEPT = "The result of an earlier run is kept:"

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mbwsignal.batch import StudyWarning
-from mbwsignal.batch.review import read_review, review_columns, stored_decision
+from mbwsignal.batch.reviews.review import read_review, review_columns, stored_decision
 from mbwsignal.core.derivation import Decision
 from mbwsignal.support.errors import InputError
 

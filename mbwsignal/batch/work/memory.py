@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-from mbwsignal.batch.pseudonyms import Key
+from mbwsignal.batch.inputs.pseudonyms import Key
 from mbwsignal.settings import DEFAULTS, Settings
 from mbwsignal.study import STUDY_NAME, Study
 

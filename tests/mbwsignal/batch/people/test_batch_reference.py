@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mbwsignal import Settings, derive_study
-from mbwsignal.batch.reference import z_scores
+from mbwsignal.batch.people.reference import z_scores
 from mbwsignal.simulate import Apparatus, Breathing, Lung, SideStream, simulate_recording
 
 

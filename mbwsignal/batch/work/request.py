@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
-from mbwsignal.batch.drive import OUTPUT_NAMES, Found, find_files
-from mbwsignal.batch.memory import NAMING, Memory, Tables, chosen_settings, recall
+from mbwsignal.batch.inputs.drive import OUTPUT_NAMES, Found, find_files
 from mbwsignal.batch.notices import listed, warn
+from mbwsignal.batch.work.memory import NAMING, Memory, Tables, chosen_settings, recall
 from mbwsignal.settings import Settings
 from mbwsignal.study import STUDY_NAME
 from mbwsignal.support import archive

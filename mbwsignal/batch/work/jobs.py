@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mbwsignal.batch.identity import rhythm
-from mbwsignal.batch.pseudonyms import disguise_reason
-from mbwsignal.batch.review import review_columns
-from mbwsignal.batch.sensors import sensor_columns
-from mbwsignal.batch.sources import Source, printable
-from mbwsignal.batch.trials import derive_trial
+from mbwsignal.batch.inputs.identity import rhythm
+from mbwsignal.batch.inputs.pseudonyms import disguise_reason
+from mbwsignal.batch.inputs.sources import Source, printable
+from mbwsignal.batch.inputs.trials import derive_trial
+from mbwsignal.batch.reviews.review import review_columns
+from mbwsignal.batch.work.sensors import sensor_columns
 from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.core.series import Series
 from mbwsignal.derive import derive_series

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from mbwsignal.batch import StudyWarning
-from mbwsignal.batch.sources import Source
-from mbwsignal.batch.subjects import describe
+from mbwsignal.batch.inputs.sources import Source
+from mbwsignal.batch.people.subjects import describe
 from mbwsignal.settings import Settings, StudySettings
 from mbwsignal.support.errors import InputError
 from tests.workbooks import workbook

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PurePosixPath
 
-from mbwsignal.batch.pseudonyms import Key
-from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded
+from mbwsignal.batch.inputs.pseudonyms import Key
+from mbwsignal.batch.inputs.sources import SPIROWARE_NAME, Source, folded
 from mbwsignal.study import Row
 
 _TRIAL = re.compile(r"(?<![a-z])(?:trial|run|t)[ _-]?(\d{1,2})(?![\da-z])", re.IGNORECASE)

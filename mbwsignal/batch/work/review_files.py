@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from mbwsignal.batch.decisions import from_file
-from mbwsignal.batch.drive import REVIEW_NAME
-from mbwsignal.batch.memory import Memory
+from mbwsignal.batch.inputs.drive import REVIEW_NAME
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.plan import Plan
-from mbwsignal.batch.request import Request
-from mbwsignal.batch.review import read_review
+from mbwsignal.batch.reviews.decisions import from_file
+from mbwsignal.batch.reviews.review import read_review
+from mbwsignal.batch.work.memory import Memory
+from mbwsignal.batch.work.plan import Plan
+from mbwsignal.batch.work.request import Request
 from mbwsignal.core.derivation import Decision
 from mbwsignal.study import Row
 from mbwsignal.support import archive

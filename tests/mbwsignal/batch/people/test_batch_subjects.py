@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from mbwsignal.batch import StudyWarning, write_tables
-from mbwsignal.batch.subjects import NOBODY
-from mbwsignal.batch.visits import check_visits
+from mbwsignal.batch.people.subjects import NOBODY
+from mbwsignal.batch.people.visits import check_visits
 from mbwsignal.settings import Settings, StudySettings
 from mbwsignal.study import StudyWriter, pack_fit
 from mbwsignal.support.errors import InputError

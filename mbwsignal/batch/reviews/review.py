@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from mbwsignal.batch.inputs.sources import folded
 from mbwsignal.batch.notices import warn
-from mbwsignal.batch.sources import folded
 from mbwsignal.core.derivation import Decision
 from mbwsignal.formats.usual_columns import POST, PRE
 from mbwsignal.study import Row

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mbwsignal.batch.pooling import pooled
+from mbwsignal.batch.people.pooling import pooled
 
 
 def whole(lci, frc_ml=100.0):

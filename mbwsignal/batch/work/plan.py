@@ -4,15 +4,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mbwsignal.batch.jobs import Job
-from mbwsignal.batch.matching import find_sources
-from mbwsignal.batch.memory import Memory
+from mbwsignal.batch.inputs.pseudonyms import Key
+from mbwsignal.batch.inputs.sources import Origin, Source, printable
 from mbwsignal.batch.notices import warn
-from mbwsignal.batch.pseudonyms import Key
-from mbwsignal.batch.request import Request, no_such_input
-from mbwsignal.batch.review import stored_decision
-from mbwsignal.batch.sources import Origin, Source, printable
-from mbwsignal.batch.subjects import NOBODY, describe, from_name
+from mbwsignal.batch.people.subjects import NOBODY, describe, from_name
+from mbwsignal.batch.reviews.review import stored_decision
+from mbwsignal.batch.work.jobs import Job
+from mbwsignal.batch.work.matching import find_sources
+from mbwsignal.batch.work.memory import Memory
+from mbwsignal.batch.work.request import Request, no_such_input
 from mbwsignal.core.derivation import Decision
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row

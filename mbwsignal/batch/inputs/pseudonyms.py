@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwsignal.batch.sources import Origin, Source, printable
+from mbwsignal.batch.inputs.sources import Origin, Source, printable
 from mbwsignal.support.archive import is_archive
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import swapping

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mbwsignal.batch.sources import SPIROWARE_NAME, Origin, Source, folded, printable
+from mbwsignal.batch.inputs.sources import SPIROWARE_NAME, Origin, Source, folded, printable
 from mbwsignal.core.derivation import Derivation
 from mbwsignal.study import Row
 from mbwsignal.support import archive

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
-from mbwsignal.batch.review import review_columns, stored_decision
+from mbwsignal.batch.reviews.review import review_columns, stored_decision
 from mbwsignal.core.derivation import Decision
 from mbwsignal.study import Row
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from mbwsignal.batch.inputs.pseudonyms import KEY_SUFFIX
 from mbwsignal.batch.notices import warn
-from mbwsignal.batch.pseudonyms import KEY_SUFFIX
 from mbwsignal.study import STUDY_NAME
 from mbwsignal.support import archive
 from mbwsignal.support.files import EARLIER_FOLDER

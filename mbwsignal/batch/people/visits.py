@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from mbwsignal.batch.pooling import pooled
-from mbwsignal.batch.reference import reference_applies, z_scores
+from mbwsignal.batch.people.pooling import pooled
+from mbwsignal.batch.people.reference import reference_applies, z_scores
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 

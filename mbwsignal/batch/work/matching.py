@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from mbwsignal.batch.identity import name_tests, recognise
-from mbwsignal.batch.pseudonyms import Key
-from mbwsignal.batch.request import Request
-from mbwsignal.batch.sources import Origin, Source, Stored, inspect
+from mbwsignal.batch.inputs.identity import name_tests, recognise
+from mbwsignal.batch.inputs.pseudonyms import Key
+from mbwsignal.batch.inputs.sources import Origin, Source, Stored, inspect
+from mbwsignal.batch.work.request import Request
 from mbwsignal.study import Row
 from mbwsignal.support import archive
 

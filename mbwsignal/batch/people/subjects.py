@@ -7,10 +7,10 @@ from datetime import date
 from math import nan
 from pathlib import Path
 
-from mbwsignal.batch.lookup import every_name, file_key, recorded
-from mbwsignal.batch.manifest import Entry, age_years, read_manifest
+from mbwsignal.batch.inputs.lookup import every_name, file_key, recorded
+from mbwsignal.batch.inputs.sources import SPIROWARE_NAME, Source, folded, printable
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.sources import SPIROWARE_NAME, Source, folded, printable
+from mbwsignal.batch.people.manifest import Entry, age_years, read_manifest
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 from mbwsignal.support.errors import InputError

@@ -1,0 +1,1 @@
+"""The files on a drive, the tests that they hold, and what those are called."""

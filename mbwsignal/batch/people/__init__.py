@@ -1,0 +1,1 @@
+"""Whose tests they are, and what their visits come to."""

@@ -1,0 +1,1 @@
+"""Reviewers' decisions: as a table, and as the study's log."""

@@ -52,12 +52,13 @@ def fit_co2(
     breaths: Breaths,
     phases: Phases,
     air: Ints,
+    washin: Ints,
     step_g_mol: float,
     wander_g_mol: float | None = None,
 ) -> Co2:
     """``end_tidal`` is molar mass above that of the ``air`` breaths, of which there may be none."""
     breathing = _breathing(breaths, end_tidal_flow, air)
-    washin, creep, scatter = _late_washin(end_tidal, breaths, phases, step_g_mol)
+    washin, creep, scatter = _late_washin(end_tidal, breaths, washin, step_g_mol)
     rows = np.append(air, washin)
     in_washin = np.arange(rows.size) >= air.size
     values = end_tidal[rows] - breathing[rows] @ _SLOPES
@@ -100,13 +101,10 @@ def _breathing(breaths: Breaths, end_tidal_flow: Floats, air: Ints) -> Floats:
 
 
 def _late_washin(
-    end_tidal: Floats, breaths: Breaths, phases: Phases, step_g_mol: float
+    end_tidal: Floats, breaths: Breaths, washin: Ints, step_g_mol: float
 ) -> tuple[Ints, Floats, Floats]:
     """The breaths with a nearly full lung, the curves that tracer may still follow, its scatter."""
     none = np.arange(0), np.empty((0, 0)), np.empty(0)
-    if phases.washin is None:
-        return none
-    washin = np.arange(phases.washin, phases.washout or len(breaths))
     lacking = (end_tidal[washin[-3:]].mean() - end_tidal[washin]) / step_g_mol
     ventilation = np.cumsum(breaths.inspired_ml[washin] - _DEAD_SHARE * breaths.usual_ml)
     first = int(np.flatnonzero(np.abs(lacking) > _NEARLY_FULL_SHARE).max(initial=-1)) + 1

@@ -28,6 +28,8 @@ _SETTLED_SHARE = 0.004  # Of the step.
 _GAIN_SHARES = (0.015, 0.12)  # A loss of gain that is worth correcting, and that water can cause.
 _UNKNOWN_GAIN_SD = 0.03
 _LOADED_BREATHS = 5
+_NEARLY_FULL_SHARE, _LEAK_FALL_SHARE = 0.8, 0.05  # Of the step; CO2 cannot fall so far.
+_RECOVERY_BREATHS = 15  # After a leak, until the lung is full again.
 _END_TIDAL_BINS = slice(-5, None)
 _NO_AIR = (
     "No air breaths precede the wash-in, so the zero of expired tracer is inferred from its end. "
@@ -75,7 +77,11 @@ def tracer_fraction(
         above = molar_mass - (level - held_g_mol[-1])
     end_tidal = breaths.expired_level(above, end_tidal_window)
     flow = breaths.expired_level(flow_l_s, end_tidal_window)
-    co2 = fit_co2(end_tidal, flow, breaths, phases, air, step_g_mol, settings.co2_wander_g_mol)
+    stop = _undisturbed(end_tidal, phases, step_g_mol)
+    washin = np.arange(phases.washin, stop)
+    co2 = fit_co2(
+        end_tidal, flow, breaths, phases, air, washin, step_g_mol, settings.co2_wander_g_mol
+    )
     constants |= {"baseline_breaths": float(reference.size), "co2_memory": co2.memory}
     constants |= {"co2_wander_g_mol": co2.wander_sd, "baseline_sd_g_mol": co2.zero_sd}
     if air.size == 0:
@@ -86,9 +92,11 @@ def tracer_fraction(
     samples = np.diff(breaths.end[:-1] + 1, prepend=0, append=molar_mass.size)
     above -= _ALVEOLAR[bins] * np.repeat(co2.swing, samples)
     gain = given_gain
-    settled = _has_settled(end_tidal, co2, phases, step_g_mol)
+    if (phases.washout or 0) - stop > _RECOVERY_BREATHS:
+        washin = np.arange(phases.washin, phases.washout or 0)
+    settled = phases.washout is not None and _has_settled(end_tidal, co2, washin, step_g_mol)
     if settings.expired_gain is None and settled:
-        found = _pattern(above, bins, breaths[loaded]) / step_g_mol
+        found = _pattern(above, bins, breaths[washin[-_LOADED_BREATHS:]]) / step_g_mol
         if _GAIN_SHARES[0] < np.abs(found - 1).max() < _GAIN_SHARES[1]:
             gain = found
     if settled or settings.expired_gain:
@@ -96,13 +104,22 @@ def tracer_fraction(
     return Correction(above * (scale / gain)[bins], constants, flags)
 
 
-def _has_settled(end_tidal: Floats, co2: Co2, phases: Phases, step_g_mol: float) -> bool:
+def _undisturbed(end_tidal: Floats, phases: Phases, step_g_mol: float) -> int:
+    """One past the wash-in, or the breath at which a leak lets air into a nearly full lung."""
+    first = phases.washin or 0
+    levels = end_tidal[first : phases.washout] / step_g_mol
+    reached = np.maximum.accumulate(np.minimum(levels[:-2], levels[1:-1]))
+    fallen = (reached > _NEARLY_FULL_SHARE) & (levels[2:] < reached - _LEAK_FALL_SHARE)
+    return first + (2 + int(np.argmax(fallen)) if fallen.any() else levels.size)
+
+
+def _has_settled(end_tidal: Floats, co2: Co2, washin: Ints, step_g_mol: float) -> bool:
     """Whether the wash-in's last breaths read like those before them, so that the lung is full.
 
     What expired gas then lacks of the supply is the doing of water and warmth on the sensor.
     """
-    levels = (end_tidal - co2.swing)[phases.washin : phases.washout][-2 * _LOADED_BREATHS :]
-    if phases.washout is None or levels.size < 2 * _LOADED_BREATHS:
+    levels = (end_tidal - co2.swing)[washin[-2 * _LOADED_BREATHS :]]
+    if levels.size < 2 * _LOADED_BREATHS:
         return False
     before, last = levels.reshape(2, -1).mean(axis=1)
     return bool(last - before < _SETTLED_SHARE * step_g_mol + 2.5 * co2.wander_sd)

@@ -12,7 +12,6 @@ from mbwsignal.washout.indices import series_outcomes
 from mbwsignal.washout.lci_range import lci_range
 
 _NEARLY_FULL = 0.08  # A wash-in that ends lacking less than this can stand without its washout.
-_SPOILERS = ("sigh", "leak", "gap")
 
 
 def judge(
@@ -21,8 +20,8 @@ def judge(
     """The status, reason, flags, series and series outcomes of a washout."""
     flags = _without_repeats([*found, *jump_flags(series, limits)])
     spare = has_good_washin(series)
-    if spare and not decision.action:  # An artefact just before the washout spoils only that.
-        flags = [replace(f, effect="cut") if _spoils_start(f) else f for f in flags]
+    if spare and not decision.action:
+        flags = _spoiling_the_washout(flags)
     if decision.action in ("accept", "cut"):
         flags = [_as_note(flag) if flag.effect == "cut" else flag for flag in flags]
     flags += reviewer_flags(decision)
@@ -35,9 +34,6 @@ def judge(
     )
     if spare and (spoilt or kept.n_breaths == 0):
         kept = replace(kept, needs_washin=True)
-        flags.append(
-            Flag("from_washin", "Only the wash-in can give LCI and FRC, by the volume model.")
-        )
     elif spoilt and cut is not None:
         reason = f"{cut.reason} Too little of the washout precedes it."
         flags[flags.index(cut)] = replace(cut, reason=reason, effect="reject")
@@ -54,6 +50,7 @@ def judge(
     reason = ""
     if kept.needs_washin:
         reason = f"{cut.reason if cut else 'There is no washout.'} The wash-in is kept."
+        flags.append(Flag("from_washin", "Only the wash-in can give LCI and FRC."))
     elif cut is not None and kept.n_breaths < series.n_breaths:
         reason = f"{cut.reason} The {kept.n_breaths} breaths before it are kept."
     elif not complete:
@@ -96,8 +93,13 @@ def _too_few(kept: Series, limits: QualitySettings) -> bool:
     return kept.n_breaths < limits.cut_min_breaths or kept.gas[-1] > limits.cut_max_gas
 
 
-def _spoils_start(flag: Flag) -> bool:
-    return flag.effect == "reject" and flag.name in _SPOILERS and flag.breath is not None
+def _spoiling_the_washout(flags: list[Flag]) -> list[Flag]:
+    """An artefact late in the wash-in, and the tracer that it lets out, cost only what follows."""
+    leaked = any(f.name == "leak" and f.breath is not None and f.breath <= 0 for f in flags)
+    names = ("sigh", "leak", "gap", *["incomplete_washin"] * leaked)
+    return [
+        replace(f, effect="cut") if f.effect == "reject" and f.name in names else f for f in flags
+    ]
 
 
 def _as_note(flag: Flag) -> Flag:

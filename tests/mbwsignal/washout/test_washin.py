@@ -32,6 +32,15 @@ def test_an_artefact_ends_the_washin_before_it_and_leaves_the_washout(artefact):
     assert f"wash-in breath {whole - 15}" in found.processing["washin_lost"]
 
 
+@pytest.mark.parametrize("breath", [0, -2, -7])
+def test_a_leak_late_in_the_washin_is_not_taken_for_the_sensor(breath):
+    faults = {"gain_loss": 0.03, "co2_wander_g_mol": 0.02}
+    clean, found = (derived(infant(*leak, **faults)[0]) for leak in ([], [Leak(breath, 0.7)]))
+    assert (found.status, found.series.needs_washin) == ("incomplete", True)
+    assert found.processing["expired_gain"] == pytest.approx(0.97, abs=0.012)
+    assert found.processing["co2_wander_g_mol"] < 1.5 * clean.processing["co2_wander_g_mol"]
+
+
 def test_half_a_washin_is_no_test():
     recording, _ = infant()
     breaths = derived(recording).breaths

@@ -1,6 +1,6 @@
 // The tests to review, those whose decision matters most first.
 
-const NOTABLE_SHIFT_PERCENT = 5; // Of a visit's LCI: more than one breath makes in an infant.
+const NOTABLE_SHIFT_PERCENT = 5; // Of a visit's mean LCI: more than one breath makes in an infant.
 const NEEDS = { only: "The visit has no other complete trial", short: "The visit is short of trials" };
 
 const isReviewed = (test) => hasDecision(storedDecision(test)) && !test.flags.includes("review_outdated");
@@ -12,7 +12,7 @@ function countQueue() {
 }
 
 function stakeWords({ subject, need, shift_percent }) {
-  const shift = shift_percent >= 0.5 && `Moves the visit's LCI by ${fixed(shift_percent, 0)}%`;
+  const shift = shift_percent >= 0.5 && `Moves the visit's mean LCI by ${fixed(shift_percent, 0)}%`;
   const words = [subject ? NEEDS[need] : "No other trial is known", shift].filter(Boolean);
   return words.length ? [words[0], words[1] && el("small.reason", {}, words[1])] : el("span.quiet", {}, "Little: the visit has enough trials");
 }

@@ -77,6 +77,7 @@ function pickBreath({ points }) {
   const k = points.map((point) => point.customdata).find((breath) => breath >= 1);
   const value = picking === "last_breath" ? k : signalPlot.data?.includes(points[0].data) && points[0].x.toFixed(2);
   if (!value || field.disabled) return;
+  field.blur(); // The keys work again.
   field.value = value;
   pick("last_breath");
   for (const name of ["input", "change"]) field.dispatchEvent(new Event(name, { bubbles: true }));

@@ -13,7 +13,7 @@ from mbwsignal.core.series import Series
 AGREE = 0.02  # Of FRC and of LCI: well under the 4 to 5% by which one person's trials scatter.
 _EXACT, _ROUGH = 0.005, 0.015  # How nearly a cause must give both.
 _MOST_BREATHS_APART = 4
-_BTPS_RANGE = (1.02, 1.14)  # From warm expired gas to cool, dry inspired gas.
+_BTPS_RANGE = (1.015, 1.14)  # From warm expired gas to cool, dry inspired gas.
 # Wyler et al. (2021): the correction of Spiroware 3.3.1 lowers FRC by 9% and LCI by 12% on average.
 _LEGACY_FRC, _LEGACY_LCI = (1.02, 1.25), (1.02, 1.4)
 _MOST_DEAD_SHARE = 0.35  # Of a breath.
@@ -110,8 +110,8 @@ def _dead_spaces(pair: Pair, changes: Sequence[tuple[float, float]]) -> Iterator
         ):
             continue
         detail = (
-            f"The table's results follow from {pre_ml:+.1f} mL of dead space before the sensor "
-            f"(pre_ml), and {post_ml:+.1f} mL beyond it (post_ml)."
+            f"The table's results follow if pre_ml changes by {pre_ml:+.1f} mL, and post_ml by "
+            f"{post_ml:+.1f} mL."
         )
         misfit = pair.misfit(frc_ml - pre_ml, cev_ml - pair.end * (pre_ml + post_ml))
         yield Cause("dead space", detail, misfit)

@@ -12,7 +12,9 @@ from mbwmodel.engines.runtimes.interface import ToolchainError
 
 OUTCOMES = ("lci", "frc_ml")
 _FEWEST_FOR_LIMITS, _FEWEST_ITEMS, _FEWEST_REPLICATED = 3, 5, 3
-_IDENTICAL_PERCENT = 0.1  # An SD of differences that is only rounding leaves nothing to model.
+# Of the outcome's mean. Differences that scatter less have a residual SD of 0, which the sampler
+# would chase without end.
+_LEAST_SCATTER = 5e-4
 _NORMAL_95 = stats.norm.ppf(0.975)
 
 
@@ -43,7 +45,7 @@ def fit_model(
 ) -> tuple[pd.DataFrame, str]:
     """The agreement model with linked replicates, since both programs read the same trials.
 
-    Also why an outcome was left out, if one was.
+    Also what its reader must know, such as why an outcome was left out.
     """
     visits = tests["subject"] + "\n" + tests["visit"]
     trials = tests.assign(item=visits.where(tests["subject"] != "", tests["test_id"]))
@@ -59,8 +61,10 @@ def fit_model(
         return pd.DataFrame(), "The agreement model needs Stan, which this computer lacks."
     fitted, why = [], ""
     for outcome in OUTCOMES:
-        if tests[f"{outcome}_difference_percent"].std() < _IDENTICAL_PERCENT:
-            why = f"Differences that scatter by under {_IDENTICAL_PERCENT}% are not modelled."
+        difference = trials[outcome] - trials[f"table_{outcome}"]
+        within_sd = np.sqrt(difference.groupby(trials["item"]).var().mean())
+        if within_sd < _LEAST_SCATTER * trials[outcome].mean():
+            why = "An outcome that differs alike in all of a visit's trials is not modelled."
             continue
         wide = trials.rename(
             columns={outcome: "mbw", f"table_{outcome}": "table", "test_id": "repl"}
@@ -68,4 +72,6 @@ def fit_model(
         long = wide.melt(["item", "repl"], ["mbw", "table"], "meth", "y")
         fitted.append(fit_agreement(long, "linked", runtime, seed, jobs))
         fitted[-1].insert(0, "outcome", outcome)
+    if not all(table["converged"].all() for table in fitted):
+        why = f"The agreement model has NOT converged: do not rely on its numbers. {why}".strip()
     return pd.concat(fitted, ignore_index=True) if fitted else pd.DataFrame(), why

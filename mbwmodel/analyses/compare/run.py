@@ -22,7 +22,7 @@ from mbwsignal.support.errors import InputError, TooLittleDataError
 from mbwsignal.support.files import replacing
 from mbwsignal.support.tables import write_csv
 
-_MOST_LISTED = 20
+_FEWEST_LISTED, _MOST_LISTED = 5, 30
 _LISTED = ["test_id", "lci", "table_lci", "frc_ml", "table_frc_ml", "cause", "detail"]
 _ESTIMATES = ["outcome", "parameter", "median", "lo", "hi", "rhat", "ess", "converged"]
 
@@ -184,10 +184,11 @@ def _verdict(tests: pd.DataFrame, counts: Mapping[str, int], used: list[str]) ->
 
 def _write(found: Comparison, summary: str) -> None:
     """Every file, even an empty one, so that none is left from an earlier comparison."""
+    largest = found.tests[(found.tests["cause"] != "") | (found.tests.index < _FEWEST_LISTED)]
     tables = {
         "comparison.csv": found.tests,
         "comparison-differences.csv": found.differences,
-        "comparison-largest.csv": found.tests[_LISTED].head(_MOST_LISTED),
+        "comparison-largest.csv": largest[_LISTED].head(_MOST_LISTED),
         "comparison-model.csv": found.model.reindex(columns=_ESTIMATES),
     }
     for name, table in tables.items():

@@ -33,7 +33,7 @@ class Page:
 def read_pages(path: Path) -> list[Page]:
     """A text file's one page, or a workbook's visible sheets. The content tells which it is."""
     raw = read_bytes(path)
-    if not is_workbook(io.BytesIO(raw)):
+    if not (raw.startswith(b"PK") and is_workbook(io.BytesIO(raw))):
         text, doubt = as_utf8(raw, path)
         return [Page(text, doubt=doubt)]
     try:

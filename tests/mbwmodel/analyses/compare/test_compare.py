@@ -150,7 +150,7 @@ def test_the_report_shows_a_drawn_comparison_with_its_causes(study, tmp_path):
     assert "data:image/png" in view
 
 
-def test_the_agreement_model_finds_a_known_bias(compare, tmp_path):
+def test_the_agreement_model_finds_a_known_bias_and_leaves_out_a_constant_one(compare, tmp_path):
     rng, k = np.random.default_rng(2), np.arange(22)
     ours, theirs = [], ["file,FRC,LCI"]
     for subject, level_ml in enumerate(rng.uniform(1000, 3000, 10)):
@@ -164,7 +164,7 @@ def test_the_agreement_model_finds_a_known_bias(compare, tmp_path):
             ours.append(
                 pd.DataFrame({"test_id": f"{subject}_{trial}", "subject": subject} | series)
             )
-            theirs.append(f"{subject}_{trial},{rng.normal(frc_ml - 50, 20)},4.25")
+            theirs.append(f"{subject}_{trial},{rng.normal(frc_ml - 50, 20)},{4 + subject / 20}")
     pd.concat(ours).to_csv(tmp_path / "series.csv", index=False)
     derive_study(tmp_path / "series.csv", tmp_path / "out")
     model = compare("\n".join(theirs), tmp_path / "out", jobs=1).model.set_index("parameter")

@@ -99,7 +99,8 @@ def _on_occasion(row: Any, tests: set[str], known: Mapping[str, Known]) -> set[s
 def _named_like(table_name: str, known: Mapping[str, Known]) -> set[str]:
     """The tests whose names start as the table's does, as S01_T1-results.csv; or else all."""
     start = re.compile(re.escape(_either(_RESULTS.sub("", file_key(table_name)))) + r"(?![^\W_])")
-    alike = {t for t, test in known.items() if any(start.match(_either(n)) for n in test.names)}
+    names = {t: [*test.names, *map(_either, test.names)] for t, test in known.items()}
+    alike = {t for t in known if any(map(start.match, names[t]))}
     return alike or set(known)
 
 

@@ -175,6 +175,6 @@ def test_the_agreement_model_finds_a_known_bias_and_leaves_out_a_constant_one(co
 
 def test_the_real_b_file_agrees_with_spirowares_export(external_data, tmp_path):
     real = external_data / "real"
-    derive_study(list(real.glob("B-*.txt")), tmp_path / "out")
+    derive_study(real, tmp_path / "out", jobs=1)
     found = compare_study(tmp_path / "out", real / "B-adolescent-results.csv")
     assert found.differences.largest_percent.max() < 0.1

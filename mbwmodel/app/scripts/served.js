@@ -77,7 +77,7 @@ async function catchUp() {
 async function keepUp() {
   for (;;) {
     await pause(POLL_MS);
-    if (document.hidden || byId("task").open || byId("stopped").open) continue;
+    if (document.hidden || byId("task").open) continue;
     // A failure here shows at the user's next step, where it matters.
     await (state.folder ? inTurn(catchUp) : ask("task")).catch(() => {});
   }

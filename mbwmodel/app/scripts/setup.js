@@ -85,7 +85,8 @@ function drawSetup(folder) {
   survey();
 }
 
-setupForm.addEventListener("change", survey);
+// A survey reads every new file, so only what bears on files and subjects asks for another.
+setupForm.addEventListener("change", ({ target }) => (byId("run").disabled || !/^(signal|fit)\./.test(target.name)) && survey());
 byId("add-folder").addEventListener("click", async () => {
   const path = await choosePath("folder");
   if (path) survey((inputs = [...new Set([...inputs, path])]));

@@ -15,7 +15,7 @@ from mbwsignal.support.errors import InputError
 from mbwsignal.support.text import HEAD_LINES, MISSING, SEPARATORS, split_line, too_many_fields
 
 _LINE = re.compile(rb"([^\r\n]+)")
-_DEVICE_SETTINGS = re.compile(r"\(SPW_V[^)]*\)?", re.IGNORECASE)
+_DEVICE_SETTINGS = re.compile(r"\(SPW[_ ]V[^)]*\)?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
 _STARTS_WITH_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,:e+-]*$", re.IGNORECASE)
 _MAX_LINE_BYTES = 10_000

@@ -180,8 +180,8 @@ def _signals(
 
 def _keys(header: Header) -> dict[str, str]:
     """The header's settings. A comma separates them only where a key follows it."""
-    text = header.device_settings.strip("()").lower().replace('"', "")
-    parts = re.split(r"[;\t|]|,(?=\s*[a-z])", text.replace("spw_v", "version="))
+    text = header.device_settings.strip("()").lower().replace('"', "").replace(" ", "")
+    parts = re.split(r"[;\t|]|,(?=\s*[a-z])", re.sub("^spw_?v", "version=", text))
     pairs = (part.partition("=") for part in parts)
     return {key.strip(): value.strip() for key, _, value in pairs if value.strip()}
 

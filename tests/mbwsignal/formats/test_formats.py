@@ -31,7 +31,7 @@ SAVED_AS = {
     "quoted csv": lambda t: (
         re.sub(r"[^\t\r\n]+", r'"\g<0>"', commas(t)).replace("\t", ",").encode()
     ),
-    "names as words": lambda t: t.replace("_RAW", " raw").replace("_BTPS", " BTPS").encode(),
+    "names as words": lambda t: t.replace("_", " ").encode(),
     "upper case": lambda t: t.upper().encode(),
     "blank lines": lambda t: t.replace("\r\n", "\r\n\t\t\r\n\r\n").encode(),
     "old mac": lambda t: t.replace("\r\n", "\r").encode(),

@@ -193,9 +193,10 @@ def volume(doubt=None, washin=None, breaths=99):
 
         curve, filling = curve_at(series.cevgm[seen]), 0
         if washin:
-            lacking = curve_at(washin.cevgm[1:] / np.exp(z[8]))
+            step = 2 if series.standard() else 1  # Beside a whole washout, every other breath.
+            lacking, read = curve_at(washin.cevgm[1:] / np.exp(z[8])), slice(step - 1, None, step)
             errors = sensor_covariance(lacking, sigma, washin.doubt, felt=1 - lacking)
-            filling = surprises(washin.gas[1:] - lacking, errors).sum()
+            filling = surprises((washin.gas[1:] - lacking)[read], errors[read, read]).sum()
             filling += stats.norm(0.03, 0.07).logpdf(z[8])
         if doubt:
             gas = surprises(series.gas[seen] - curve, sensor_covariance(curve, sigma, doubt))

@@ -1,5 +1,6 @@
 """Washout over expired volume, with FRC from the tracer balance. See docs/models.md."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -36,7 +37,7 @@ _INFANT_SD = np.array([3.0, 1.0, 0.3, 1.2, 1.6, 1.0, 0.01, 0.05])
 _BACKGROUND = 6
 _EFFORT = Effort(particles=384, draws=1000, components=4, rounds=2, unmoved=0.02, most_moves=40)
 # Twice the data make a thinner ridge: it takes more particles to learn, and is slower to jump on.
-_BOTH_EFFORT = _EFFORT._replace(particles=544, unmoved=0.08)
+_BOTH_EFFORT = _EFFORT._replace(particles=640, unmoved=0.04)
 _TAIL = 2.0  # How far past its apparent end a sensor's washout is read, in multiples of that end.
 
 
@@ -73,6 +74,8 @@ class VolumeTarget:
             self.sizes_ml = np.append(self.sizes_ml, np.diff(washin.cevgm))
         mean, covariance = _prior(prior, observations, float(np.median(self.sizes_ml)))
         used = (series.gas[1:] > 0) | (series.doubt is not None)
+        if washin and series.end_breath() is not None:
+            washin = _thinned(washin)
         balance, balance_se = _pooled_balance(observations.series)
         self.seen = kernels.Observed(
             volume=series.cevgm[1:][used],
@@ -110,7 +113,8 @@ class VolumeTarget:
         if self.series.doubt:
             frc_ml *= np.exp(self.series.doubt.scale_sd * rng.standard_normal(theta.size))
         # Of the scatter in the tracer balance, any share may be error in the measured CEVTG.
-        frc_ml *= np.exp((z[2] - self.seen.balance) * np.sqrt(rng.random(theta.size)))
+        measured = 1.0 if self.series.end_breath() else max(1 - self.series.gas[-1], 0)
+        frc_ml *= np.exp(measured * (z[2] - self.seen.balance) * np.sqrt(rng.random(theta.size)))
         if self.washin:
             lci = self.observations.phases.lci
             cev_ml *= np.exp(-_left_share(self.series) * rng.normal(lci.bias, lci.sd, theta.size))
@@ -170,6 +174,13 @@ def _breaths_used(series: Series) -> Series:
     """The test proper or, since a sensor's errors can end that early, some breaths beyond it."""
     proper = series.cut()
     return series.through(round(_TAIL * proper.n_breaths)) if series.doubt else proper
+
+
+def _thinned(washin: Series) -> Series:
+    """Every other breath. Beside a whole washout the rest add little, since their errors last."""
+    assert washin.doubt is not None
+    doubt = replace(washin.doubt, wander_memory=washin.doubt.wander_memory**2)
+    return Series(washin.gas[::2], washin.cevgm[::2], washin.cevtg[::2], doubt)
 
 
 def _left_share(series: Series) -> float:

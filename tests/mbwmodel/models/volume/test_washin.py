@@ -9,7 +9,7 @@ from mbwmodel import fit_series
 from mbwmodel.fitting.calibration import Calibration
 from mbwmodel.fitting.method import Method
 from mbwmodel.models.phases import ASSUMED, Difference, PhaseAgreement
-from mbwsignal import InputError, Series, Settings, derive_file
+from mbwsignal import InputError, Series, Settings, derive_file, simulate_series
 from mbwsignal.core.series import SensorDoubt
 
 VOLUME = 30.0 * np.arange(45)
@@ -77,8 +77,9 @@ def test_a_calibration_applies_to_the_washout_alone_and_leaves_the_rest_to_the_w
 
 
 def test_two_breaths_are_enough_for_a_wide_interval():
-    lo, _, hi = fit(replace(mixed_space().through(2), washin=None, doubt=None)).interval()
-    assert lo < LCI < hi
+    (test,) = simulate_series("diseased", subjects=1)
+    lo, _, hi = fit(test.series.through(2)).interval()
+    assert lo < test.truth.lci < hi
     assert hi > 1.5 * lo
 
 

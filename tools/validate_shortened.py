@@ -1,6 +1,6 @@
 """Shortened tests, through recordings, on subjects that made neither prior nor calibration.
 
-python -m tools.validate_shortened [infant] [diseased] [long-tail] [few] [REAL_RECORDING]
+python -m tools.validate_shortened [POPULATION ...] [few] [REAL_RECORDING]
 
 Twice over, `mbw shorten` learns from 40 subjects of a population, and 60 others are cut at 1/10.
 The first 20 of those are also advised after every breath from 1/4 on. `few` fits 28 subjects with
@@ -19,13 +19,13 @@ from mbwmodel.analyses.cohort.members import read_members
 from mbwmodel.analyses.shorten.baselines import baseline_rows
 from mbwmodel.analyses.shorten.calibrate import cross_calibrated
 from mbwmodel.analyses.shorten.refits import COMPLETE, THRESHOLDS, Refit, run_refits
-from mbwmodel.engines.draws import quantiles
 from mbwmodel.fitting.curve import read_curve
 from mbwmodel.fitting.method import Method
 from mbwsignal import derive_file, derive_study, simulate_study
+from mbwsignal.simulate import POPULATIONS
 
 LEARNT_FROM, HELD_OUT, ADVISED, SEEDS = 40, 60, 20, (301, 302)
-PRECISION_PERCENT = {"infant": 10, "diseased": 15, "long-tail": 15}
+PRECISION_PERCENT = 15
 POOL, FEW, COHORTS = 28, 7, 30
 
 
@@ -50,21 +50,19 @@ def _estimates(series, learnt, seen):
     """Each method's breaths and interval."""
     cut = series.cut(1 / 10)
     smoothed = np.polyval(np.polyfit(*seen, 1), np.log(read_curve(cut, 1 / 10).turnover))
-    own = fit_series(cut, engine="fast", **learnt | {"calibration": None})
-    calibrated = learnt["calibration"].apply(own.draws, cut, converged=own.converged) or own.draws
     return {
         "mean": (cut, (np.nan, np.exp(seen[1].mean()), np.nan)),
         "smoothed": (cut, (np.nan, np.exp(smoothed), np.nan)),
         "paper, diffuse": (cut, _interval(cut)),
         "volume, diffuse": (cut, _interval(cut, model="volume")),
-        "volume, learnt": (cut, own.interval()),
-        "volume, calibrated": (cut, quantiles(calibrated["lci_model"])),
+        "volume, learnt": (cut, _interval(cut, **learnt | {"calibration": None})),
+        "volume, calibrated": (cut, _interval(cut, **learnt)),
     }
 
 
-def _advised(series, learnt, precision_percent):
+def _advised(series, learnt):
     for k in range(series.cut(1 / 4).n_breaths, series.cut().n_breaths):
-        advice = advise(series.through(k), precision_percent, **learnt)
+        advice = advise(series.through(k), PRECISION_PERCENT, **learnt)
         if advice.can_stop:
             return {"advised stop": (series.through(k), (advice.lci_lo, advice.lci, advice.lci_hi))}
     return {}
@@ -82,7 +80,7 @@ def _errors(folder, population, seed):
             found["complete: volume"] = series.cut(), _interval(series, **learnt)
             found["complete: standard"], lci = (series.cut(), (np.nan, lci, np.nan)), test.lci
         if i < ADVISED:
-            found |= _advised(series, learnt, PRECISION_PERCENT[population])
+            found |= _advised(series, learnt)
         for method, (used, (lo, mid, hi)) in found.items():
             yield {
                 "seed": seed,
@@ -135,13 +133,15 @@ def few():
     table = groups[["square", "covered", "missing"]].mean().assign(reach=groups["reach"].median())
     table["rms"] = np.sqrt(table.pop("square"))
     table["beats_smoothed"] = 100 * table["rms"].sub(table["rms"].xs("smoothed", level=1)).lt(0)
-    print(f"{len(members)} tests", table.groupby(level=[0, 1]).mean().round(1), sep="\n")
+    print(
+        f"{len(members)} tests", table.groupby(level=[0, 1]).mean().round(1), sep="\n", flush=True
+    )
 
 
 def real(path):
     series = derive_file(path).series
     with tempfile.TemporaryDirectory() as folder:
-        truth = simulate_study(folder, LEARNT_FROM, 1, "mixed", seed=SEEDS[0])
+        truth = simulate_study(folder, LEARNT_FROM, 1, "mixed", seed=1)  # The manual's example.
         learnt, _ = _learn(Path(folder), truth)
     print(
         f"Standard LCI {series.standard().lci:.3f}"
@@ -157,8 +157,8 @@ def real(path):
 
 
 if __name__ == "__main__":
-    for argument in sys.argv[1:] or (*PRECISION_PERCENT, "few"):
-        if argument in PRECISION_PERCENT:
+    for argument in sys.argv[1:] or ("infant", "diseased", "few"):
+        if argument in POPULATIONS:
             cohort(argument)
         elif argument == "few":
             few()

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from mbwsignal.support.arrays import Floats
 
 # The correlation between the errors of one subject's tests. Six subjects cannot measure it. With
-# this value, 95% intervals hold 93% or more in every family of simulated lungs.
+# this value, 95% intervals hold about 93% or more in every family of simulated lungs.
 _ALIKE = 0.6
 _ROUNDS = 25  # Between the slopes and the variance, which settle within a few.
 

@@ -37,7 +37,7 @@ from mbwsignal.simulate.sensors import Sensor
 OUTCOMES = ("frc_ml", "lci")
 BTPS_DECLARED = Settings.load(None, {"signal": {"btps": "apply"}})
 # True of a test however clean it is, so not a false alarm. Counted on its own.
-INFORMATIVE = "near_threshold"
+INFORMATIVE = {"near_threshold", "lci_uncertain"}
 FLAG_OF = {
     "leak": "leak",
     "expiratory-leak": "leak",
@@ -126,8 +126,8 @@ def accuracy(
         frc, lci = (found.outcomes.get(key, np.nan) / getattr(truth, key) - 1 for key in OUTCOMES)
         names = {flag.name for flag in found.flags}
         flags.update(names)
-        flagged += bool(names - {INFORMATIVE})
-        silent += abs(frc) > 0.02 and not names - {INFORMATIVE}
+        flagged += bool(names - INFORMATIVE)
+        silent += abs(frc) > 0.02 and not names - INFORMATIVE
         if truth.end_breath is not None:
             errors.append((frc, lci))
         if details and not abs(frc) <= 0.02:
@@ -154,7 +154,7 @@ def detection(people: list[Person], truths: list[Truth], sensor: Sensor, kinds: 
             hits = [flag.breath or 0 for flag in flags if flag.name == FLAG_OF[kind]]
             found += bool(hits)
             placed += any(abs(k - getattr(artefact, "breath", k)) <= 1 for k in hits)
-            unmarked += all(flag.name == INFORMATIVE for flag in flags)
+            unmarked += all(flag.name in INFORMATIVE for flag in flags)
         print(
             f"  {kind}: {found / len(people):.1%} of {len(people)} found, "
             f"{placed / len(people):.1%} within a breath of the place, {unmarked} with no flag"

@@ -113,7 +113,9 @@ class Lag:
                 "[input] and post_ml under [signal]."
             )
             return (Flag("misaligned", reason, "reject"),)
-        if abs(self.lag_s) <= _TOLERANCE_S or (shifted and self.volume_to_lag > _LAG_WINS):
+        # Gas can lag, but only a wrong correction or a wrong post_ml makes it lead.
+        certain = shifted and self.lag_s > 0 and self.volume_to_lag > _LAG_WINS
+        if abs(self.lag_s) <= _TOLERANCE_S or certain:
             return ()
         done = "was shifted, which changes" if shifted else "was not shifted; that would change"
         reason = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -29,6 +30,7 @@ _OUTCOMES = {"lci": "lci_model", "cev_ml": "cev_model_ml", "frc_ml": "frc_model_
 _FEWEST_ITEMS, _FEWEST_REPLICATED = 5, 3
 _MOST_METHODS, _MOST_VALUES = 10, 200  # The cost grows with the cube of an item's values.
 _MOST_PAPER_SD = 250  # Twice that of the paper's widest outcome, CEV in mL.
+_LEAST_SCATTER = 1e-6  # Of the SD of all values.
 _RESERVED = ("diff", "ratio")  # As a method's name, these would clash with a parameter's.
 
 
@@ -191,6 +193,15 @@ def _check(source: Path, table: pd.DataFrame) -> None:
     varied = table.groupby(["item", "meth"])["y"].nunique().unstack(fill_value=0) > 1
     what = "subjects with replicates that differ, for each method"
     require(source, "Agreement", what, int(varied.sum().min()), _FEWEST_REPLICATED)
+    # With no scatter to explain, the residual SD has no lower bound and Stan never finishes.
+    wide = table.pivot(index=["item", "repl"], columns="meth", values="y")
+    for one, other in combinations(methods, 2):
+        within = (wide[one] - wide[other]).groupby("item").var().mean()
+        if within < (_LEAST_SCATTER * table["y"].std()) ** 2:
+            raise InputError(
+                f"In {source}, {one!r} and {other!r} differ by the same amount in all of a "
+                "subject's replicates. Give measured values, not ones worked out from each other."
+            )
 
 
 def _side_by_side(rows: pd.DataFrame) -> pd.DataFrame:

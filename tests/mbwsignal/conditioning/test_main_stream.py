@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from mbwsignal import Recording
+from mbwsignal import Recording, Settings, derive_file
 from mbwsignal.conditioning import chain
 from mbwsignal.simulate import (
     Breathing,
@@ -145,6 +145,13 @@ def test_a_slow_analyser_is_undone_and_flagged(rise_s):
 
 def test_a_wrong_dead_space_is_flagged():
     assert findings(derived(infant(post_ml=3.5)[0])) & {"dead_space_mismatch", "gas_lag"}
+
+
+@pytest.mark.parametrize("post_ml", [0.4, 2, 3])
+def test_a_wrong_setting_of_dead_space_never_passes_for_a_lag_in_silence(fixtures, post_ml):
+    given = Settings(signal={"pre_ml": 4, "post_ml": post_ml})
+    found = derive_file(fixtures / "recordings" / "wbreath.txt", given)
+    assert findings(found) & {"dead_space_mismatch", "gas_lag"}
 
 
 def test_a_delay_beyond_the_search_is_rejected():

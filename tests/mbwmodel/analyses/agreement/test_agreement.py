@@ -105,6 +105,7 @@ def test_a_table_from_a_spreadsheet_gives_all_three_models_and_the_figures(tmp_p
         (lambda t: t[t["meth"] == "model"], "at least 2 methods"),
         (lambda t: pd.concat([t, t.tail(1)]), "line 50, repeats"),
         (lambda t: t.assign(y="high"), "line 2"),
+        (lambda t: t.assign(y=t["item"] + t["repl"] + (t["meth"] == "model")), "the same amount"),
     ],
 )
 def test_too_little_or_bad_data_is_refused_with_the_cause(tmp_path, spoil, message):

@@ -9,7 +9,7 @@ import pandas as pd
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.report import write_report
 from mbwmodel.settings import DEFAULTS, Settings
-from mbwmodel.study.fit import fit_stored, fit_test
+from mbwmodel.study.fit import fit_if_complete, fit_stored
 from mbwmodel.study.memory import FitMemory
 from mbwsignal import simulate_study
 from mbwsignal.batch import make_request, write_study
@@ -74,7 +74,7 @@ def run_study(
     method = memory.method()  # A bad prior should not wait until all is derived.
     request = make_request(inputs, out, settings, review, own_settings)
     # Stan takes far longer than deriving, so it has a stage of its own.
-    fit = None if method.runtime else partial(fit_test, method)
+    fit = None if method.runtime else partial(fit_if_complete, method)
     write_study(request, jobs, scheduler, progress, fit)
     results = fit_stored(path, memory, jobs, scheduler, progress)
     write_report(out, jobs=jobs, progress=progress)

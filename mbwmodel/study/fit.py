@@ -200,13 +200,20 @@ def _why(before: Study, old: Row, new: Row) -> str:
         causes.append(moved("mbw", fit.attributes["mbw_version"], MBW_VERSION))
     if not causes and "from_washin" in str(new.get("flags")):
         return "the study's complete tests changed the agreement between wash-in and washout"
-    return " and ".join(causes) or "it was fitted again"
+    if not old.get("fit_fingerprint"):
+        causes.append("its sampler had failed")
+    return " and ".join(causes) or "the complete tests now show another agreement of the phases"
 
 
 def _fingerprint(method: Method, complete: bool) -> str:
     phases = None if complete else asdict(method.phases)
     how = json.dumps([method.provenance, phases, MBW_VERSION], sort_keys=True)
     return hashlib.sha256(how.encode()).hexdigest()[:16]
+
+
+def fit_if_complete(method: Method, test: tuple[str, Series]) -> Fitted | None:
+    """An incomplete test's fit must wait for what the study's complete ones say of the phases."""
+    return None if test[1].end_breath() is None else fit_test(method, test)
 
 
 def _packed_fit(method: Method, test: tuple[str, Series]) -> Part:

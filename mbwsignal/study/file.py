@@ -7,7 +7,8 @@ from typing import Any, Self
 import h5py
 
 from mbwsignal.study.amendments import read_amendments
-from mbwsignal.study.layout import FORMAT, FORMAT_VERSION, STUDY_NAME, Row, group_name, read_rows
+from mbwsignal.study.hdf5 import read_rows, subgroup
+from mbwsignal.study.layout import FORMAT, FORMAT_VERSION, STUDY_NAME, Row, group_name
 from mbwsignal.support.errors import InputError
 
 
@@ -16,7 +17,8 @@ class StudyFile:
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path) / STUDY_NAME if Path(path).is_dir() else Path(path)
-        self._part: tuple[str, h5py.File] | None = None
+        self._part: h5py.File | None = None
+        self._last: tuple[str, h5py.Group] | None = None
         self._load()
 
     def _load(self) -> None:
@@ -79,17 +81,19 @@ class StudyFile:
             ) from error
 
     def _group(self, test_id: str) -> h5py.Group:
-        if (home := self.home(test_id)) is None:
-            return self._tests[group_name(test_id)]
-        if self._part is None or self._part[0] != home:
+        if self._last is None or self._last[0] != test_id:
             self._close_part()
-            self._part = home, h5py.File(self.path.parent / home, "r", locking=False)
-        return self._part[1]["part"]
+            if (home := self.home(test_id)) is None:
+                self._last = test_id, self._tests[group_name(test_id)]
+            else:
+                self._part = h5py.File(self.path.parent / home, "r", locking=False)
+                self._last = test_id, subgroup(self._part, "part")
+        return self._last[1]
 
     def _close_part(self) -> None:
         if self._part:
-            self._part[1].close()
-        self._part = None
+            self._part.close()
+        self._part = self._last = None
 
 
 def _open(path: Path) -> h5py.File:

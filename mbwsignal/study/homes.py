@@ -9,7 +9,7 @@ from pathlib import Path
 
 import h5py
 
-from mbwsignal.study.layout import image_of, in_memory
+from mbwsignal.study.hdf5 import image_of, in_memory
 from mbwsignal.support.files import swapping
 
 _OURS = re.compile(r"[0-9a-f]{16}\.h5(\.partial)?")

@@ -13,16 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mbwsignal.core.derivation import Derivation
 from mbwsignal.core.series import Series
-from mbwsignal.study.layout import (
-    MBW_VERSION,
-    Row,
-    StoredFit,
-    image_of,
-    in_memory,
-    write_attributes,
-    write_columns,
-    write_dataset,
-)
+from mbwsignal.study.hdf5 import image_of, in_memory, write_attributes, write_columns, write_dataset
+from mbwsignal.study.layout import MBW_VERSION, Row, StoredFit
 from mbwsignal.support.arrays import Floats
 
 # Stored signals are for looking at: every result comes from the recording at its own rate.
@@ -75,7 +67,7 @@ def pack_test(
             group, {key: row[key] for key in ("test_id", "source", "sha256")} | attributes
         )
         if fitted:
-            _fill_fit(fitted[0], group.create_group("fit"))
+            _fill_fit(fitted[0], write_columns(group, "fit", {}))
         if derivation.signals and derivation.rate_hz:
             step = max(int(derivation.rate_hz / _SIGNAL_HZ + 0.01), 1)
             kept = {name: _rounded(_thinned(s, step)) for name, s in derivation.signals.items()}
@@ -87,7 +79,7 @@ def pack_test(
             _write_series(group, "series", series)
             if series.washin is not None:
                 stored = _write_series(group, "washin", series.washin)
-                stored.attrs["needed"] = np.int32(series.needs_washin)
+                write_attributes(stored, {"needed": int(series.needs_washin)})
         if flags := derivation.flags:
             text = {key: [getattr(f, key) for f in flags] for key in ("name", "reason", "effect")}
             places = {
@@ -102,7 +94,7 @@ def pack_test(
 
 def _write_series(test: h5py.Group, name: str, series: Series) -> h5py.Group:
     group = write_columns(test, name, {"k": series.k, **series.columns})
-    group.attrs.update(vars(series.doubt) if series.doubt else {})
+    write_attributes(group, vars(series.doubt) if series.doubt else {})
     return group
 
 
@@ -135,7 +127,7 @@ def _pack(
         write_attributes(
             file["/"], {"table": table, "row": json.dumps(row), "fit_row": json.dumps(fit_row)}
         )
-        fill(file.create_group("part"))
+        fill(write_columns(file, "part", {}))
         return Part(table, row, image_of(file), fit_row)
 
 

@@ -13,7 +13,8 @@ import pandas as pd
 from mbwsignal.core.derivation import Derivation, Flag
 from mbwsignal.core.series import SensorDoubt, Series
 from mbwsignal.study.file import StudyFile
-from mbwsignal.study.layout import Row, StoredFit, read_columns
+from mbwsignal.study.hdf5 import read_attributes, read_columns, subgroup
+from mbwsignal.study.layout import Row, StoredFit
 from mbwsignal.support.arrays import Floats
 
 # The columns that `results.csv` always has, in its order. Any others follow.
@@ -72,51 +73,55 @@ class Study:
     def series(self, test_id: str) -> Series | None:
         """The breaths that may be modelled, or None for a test without any."""
         test = self._test(test_id)
-        if "series" not in test:
+        if (washout := subgroup(test, "series")) is None:
             return None
-        series, washin = _series(test["series"]), test.get("washin")
+        series, washin = _series(washout), subgroup(test, "washin")
         if washin is None:
             return series
-        return replace(series, washin=_series(washin), needs_washin=bool(washin.attrs["needed"]))
+        return replace(
+            series, washin=_series(washin), needs_washin=bool(_attribute(washin, "needed"))
+        )
 
     def breaths(self, test_id: str, names: Sequence[str] | None = None) -> dict[str, Floats]:
         """Every breath of the recording: all columns, or those of ``names`` that exist."""
-        return read_columns(self._test(test_id).get("breaths"), names)
+        return read_columns(subgroup(self._test(test_id), "breaths"), names)
 
     def flags(self, test_id: str) -> tuple[Flag, ...]:
         """What the quality rules found."""
-        return _flags(self._test(test_id).get("flags"))
+        return _flags(subgroup(self._test(test_id), "flags"))
 
     def derivation(self, test_id: str) -> Derivation:
         """Everything that was derived for a test, its signals included."""
         test = self._test(test_id)
-        signals = test.get("signals")
+        signals = subgroup(test, "signals")
         return Derivation(
-            status=test.attrs["status"],
-            reason=test.attrs["reason"],
+            status=_attribute(test, "status"),
+            reason=_attribute(test, "reason"),
             flags=self.flags(test_id),
             series=self.series(test_id),
-            outcomes=json.loads(test.attrs["outcomes"]),
+            outcomes=json.loads(_attribute(test, "outcomes")),
             breaths=self.breaths(test_id),
             signals=read_columns(signals),
-            rate_hz=None if signals is None else float(signals.attrs["rate_hz"]),
-            processing=json.loads(test.attrs["processing"]),
+            rate_hz=None if signals is None else float(_attribute(signals, "rate_hz")),
+            processing=json.loads(_attribute(test, "processing")),
         )
 
     def settings(self, test_id: str) -> dict[str, dict[str, object]]:
         """Every setting with which a test was derived, by section."""
-        return json.loads(self._test(test_id).attrs["settings"])
+        return json.loads(_attribute(self._test(test_id), "settings"))
 
     def version(self, test_id: str) -> str:
         """The version of mbw that derived a test."""
-        return self._test(test_id).attrs["mbw_version"]
+        return _attribute(self._test(test_id), "mbw_version")
 
     def fit(self, test_id: str) -> StoredFit | None:
         """A test's posterior summary and draws, or None if it has not been fitted."""
-        group = self._test(test_id).get("fit")
-        if group is None or "draws" not in group:
+        group = subgroup(self._test(test_id), "fit")
+        if group is None or (summary := subgroup(group, "summary")) is None:
             return None
-        return StoredFit(dict(group.attrs), read_columns(group["summary"]), group["draws"][()])
+        return StoredFit(
+            read_attributes(group), read_columns(summary), **read_columns(group, ["draws"])
+        )
 
     def _test(self, test_id: str) -> h5py.Group:
         return self._file.test(test_id)
@@ -141,8 +146,12 @@ def _joined(derived: Row, fit: Row) -> Row:
     return derived | fit | {"flags": flags, "reason": reason}
 
 
+def _attribute(group: h5py.Group, name: str) -> Any:
+    return read_attributes(group, [name])[name]
+
+
 def _series(group: h5py.Group) -> Series:
-    stored = dict(group.attrs)
+    stored = read_attributes(group)
     doubt = [float(stored[field.name]) for field in fields(SensorDoubt) if field.name in stored]
     return Series(**read_columns(group, _SERIES), doubt=SensorDoubt(*doubt) if doubt else None)
 

@@ -17,18 +17,9 @@ from filelock import FileLock, Timeout
 
 from mbwsignal.study.amendments import Amendment, amending, clear_amendments, write_amendment
 from mbwsignal.study.file import StudyFile
+from mbwsignal.study.hdf5 import image_of, in_memory, write_rows
 from mbwsignal.study.homes import copy_test, joined, link_home, remove_stale, write_home
-from mbwsignal.study.layout import (
-    FORMAT,
-    FORMAT_VERSION,
-    MBW_VERSION,
-    Row,
-    filled,
-    group_name,
-    image_of,
-    in_memory,
-    write_rows,
-)
+from mbwsignal.study.layout import FORMAT, FORMAT_VERSION, MBW_VERSION, Row, filled, group_name
 from mbwsignal.study.parts import Part
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import swapping

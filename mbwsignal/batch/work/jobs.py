@@ -25,7 +25,7 @@ from mbwsignal.study import Fitted, Part, Row, pack_test
 from mbwsignal.study.layout import MBW_VERSION
 from mbwsignal.support import archive
 
-Fitter = Callable[[tuple[str, Series]], Fitted]  # Given a test's id and series.
+Fitter = Callable[[tuple[str, Series]], Fitted | None]  # Given a test's id and series.
 
 _NO_TEST_FLAGS = {"no_breaths", "no_washout"}
 

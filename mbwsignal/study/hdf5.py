@@ -1,0 +1,148 @@
+"""Columns, attributes and tables in HDF5, as text, int32 and float64 with their units.
+
+A test has some seventy small objects. h5py's low-level interface, with its types and options made
+once, handles each several times faster than its usual one.
+"""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from typing import Any
+
+import h5py
+import numpy as np
+from h5py import h5a, h5d, h5g, h5p, h5s, h5t
+
+from mbwsignal.study.layout import Row, unit_of
+
+_DTYPES = {h5t.STRING: h5py.string_dtype(), h5t.INTEGER: np.dtype("i4"), h5t.FLOAT: np.dtype("f8")}
+_ON_DISK = {kind: h5t.py_create(dtype, logical=True) for kind, dtype in _DTYPES.items()}
+_IN_MEMORY = {kind: h5t.py_create(dtype) for kind, dtype in _DTYPES.items()}
+_SCALAR = h5s.create(h5s.SCALAR)
+_COMPRESS_FROM = 2048  # Elements. Below this, a chunk index costs more than gzip saves.
+
+
+def in_memory() -> h5py.File:
+    """A new file that touches no disk. HDF5 itself copes ill with a full one."""
+    return h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False)
+
+
+def image_of(file: h5py.File) -> bytes:
+    """The bytes of a file `in_memory`."""
+    file.flush()
+    return file.id.get_file_image()
+
+
+def write_columns(parent: h5py.Group, name: str, columns: Mapping[str, Any]) -> h5py.Group:
+    """Write a group of one-dimensional datasets."""
+    group = h5py.Group(h5g.create(parent.id, name.encode(), gcpl=_untimed(h5p.GROUP_CREATE)))
+    for column, values in columns.items():
+        write_dataset(group, column, values)
+    return group
+
+
+def write_dataset(group: h5py.Group, name: str, values: Any) -> None:
+    """Write text or numbers, and the unit that their name states."""
+    kind, array = _typed(values)
+    options = _untimed(h5p.DATASET_CREATE)
+    if array.size >= _COMPRESS_FROM and kind != h5t.STRING:
+        options = options.copy()
+        options.set_chunk(array.shape)
+        options.set_deflate(1)
+    dataset = h5d.create(group.id, name.encode(), _ON_DISK[kind], _space(array.shape), options)
+    dataset.write(h5s.ALL, h5s.ALL, array, _IN_MEMORY[kind])
+    if kind != h5t.STRING and (unit := unit_of(name)):
+        _write_attribute(dataset, "units", unit)
+
+
+def write_attributes(group: h5py.Group, values: Mapping[str, Any]) -> None:
+    """Give a group new attributes of text or numbers."""
+    for name, value in values.items():
+        _write_attribute(group.id, name, value)
+
+
+def subgroup(parent: h5py.Group, name: str) -> h5py.Group | None:
+    """A group's group of that name, if it has one."""
+    exists = parent.id.links.exists(name.encode())
+    return h5py.Group(h5g.open(parent.id, name.encode())) if exists else None
+
+
+def read_columns(group: h5py.Group | None, names: Sequence[str] | None = None) -> dict[str, Any]:
+    """Those of the datasets ``names`` that exist, or all. A group that is absent has none."""
+    if group is None:
+        return {}
+    present: list[str] = []
+    group.id.links.iterate(lambda name: present.append(name.decode()))
+    return {name: _read(group, name) for name in names or present if name in present}
+
+
+def read_attributes(group: h5py.Group, names: Sequence[str] | None = None) -> dict[str, Any]:
+    """A group's attributes ``names``, or all."""
+    every: list[bytes] = [name.encode() for name in names or ()]
+    if names is None:
+        h5a.iterate(group.id, every.append)
+    values = {}
+    for name in every:
+        attribute = h5a.open(group.id, name)
+        kind = attribute.get_type().get_class()
+        attribute.read(value := np.empty((), _DTYPES[kind]), _IN_MEMORY[kind])
+        values[name.decode()] = value.item().decode() if kind == h5t.STRING else value.item()
+    return values
+
+
+def write_rows(file: h5py.File, name: str, rows: Sequence[Row]) -> None:
+    """Write a root table."""
+    columns: dict[str, Any] = {}
+    for column in dict.fromkeys(key for row in rows for key in row):
+        values = [row.get(column) for row in rows]
+        if any(isinstance(value, str) for value in values):
+            columns[column] = [value if isinstance(value, str) else "" for value in values]
+        else:
+            columns[column] = np.array(values, dtype=np.float64)
+    write_columns(file, name, columns).attrs["columns"] = ",".join(columns)
+
+
+def read_rows(file: h5py.File, name: str) -> list[Row]:
+    """Read a root table; one that is absent has no rows."""
+    group = file.get(name)
+    names = group.attrs["columns"].split(",") if group is not None and len(group) else []
+    columns = {key: values.tolist() for key, values in read_columns(group, names).items()}
+    return [
+        dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
+    ]
+
+
+def _read(group: h5py.Group, name: str) -> Any:
+    dataset = h5d.open(group.id, name.encode())
+    kind = dataset.get_type().get_class()
+    dataset.read(
+        h5s.ALL, h5s.ALL, values := np.empty(dataset.shape, _DTYPES[kind]), _IN_MEMORY[kind]
+    )
+    return np.array([text.decode() for text in values], object) if kind == h5t.STRING else values
+
+
+def _write_attribute(owner: Any, name: str, value: Any) -> None:
+    kind, array = _typed([value])
+    attribute = h5a.create(owner, name.encode(), _ON_DISK[kind], _SCALAR)
+    attribute.write(array.reshape(()), _IN_MEMORY[kind])
+
+
+def _typed(values: Any) -> tuple[int, np.ndarray]:
+    if len(values) and isinstance(values[0], str):
+        text = [str(value).replace("\0", "\ufffd") for value in values]
+        return h5t.STRING, np.array(text, _DTYPES[h5t.STRING])
+    array = np.asarray(values)
+    kind = h5t.INTEGER if array.dtype.kind in "iu" else h5t.FLOAT
+    return kind, np.ascontiguousarray(array, _DTYPES[kind])
+
+
+@cache
+def _untimed(kind: Any) -> Any:
+    options = h5p.create(kind)
+    options.set_obj_track_times(False)
+    return options
+
+
+@lru_cache(maxsize=64)
+def _space(shape: tuple[int, ...]) -> Any:
+    return h5s.create_simple(shape)

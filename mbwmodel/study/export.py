@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,9 @@ from mbwmodel.models.observations import Observations
 from mbwsignal.core.series import Series
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.files import replacing
+from mbwsignal.support.files import not_ours, swapping
 from mbwsignal.support.spreadsheet import read_table
-from mbwsignal.support.tables import write_csv
+from mbwsignal.support.tables import csv_bytes, write_csv
 
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # Names that Windows keeps.
 
@@ -58,6 +58,14 @@ def export_study(
     if informative is None or informative.model != "paper":
         raise InputError("mu and Sigma need an informative prior for the paper's model.")
     earlier = _listed_files(out)
+
+    def write(name: str, content: bytes) -> None:
+        """In ``stan`` and ``draws``, it is ``files.csv`` that says which files are ours."""
+        if (path := out / name).exists() and path not in earlier and path.read_bytes() != content:
+            raise not_ours(path)
+        with swapping(path) as scratch:
+            scratch.write_bytes(content)
+
     tidy: dict[str, list[pd.DataFrame]] = {
         name: [] for name in ("series", "washin", "flags", "posteriors")
     }
@@ -71,13 +79,13 @@ def export_study(
                 parts["washin"] = _columns(series.washin)
             if series and not series.needs_washin:
                 parts["series"] = _columns(series)
-                written |= _write_stan_data(series, informative, out, f"stan/{stem}.json")
+                written |= _write_stan_data(series, informative, write, f"stan/{stem}.json")
             if fit:
                 parts["posteriors"] = {"name": fit.summary["name"]} | fit.summary
                 draws = pd.DataFrame(fit.draws, columns=fit.summary["name"])
                 chains = int(fit.attributes["chains"])
                 draws.insert(0, "chain", np.repeat(np.arange(1, chains + 1), len(draws) // chains))
-                write_csv(draws, out / "draws" / f"{stem}.csv")
+                write(f"draws/{stem}.csv", csv_bytes(draws))
                 written["draws"] = f"draws/{stem}.csv"
             for name, part in parts.items():
                 tidy[name].append(pd.DataFrame(part).assign(test_id=test_id))
@@ -106,7 +114,9 @@ def _listed_files(out: Path) -> set[Path]:
     return {path for path in found if path.relative_to(out).as_posix() in names}
 
 
-def _write_stan_data(series: Series, prior: Prior, out: Path, name: str) -> dict[str, str]:
+def _write_stan_data(
+    series: Series, prior: Prior, write: Callable[[str, bytes], None], name: str
+) -> dict[str, str]:
     series, note = series.cut(), ""
     logged = (series.gas[1:] > 0) & (np.diff(series.cevgm) > 0) & (np.diff(series.cevtg) > 0)
     if not logged.all():
@@ -123,8 +133,7 @@ def _write_stan_data(series: Series, prior: Prior, out: Path, name: str) -> dict
         "Sigma": prior.covariance,
     }
     content = {"M": series.gas.size} | {key: values.tolist() for key, values in arrays.items()}
-    with replacing(out / name) as scratch:
-        scratch.write_text(json.dumps(content), encoding="utf-8")
+    write(name, json.dumps(content).encode())
     return {"stan": name, "note": note}
 
 

@@ -106,7 +106,10 @@ def test_an_export_drops_its_own_stale_files_alone(source, tmp_path, fixtures):
     export_study(tmp_path, out := tmp_path / "export")
     (out / "draws/mine.csv").touch()
     (name,) = export_study(fixtures / "formats/v1", out)["test_id"]
-    assert {path.stem for path in out.glob("*/[!.]*")} == {name, "mine"}
+    assert {path.stem for path in out.glob("*/*")} == {name, "mine"}
+    (out / "stan/t1_to_40.json").write_text("{}", encoding="utf-8")
+    with pytest.raises(InputError, match="not written by mbw"):
+        export_study(tmp_path, out)
 
 
 def test_paths_in_a_settings_file_start_at_its_folder(tmp_path):

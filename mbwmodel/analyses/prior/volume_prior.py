@@ -13,7 +13,8 @@ import numpy as np
 from mbwmodel.analyses.cohort.members import Member, by_trial
 from mbwmodel.fitting.priors import Prior, signature
 from mbwmodel.models.observations import Observations
-from mbwmodel.models.volume.model import DIFFUSE_MEAN, DIFFUSE_SD, SHAPE, VolumeTarget
+from mbwmodel.models.volume.model import VolumeTarget
+from mbwmodel.models.volume.prior import DIFFUSE_MEAN, DIFFUSE_SD, SHAPE
 from mbwmodel.sampler.smc import Effort
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.parallel import each

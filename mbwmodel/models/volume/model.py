@@ -9,6 +9,8 @@ from mbwmodel.models.coordinates import POSITIVE, SHARE, Parameters, within
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.target import CONFLICT, Curves, Draws, Population
 from mbwmodel.models.volume import kernels, sensor
+from mbwmodel.models.volume.balance import pooled_balance
+from mbwmodel.models.volume.prior import SHAPE, moments
 from mbwmodel.sampler.smc import Effort, Reference
 from mbwsignal.core.series import END_FRACTION, Series
 from mbwsignal.support.arrays import Floats
@@ -21,20 +23,7 @@ PARAMETERS = {
     "start_level": POSITIVE,
 }
 _BOTH_PHASES = PARAMETERS | {"washin_scale": POSITIVE}
-# Size and noise have one wide prior for all; a population prior is on the shape that follows.
-SHAPE = slice(2, len(PARAMETERS))
-DIFFUSE_MEAN = np.array([8.0, -3.5, -0.3, -1.8, -1.0, -0.4, 0.05, 0.0])
-DIFFUSE_SD = np.array([3.0, 1.0, 0.3, 1.0, 1.4, 0.8, 0.15, 0.05])
-_LEAST_BALANCE_SE = 0.002
-_EARLY_BALANCE_SE = 0.08  # How unlike the whole washout its first breath is.
-_PHASE_BALANCE_SD = 0.015  # How unlike the washout the wash-in is.
 _FEWEST_BREATHS, _FEWEST_SIZES = 2, 8
-_INFANT_BREATH_ML = 120.0
-# An infant's washout can be all but one exponential. On molar mass, a prior that left such lungs
-# out would take an error in the baseline for a slow tail. And no tissue gives off SF6.
-_INFANT_MEAN = np.array([8.0, -3.5, -0.3, -2.9, -1.0, 0.4, 0.0, 0.0])
-_INFANT_SD = np.array([3.0, 1.0, 0.3, 1.2, 1.6, 1.0, 0.01, 0.05])
-_BACKGROUND = 6
 _EFFORT = Effort(particles=384, draws=1000, components=4, rounds=2, unmoved=0.02, most_moves=40)
 # Twice the data make a thinner ridge: it takes more particles to learn, and is slower to jump on.
 _BOTH_EFFORT = _EFFORT._replace(particles=640, unmoved=0.04)
@@ -72,11 +61,11 @@ class VolumeTarget:
         self.sizes_ml = np.diff(series.cevgm)
         if washin and series.n_breaths < _FEWEST_SIZES:
             self.sizes_ml = np.append(self.sizes_ml, np.diff(washin.cevgm))
-        mean, covariance = _prior(prior, observations, float(np.median(self.sizes_ml)))
+        mean, covariance = moments(prior, observations, float(np.median(self.sizes_ml)))
         used = (series.gas[1:] > 0) | (series.doubt is not None)
         if washin and series.end_breath() is not None:
             washin = _thinned(washin)
-        balance, balance_se = _pooled_balance(observations.series)
+        balance, balance_se = pooled_balance(observations.series)
         self.seen = kernels.Observed(
             volume=series.cevgm[1:][used],
             gas=series.gas[1:][used],
@@ -205,41 +194,3 @@ def _tenth(series: Series) -> tuple[float, float]:
     tenth_ml = np.log(0.1) * volume[near].sum() / min(log_gas[near].sum(), -1e-3)
     unsure = 0.05 + 0.3 * abs(log_gas[near[0]] - np.log(0.1))
     return float(np.log(tenth_ml) + unsure / 2), float(unsure)
-
-
-def _balance(series: Series) -> tuple[float, float]:
-    """The log of tracer expired over what end-tidal gas would carry, and its error."""
-    carried, expired = series.gas[1:] * np.diff(series.cevgm), np.diff(series.cevtg)
-    if min(carried.sum(), expired.sum()) <= 0:
-        raise InputError("No tracer is expired. Check the cevgm and cevtg columns.")
-    ratio = expired.sum() / carried.sum()
-    error = np.linalg.norm(expired - ratio * carried) / expired.sum()
-    error = np.hypot(error, _EARLY_BALANCE_SE * series.gas[-1] ** 2)
-    return float(np.log(ratio)), max(float(error), _LEAST_BALANCE_SE)
-
-
-def _pooled_balance(series: Series) -> tuple[float, float]:
-    """`_balance` of both phases, each by its precision."""
-    found = [_balance(series)] if series.n_breaths else []
-    if series.washin:
-        balance, error = _balance(series.washin.cut())
-        found.append((balance, float(np.hypot(error, _PHASE_BALANCE_SD))))
-    balances, errors = np.array(found).T
-    return float(np.average(balances, weights=errors**-2)), float(np.sum(errors**-2) ** -0.5)
-
-
-def _prior(prior: Population | None, seen: Observations, breath_ml: float) -> tuple[Floats, Floats]:
-    """The mean and the covariance of the prior on z."""
-    series, scale = seen.series, seen.phases.frc
-    infant = series.doubt is not None and breath_ml < _INFANT_BREATH_ML
-    mean, sd = np.array((_INFANT_MEAN, _INFANT_SD) if infant else (DIFFUSE_MEAN, DIFFUSE_SD))
-    if series.washin:
-        mean, sd = np.append(mean, scale.bias), np.append(sd, scale.sd)
-    covariance = np.diag(sd**2)
-    if prior:
-        mean[SHAPE] = prior.mean
-        covariance[SHAPE, SHAPE] = np.linalg.inv(prior.whitener.T @ prior.whitener)
-    if series.doubt or series.washin:
-        covariance[_BACKGROUND] = covariance[:, _BACKGROUND] = mean[_BACKGROUND] = 0
-        covariance[_BACKGROUND, _BACKGROUND] = _INFANT_SD[_BACKGROUND] ** 2
-    return mean, covariance

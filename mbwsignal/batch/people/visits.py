@@ -97,8 +97,8 @@ def _summary(tests: list[Any], fitted: list[str]) -> dict[str, Any]:
         "n_acceptable": len(acceptable),
         "repeatable": bool(acceptable) and not set(flags.split(";")) - {"", "frc_outlier"},
         "flags": flags,
-        **_means(acceptable, _STANDARD),
         **pooled([r for r in inliers if not r.get("duplicate_of") or r in acceptable]),
+        **_means(acceptable, _STANDARD),
     }
     if fitted:
         modelled = [r for r in inliers if r["converged"] and "prior_conflict" not in r["flags"]]

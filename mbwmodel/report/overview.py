@@ -11,7 +11,7 @@ from mbwmodel.study.memory import FitMemory
 from mbwmodel.study.stakes import stakes
 from mbwsignal.batch import visits_table
 from mbwsignal.core.series import END_FRACTION
-from mbwsignal.study import Study, results_table
+from mbwsignal.study import Row, Study, results_table
 
 _TEST_COLUMNS = (
     *("test_id", "subject", "visit", "status", "flags", "reason", "n_breaths", "end_breath"),
@@ -47,16 +47,17 @@ def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     return _described(study, study.results(), keys) | {"phases": phases}
 
 
-def describe_visits_of(study: Study, test_ids: Collection[str]) -> dict[str, Any]:
-    """The same tables, for some tests and the other trials of their visits."""
-    rows = study.rows("results")
+def describe_visits_of(
+    study: Study, rows: Mapping[str, Row], fits: Mapping[str, Row], test_ids: Collection[str]
+) -> dict[str, Any]:
+    """The same tables for some tests and their visits, given the study's two root tables."""
     visits = {(row["subject"], row["visit"]) for t, row in rows.items() if t in test_ids}
     wanted = {
         test_id: row
         for test_id, row in rows.items()
         if test_id in test_ids or (row["subject"] and (row["subject"], row["visit"]) in visits)
     }
-    return _described(study, results_table(wanted, study.rows("fits")), {}) if wanted else NO_STUDY
+    return _described(study, results_table(wanted, fits), {}) if wanted else NO_STUDY
 
 
 def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> dict[str, Any]:

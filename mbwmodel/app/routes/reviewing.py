@@ -14,8 +14,10 @@ from mbwmodel.report.detail import describe_test
 from mbwmodel.report.encoding import known
 from mbwmodel.report.overview import describe_study, describe_visits_of
 from mbwsignal import Decision, InputError, Settings, Study, derive_file
+from mbwsignal.study import Row
 
 router = APIRouter()
+_Tables = tuple[dict[str, Row], dict[str, Row]]  # Results and fits, by test id.
 
 
 class Revision(BaseModel):
@@ -52,10 +54,15 @@ def _decided_since(study: Study, seen: Revision) -> set[str]:
     return {str(entry["test_id"]) for entry in study.decisions()[seen.n_decisions :]}
 
 
-def _decided_rows(study: Study, seen: Revision) -> dict[str, Any]:
+def _root_tables(study: Study) -> _Tables:
+    """Reading them is all that takes longer in a larger study, so it is done once a request."""
+    return study.rows("results"), study.rows("fits")
+
+
+def _decided_rows(study: Study, tables: _Tables, seen: Revision) -> dict[str, Any]:
     """The visits that decisions have changed. What a run changed is left for `changes`."""
     revision = _revision(study).model_dump() | {"written": seen.written}
-    return {"revision": revision} | describe_visits_of(study, _decided_since(study, seen))
+    return {"revision": revision} | describe_visits_of(study, *tables, _decided_since(study, seen))
 
 
 @router.post("/changes")
@@ -64,28 +71,31 @@ def changes(seen: Revision, path: StudyPath) -> dict[str, Any] | None:
     with Study(path) as study:
         if (now := _revision(study)) == seen:
             return None
-        return _decided_rows(study, seen) if now.written == seen.written else whole(study)
+        if now.written != seen.written:
+            return whole(study)
+        return _decided_rows(study, _root_tables(study), seen)
 
 
 @router.get("/test")
 def test(test_id: str, path: StudyPath) -> dict[str, Any]:
     """A test's signals, fit and decisions."""
     with Study(path) as study:
-        return _detail(study, test_id)
+        return _detail(study, _root_tables(study), test_id)
 
 
-def _detail(study: Study, test_id: str) -> dict[str, Any]:
-    if (row := study.rows("results").get(test_id)) is None:
+def _detail(study: Study, tables: _Tables, test_id: str) -> dict[str, Any]:
+    row, fit_row = (table.get(test_id, {}) for table in tables)
+    if not row:
         raise InputError(f"The study has no test {test_id!r}. Load the page again.")
     history = [known(entry) for entry in study.decisions() if entry["test_id"] == test_id]
-    return describe_test(study, row, study.rows("fits").get(test_id, {})) | {"history": history}
+    return describe_test(study, row, fit_row) | {"history": history}
 
 
 @router.post("/prepare")
 def prepare(path: StudyPath) -> None:
     """Derive and fit a test for nothing, so that the first decision finds the code loaded."""
     with Study(path) as study:
-        rows, fits = study.rows("results"), study.rows("fits")
+        rows, fits = _root_tables(study)
         for test_id, fit in islice(fits.items(), 1):
             derive_file(str(rows[test_id].get("source_path")), Settings(**study.settings(test_id)))
             if series := study.series(test_id):
@@ -115,4 +125,6 @@ def _review(act: Callable[[], object], asked: Undoing, path: Path, desk: Desk) -
     desk.save_soon(path)
     desk.remember(reviewer=asked.reviewer)
     with Study(path) as study:
-        return _decided_rows(study, asked.revision) | {"detail": _detail(study, asked.test_id)}
+        tables = _root_tables(study)
+        detail = _detail(study, tables, asked.test_id)
+        return _decided_rows(study, tables, asked.revision) | {"detail": detail}

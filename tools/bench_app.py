@@ -57,7 +57,7 @@ def measure(browser, study: Path, scratch: Path) -> None:
             page.goto(address)
             expect(page.locator("#headline")).to_contain_text("test")
             opened = time.perf_counter() - start
-        page.get_by_label("Reviewer").fill("Benchmark")
+        page.locator("#reviewer").fill("Benchmark")
         for test_id in chosen:
             journey.open_test(page, test_id)
             page.locator("#test-name").focus()

@@ -123,7 +123,7 @@ def _review(page, recordings: str, downloads: Path) -> None:
     journey.set_up(page, recordings)
     page.get_by_role("button", name="Run the study").click()
     expect(page.locator("#headline")).to_contain_text("12 tests")
-    page.get_by_label("Reviewer").fill("A. Müller")
+    page.locator("#reviewer").fill("A. Müller")
     journey.open_test(page, "S001_T1")
     page.locator("#test-name").focus()
     whole = journey.model_lci(page).inner_text()

@@ -79,7 +79,7 @@ def test_from_an_empty_start_to_a_table_that_mbw_run_agrees_with(recordings, tmp
 def test_the_queue_works_from_the_keyboard_and_text_stays_text(server, own_study, open_page):
     markup = '<img src=x onerror=alert(1)> "café"'
     page = open_page(server.address + "#queue")
-    page.get_by_label("Reviewer").fill(markup)
+    page.locator("#reviewer").fill(markup)
     page.locator("#queue-title").focus()
     # B_1 is its visit's only readable trial; A_3 has two complete ones beside it.
     expect(page.locator("#queue a")).to_have_text(["B_1", "A_3"])

@@ -29,7 +29,7 @@ def record_changes(
     notes: dict[str, Row] = {}
     for test_id, old in before.rows(table).items():
         new = rows.get(test_id)
-        if new is not None and (names := _differing(old, new)):
+        if new is not None and old.get("status") != "error" and (names := _differing(old, new)):
             shown = [name for name in _SHOWN if name in names] or names
             moves = (f"{name} {_text(old.get(name))} to {_text(new.get(name))}" for name in shown)
             notes[test_id] = {"test_id": test_id, "why": why(old, new), "change": "; ".join(moves)}

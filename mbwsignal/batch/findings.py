@@ -46,7 +46,7 @@ def why_changed(before: Study, plan: Plan, old: Row, new: Row) -> str:
             found += [moved(name, was, value) for name, was, value in pairs if was != value]
         if before.version(test_id) != MBW_VERSION:
             found.append(moved("mbw", before.version(test_id), MBW_VERSION))
-    return " and ".join(found) or "its file was read again"
+    return " and ".join(found) or "this copy of mbw derives it differently"
 
 
 def warn_of(

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+import mbwsignal
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.report import write_report
 from mbwmodel.settings import DEFAULTS, Settings
 from mbwmodel.study.fit import fit_if_complete, fit_stored
 from mbwmodel.study.memory import FitMemory
-from mbwsignal import simulate_study
 from mbwsignal.batch import make_request, write_study
 from mbwsignal.study import STUDY_NAME
 from mbwsignal.support.parallel import Progress
@@ -84,5 +84,5 @@ def run_study(
 def simulate_demo(out: Path) -> Path:
     """Write the demo's twelve recordings into a folder under ``out``, and return that."""
     artefacts = ("waking", "sigh", "leak")
-    simulate_study(out / "recordings", 4, 3, artefact_share=1 / 3, artefacts=artefacts)
+    mbwsignal.simulate_study(out / "recordings", 4, 3, artefact_share=1 / 3, artefacts=artefacts)
     return out / "recordings"

@@ -1,7 +1,9 @@
 """The same per-test work on this computer's cores, or on a Dask cluster."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import islice
 from typing import TypeVar
 
@@ -14,6 +16,7 @@ Progress = Callable[[str, int, int], None]
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_KEPT_BYTES = 30_000_000
 _CONNECT_TIMEOUT_S = 10
 _QUEUED_PER_THREAD = 4  # Enough to keep workers busy, few enough to keep memory flat.
 # joblib names a folder for large arrays, and on Windows fails unless that name is ASCII, which a
@@ -43,8 +46,10 @@ def each(
     if scheduler:
         results = _on_cluster(work, items, scheduler)
     else:
+        n_jobs = min(jobs or joblib.cpu_count(), len(items))
+        work = work if threads or n_jobs == 1 else partial(_in_worker, work)
         results = joblib.Parallel(
-            n_jobs=min(jobs or joblib.cpu_count(), len(items)),
+            n_jobs=n_jobs,
             backend="threading" if threads else "loky",
             return_as="generator_unordered",
             max_nbytes=None,
@@ -56,6 +61,19 @@ def each(
         yield result
         if progress:
             progress(label, done, len(items))
+
+
+def _in_worker(work: Callable[[_Item], _Result], item: _Item) -> _Result:
+    result = work(item)
+    _settle()
+    return result
+
+
+@cache
+def _settle() -> None:
+    """Once a worker has loaded its code, spare it needless work in managing memory."""
+    gc.freeze()
+    bytes(_KEPT_BYTES)  # After freeing this, glibc reuses its heap for each recording's arrays.
 
 
 def _on_cluster(

@@ -84,7 +84,12 @@ def recall(out: Path) -> Memory:
     with Study(out) as study:
         stored = study.memory().get("derive")
         memory = _inferred(study) if stored is None else Memory(**stored)
-    return memory.renamed(Key(out, ()).reveal) if memory.pseudonyms else memory
+    if not memory.pseudonyms:
+        return memory
+    if (key := Key(out, ())).path.exists():
+        return memory.renamed(key.reveal)
+    # Whoever was sent the study without its key can fit it, though not derive it.
+    return Memory(_over(memory.settings, {"study": dict.fromkeys(NAMING)}))
 
 
 def _inferred(study: Study) -> Memory:

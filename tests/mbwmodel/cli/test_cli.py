@@ -129,3 +129,18 @@ def test_one_command_writes_every_table_and_figure(mbw, tmp_path, monkeypatch):
     assert (
         means["lci_lo"] < pd.read_csv(tmp_path / "out/results.csv")["lci"].mean() < means["lci_hi"]
     )
+
+
+def test_remembered_settings_are_shown_and_can_be_reset(mbw, fixtures):
+    mbw("derive", fixtures / "recordings/wbreath.txt", "-o", "out", "--pre-ml", 6)
+    assert "remembers pre_ml = 6" in mbw("derive", "-o", "out")[1]
+    assert mbw("derive", "-o", "out", "--reset", "pre_m")[0] == 2
+    assert "pre_ml went from 6 to unset" in mbw("derive", "-o", "out", "--reset", "pre-ml")[1]
+    assert pd.read_csv("out/results.csv")["pre_ml"].tolist() == [4]
+
+
+@pytest.mark.parametrize("converged", [True, False])
+def test_only_a_prior_that_converged_is_offered(mbw, monkeypatch, converged):
+    columns = {"parameter": ["a"], "mean": 0, "sd": 1, "converged": converged, "file": "p.json"}
+    monkeypatch.setattr("mbwmodel.learn_prior", lambda *_, **__: pd.DataFrame(columns))
+    assert ("p.json" in mbw("prior", ".", "-o", "out", "--model", "volume")[1]) == converged

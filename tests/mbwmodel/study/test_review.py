@@ -166,3 +166,17 @@ def test_tests_fitted_as_they_are_derived_get_the_same_fits(fitted, tmp_path, mo
         assert (one.fit("S001_T1").draws == other.fit("S001_T1").draws).all()
     assert "Fitting" not in steps
     assert sum(path.stat().st_size for path in tmp_path.glob("study-tests/*")) < 3 * 200_000
+
+
+def test_a_study_of_format_2_opens_whole_and_fits_again_without_its_key(fixtures, tmp_path):
+    out = shutil.copytree(fixtures / "formats/v2", tmp_path / "v2")
+    saved = pd.read_csv(out / "results.csv").set_index("format").loc["wbreath"]
+    with Study(out) as study:
+        assert [entry["reviewer"] for entry in study.decisions()] == ["AB", "CD"]
+        assert study.derivation(saved.test_id).signals["flow_l_s"].size > 1000
+        assert study.fit(saved.test_id).draws.shape[0] == 1000
+    assert results(out).lci_model[saved.test_id] == pytest.approx(saved.lci_model)
+    assert study_settings(out).quality.sigh_ratio == 2
+    again = fit_study(out, tmp_path / "copy").set_index("format")
+    assert again.review.to_dict() == {"wbreath": "cut", "spiroware-b": "reject"}
+    assert again.prior["wbreath"] == "paper"

@@ -18,7 +18,7 @@ from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.calibration import Calibration, load_calibration
 from mbwmodel.fitting.posterior import Posterior
 from mbwmodel.fitting.priors import Prior, load_prior
-from mbwmodel.models.phases import ASSUMED, PhaseAgreement
+from mbwmodel.models.phases import ASSUMED, PhaseAgreement, shows_tail
 from mbwmodel.models.registry import Model, family_of, target_of
 from mbwmodel.models.target import Draws, Target
 from mbwmodel.settings import FitSettings
@@ -28,7 +28,6 @@ from mbwsignal.study import MBW_VERSION, Row, series_digest
 from mbwsignal.support.errors import InputError
 
 _WORTH_PROCESSES = 500  # Fits.
-_DEEP_GAS = 0.08  # A wash-in that gets this far shows the tail.
 
 
 @checks_arguments
@@ -214,7 +213,7 @@ class Method:
         reach = f"The model extrapolates from {series.gas[-1]:.1%} of the starting level"
         if calibrated:
             return {"calibrated": f"{reach}; its LCI and FRC are calibrated on complete tests."}
-        if target.washin is not None and target.washin.gas[-1] < _DEEP_GAS:
+        if shows_tail(target.washin):
             known = f"measured on {n_tests} complete tests" if n_tests else "assumed"
             reason = (
                 f"LCI and FRC come from the wash-in and {series.n_breaths} washout breaths. The "

@@ -10,6 +10,7 @@ from mbwmodel.engines.draws import RUNS, spaced, summarise
 from mbwmodel.fitting.estimate import Estimate, estimate
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.posterior import Posterior
+from mbwmodel.models.phases import shows_tail
 from mbwmodel.models.registry import target_of
 from mbwsignal.core.series import Series
 from mbwsignal.study import Row, StoredFit
@@ -38,16 +39,20 @@ def for_visit(series: Series, method: Method, posterior: Posterior | None = None
     It is the fit if that has the standard definition and is sound. An incomplete test without such
     a fit gets one by the volume model.
     """
-    found = None
+    found, basis = None, "complete" if series.end_breath() else "uncalibrated"
     if posterior and posterior.converged and "prior_conflict" not in posterior.flags:
-        standard = (
-            "calibrated" in posterior.flags or target_of(method.model).definition == "standard"
-        )
-        found = Estimate.of(posterior.draws) if standard else None
-    if found is None and series.end_breath() is None:
+        basis = "calibrated" if "calibrated" in posterior.flags else basis
+        if basis == "calibrated" or target_of(method.model).definition == "standard":
+            found = Estimate.of(posterior.draws)
+    if basis == "uncalibrated":
         with suppress(InputError):
-            found = estimate(series, method.seed, method.phases)
-    return {f"trial_{f.name}": getattr(found, f.name, np.nan) for f in fields(Estimate)}
+            found = found or estimate(series, method.seed, method.phases)
+        if shows_tail(series.washin):
+            basis = "washin"
+        elif found:
+            found = found.with_unseen_tail(series)
+    row: Row = {f"trial_{f.name}": getattr(found, f.name, np.nan) for f in fields(Estimate)}
+    return row | {"trial_basis": basis if found else ""}
 
 
 def _row(posterior: Posterior, summary: dict[str, Any]) -> Row:

@@ -7,12 +7,13 @@ import numpy as np
 
 from mbwmodel.models.coordinates import POSITIVE, SHARE, Parameters, within
 from mbwmodel.models.observations import Observations
+from mbwmodel.models.phases import share_left
 from mbwmodel.models.target import CONFLICT, Curves, Draws, Population
 from mbwmodel.models.volume import kernels, sensor
 from mbwmodel.models.volume.balance import pooled_balance
 from mbwmodel.models.volume.prior import SHAPE, moments
 from mbwmodel.sampler.smc import Effort, Reference
-from mbwsignal.core.series import END_FRACTION, Series
+from mbwsignal.core.series import Series
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
 
@@ -106,7 +107,7 @@ class VolumeTarget:
         frc_ml *= np.exp(measured * (z[2] - self.seen.balance) * np.sqrt(rng.random(theta.size)))
         if self.washin:
             lci = self.observations.phases.lci
-            cev_ml *= np.exp(-_left_share(self.series) * rng.normal(lci.bias, lci.sd, theta.size))
+            cev_ml *= np.exp(-share_left(self.series) * rng.normal(lci.bias, lci.sd, theta.size))
         outcomes = {"lci_model": cev_ml / frc_ml, "frc_model_ml": frc_ml, "cev_model_ml": cev_ml}
         draws = outcomes | {"theta": theta} | dict(zip(self.parameters, p, strict=True))
         return draws | ({"washin_gain": self._gain(p, rng)} if self.washin else {})
@@ -170,13 +171,6 @@ def _thinned(washin: Series) -> Series:
     assert washin.doubt is not None
     doubt = replace(washin.doubt, wander_memory=washin.doubt.wander_memory**2)
     return Series(washin.gas[::2], washin.cevgm[::2], washin.cevtg[::2], doubt)
-
-
-def _left_share(series: Series) -> float:
-    """The share of a washout that is not there, on the log scale of GAS."""
-    if series.end_breath() is not None:
-        return 0.0
-    return float(1 - np.log(np.clip(series.gas[-1], END_FRACTION, 1)) / np.log(END_FRACTION))
 
 
 def _errors(series: Series) -> Floats:

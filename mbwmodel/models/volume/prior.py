@@ -10,7 +10,7 @@ from mbwsignal.support.arrays import Floats
 SHAPE = slice(2, 8)
 DIFFUSE_MEAN = np.array([8.0, -3.5, -0.3, -1.8, -1.0, -0.4, 0.05, 0.0])
 DIFFUSE_SD = np.array([3.0, 1.0, 0.3, 1.0, 1.4, 0.8, 0.15, 0.05])
-_INFANT_BREATH_ML = 120.0
+INFANT_BREATH_ML = 120.0
 # An infant's washout can be all but one exponential. On molar mass, a prior that left such lungs
 # out would take an error in the baseline for a slow tail. And no tissue gives off SF6.
 _INFANT_MEAN = np.array([8.0, -3.5, -0.3, -2.9, -1.0, 0.4, 0.0, 0.0])
@@ -23,7 +23,7 @@ def moments(
 ) -> tuple[Floats, Floats]:
     """The mean and the covariance of the prior on z."""
     series, scale = seen.series, seen.phases.frc
-    infant = series.doubt is not None and breath_ml < _INFANT_BREATH_ML
+    infant = series.doubt is not None and breath_ml < INFANT_BREATH_ML
     mean, sd = np.array((_INFANT_MEAN, _INFANT_SD) if infant else (DIFFUSE_MEAN, DIFFUSE_SD))
     if series.washin:
         mean, sd = np.append(mean, scale.bias), np.append(sd, scale.sd)

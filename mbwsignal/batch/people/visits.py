@@ -89,15 +89,17 @@ def _summary(tests: list[Any], fitted: list[str]) -> dict[str, Any]:
 
     inliers = [row for row in tests if not row.get("frc_outlier")]
     acceptable = [row for row in inliers if row["status"] == "ok"]
+    trials = [row for row in inliers if not row.get("duplicate_of") or row in acceptable]
     flags = first("visit_flags")
+    extrapolated = ["uncalibrated"] * any(r.get("trial_basis") == "uncalibrated" for r in trials)
     summary = {
         "subject": first("subject"),
         "visit": first("visit"),
         "n_tests": sum(not row.get("duplicate_of") or row in acceptable for row in tests),
         "n_acceptable": len(acceptable),
         "repeatable": bool(acceptable) and not set(flags.split(";")) - {"", "frc_outlier"},
-        "flags": flags,
-        **pooled([r for r in inliers if not r.get("duplicate_of") or r in acceptable]),
+        "flags": ";".join(filter(None, [flags, *extrapolated])),
+        **pooled(trials),
         **_means(acceptable, _STANDARD),
     }
     if fitted:

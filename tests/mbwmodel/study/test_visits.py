@@ -2,12 +2,15 @@
 
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from mbwmodel import Settings, decide, export_study, fit_study
+from mbwmodel.fitting.method import Method
 from mbwmodel.study.memory import FitMemory
 from mbwmodel.study.misfit import misfit_notice
+from mbwmodel.study.stored import for_visit
 from mbwsignal import Decision, Study, derive_study
 from mbwsignal import simulate as sim
 from mbwsignal.batch import visits_table
@@ -43,6 +46,19 @@ def test_a_visit_with_no_complete_trial_has_the_standard_lci_under_the_default_m
     assert visit["lci_visit_lo"] < lci < visit["lci_visit_hi"] < 1.35 * visit["lci_visit_lo"]
     assert visit["frc_visit_ml"] == pytest.approx(frc_ml, rel=0.05)
     assert "--model volume" in results.loc["B_1", "reason"]
+
+
+def test_a_visit_of_uncalibrated_half_trials_says_so_and_allows_for_long_tails():
+    tests = sim.simulate_series("long-tail", subjects=8, trials=2, seed=2)
+    rows = [
+        {"subject": t.subject, "status": "incomplete"} | for_visit(t.series.cut(1 / 8), Method())
+        for t in tests
+    ]
+    table = pd.DataFrame(rows).assign(converged=False, lci_model=np.nan, frc_model_ml=np.nan)
+    visits = visits_table(table)
+    truth = pd.Series([t.truth.lci for t in tests]).groupby(table["subject"]).mean().to_numpy()
+    assert set(visits["flags"]) == {"uncalibrated"}
+    assert ((visits["lci_visit_lo"] < truth) & (truth < visits["lci_visit_hi"])).sum() >= 7
 
 
 def test_a_spoilt_washout_is_exported_as_its_washin_alone(study, tmp_path):

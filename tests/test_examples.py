@@ -1,6 +1,8 @@
 """The examples in `help()` of every public name give what they show."""
 
 import doctest
+import inspect
+import re
 from importlib import import_module
 
 import pytest
@@ -33,5 +35,14 @@ def test_the_examples_of_a_public_name_run(public, tmp_path, monkeypatch):
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     results = [runner.run(test) for test in doctest.DocTestFinder().find(public)]
     assert not any(result.failed for result in results)
-    if not any(result.attempted for result in results):
-        pytest.skip("It has no example")
+    assert any(result.attempted for result in results), "It has no example"
+
+
+@pytest.mark.parametrize("public", PUBLIC, ids=PUBLIC.get)
+def test_a_public_name_says_what_it_takes_and_what_it_gives(public):
+    text = inspect.getdoc(public)
+    if inspect.isfunction(public):
+        assert re.search(r"^(Returns|Yields)\n-+$", text, re.MULTILINE)
+    if inspect.isfunction(public) or not issubclass(public, Exception):
+        taken = {name for name in inspect.signature(public).parameters if name[0] != "_"}
+        assert taken - {"format", "format_version"} <= set(re.findall(r"\w+", text))

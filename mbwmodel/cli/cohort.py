@@ -107,14 +107,24 @@ def shorten(
     source: o.Source,
     out: o.Out,
     model: Annotated[
-        list[str] | None, Option(help="A model to try; repeat for more.  [default: paper, volume]")
+        list[str] | None,
+        Option(
+            help="A model to try: paper, volume, ar1 or cumulative; repeat for more.  "
+            "[default: paper, volume]"
+        ),
     ] = None,
     prior: Annotated[
-        list[str] | None, Option(help="diffuse, paper, or a prior.json; repeat for more.")
+        list[str] | None,
+        Option(
+            help="diffuse, paper, or a prior.json; repeat for more. Unset, the paper's model takes "
+            "diffuse and, for infants, paper; volume learns one by cross-validation."
+        ),
     ] = None,
     error: Annotated[float, Option(help="The error in LCI that you accept, in percent.")] = 5,
-    share: Annotated[float, Option(help="The share of tests that must be within it.")] = 0.5,
-    engine: Annotated[names.Engine, Option(help="What fits each cut.")] = "fast",
+    share: Annotated[float, Option(help="The share of tests that must be within --error.")] = 0.5,
+    engine: Annotated[
+        names.Engine, Option(help="The engine that fits each cut. Stan takes far longer.")
+    ] = "fast",
     seed: o.Seed = 1,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,

@@ -31,7 +31,13 @@ SubjectPattern = Annotated[
     str | None, Option(help="A regular expression on file names, with groups subject and visit.")
 ]
 Manifest = Annotated[Path | None, Option(exists=True, help="A CSV or workbook of subjects.")]
-Pseudonyms = Annotated[bool | None, Option(help="Replace names of files and subjects in output.")]
+Pseudonyms = Annotated[
+    bool | None,
+    Option(
+        help="Keep names, paths and dates out of the results, from a study's first run. "
+        "The key is written beside their folder."
+    ),
+]
 Review = Annotated[Path | None, Option(exists=True, help="A review.csv of decisions to apply.")]
 OwnSettings = Annotated[
     bool, Option("--own-settings", help="Keep these settings for these inputs alone.")
@@ -40,8 +46,19 @@ Reset = Annotated[
     list[str] | None, Option(help="A remembered setting to return to its default, or all.")
 ]
 
-Model = Annotated[registry.Model | None, Option(help="The model.  [default: paper]")]
-Prior = Annotated[str | None, Option(help="diffuse, paper, or a prior.json.  [default: diffuse]")]
+Model = Annotated[
+    registry.Model | None,
+    Option(
+        help="paper goes by breath number, and ar1 and cumulative vary its errors. volume goes by "
+        "expired volume, and can use the wash-in.  [default: paper]"
+    ),
+]
+Prior = Annotated[
+    str | None,
+    Option(
+        help="diffuse, paper (its infants'), or a prior.json from `mbw prior`.  [default: diffuse]"
+    ),
+]
 Calibration = Annotated[
     Path | None, Option(exists=True, help="A calibration from `mbw shorten`, for incomplete tests.")
 ]
@@ -54,7 +71,10 @@ StanEngine = Annotated[
 ]
 FitSeed = Annotated[int | None, Option("--seed", help="Fixes every random number.  [default: 1]")]
 Seed = Annotated[int, Option(min=0, max=2**31 - 1, help="Fixes every random number.")]
-Jobs = Annotated[int | None, Option(min=1, help="Cores to use.  [default: all]")]
+Jobs = Annotated[
+    int | None,
+    Option(min=1, help="Processor cores to use. Results do not depend on it.  [default: all]"),
+]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to send work to.")]
 
 

@@ -129,7 +129,8 @@ def _refresh_report(out: Path, jobs: int | None) -> None:
 def report(
     source: o.StudyFile,
     out: Annotated[
-        Path | None, Option("--out", "-o", help="The folder for it.  [default: the study's]")
+        Path | None,
+        Option("--out", "-o", help="The folder for the report.  [default: the study's]"),
     ] = None,
     jobs: o.Jobs = None,
 ) -> None:

@@ -15,7 +15,12 @@ def advise(
     file: Annotated[Path, Argument(help="A recording, or a series CSV of one test.")],
     precision: Annotated[float, Option(help="Stop once LCI is known to this many percent.")] = 10,
     follow: Annotated[bool, Option("--follow", help="Advise again as the file grows.")] = False,
-    patience: Annotated[float, Option(min=0.1, help="Seconds to wait for it to grow.")] = 30,
+    patience: Annotated[
+        float,
+        Option(
+            min=0.1, help="With --follow, give up once the file has not grown for so many seconds."
+        ),
+    ] = 30,
     settings: o.SettingsFile = None,
     pre_ml: o.PreMl = None,
     post_ml: o.PostMl = None,
@@ -40,22 +45,34 @@ def advise(
 def simulate(
     out: o.Out,
     subjects: Annotated[int, Option(min=1, help="How many subjects.")] = 10,
-    trials: Annotated[int, Option(min=1, help="Tests for each, at each visit.")] = 3,
-    visits: Annotated[int, Option(min=1, help="Visits for each.")] = 1,
+    trials: Annotated[int, Option(min=1, help="Tests for each subject, at each visit.")] = 3,
+    visits: Annotated[int, Option(min=1, help="Visits for each subject.")] = 1,
     paper_shape: Annotated[
         bool, Option("--paper-shape", help="Instead, the paper's 432 infants and 1,197 tests.")
     ] = False,
     population: Annotated[
-        str, Option(help="infant, uneven-infant, healthy, diseased, mixed, long-tail, and others.")
+        str,
+        Option(
+            help="The lungs: infant or uneven-infant; for older subjects healthy, cystic-fibrosis, "
+            "slow-part, breath-size, in-series, diseased (those four), mixed (with healthy) "
+            "or long-tail."
+        ),
     ] = "infant",
     file_format: Annotated[
         str | None,
         Option("--format", help="wbreath, -real, -uncorrected; spiroware-a, -a-sf6, -b."),
     ] = None,
     artefact: Annotated[
-        list[str] | None, Option(help="A kind, such as sigh, leak or waking; repeat for more.")
+        list[str] | None,
+        Option(
+            help="What goes wrong; repeat for more: leak, expiratory-leak, steady-leak, "
+            "washin-leak, sigh, apnoea, unstable-start, short-washin, waking, plateau, "
+            "time-gap, duplicate."
+        ),
     ] = None,
-    artefact_share: Annotated[float | None, Option(help="The share of tests with one.")] = None,
+    artefact_share: Annotated[
+        float | None, Option(help="The share of tests with an artefact, from 0 to 1.")
+    ] = None,
     seed: o.Seed = 0,
 ) -> None:
     """Write recordings with known truth, from a physiological lung."""

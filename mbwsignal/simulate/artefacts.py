@@ -11,7 +11,28 @@ from mbwsignal.simulate.breathing import Breaths
 
 @dataclass(frozen=True)
 class Leak:
-    """``share`` of the flow passes between mask and room, for ``breaths`` (None: to the end)."""
+    """Flow that passes between mask and room, and not through the sensor.
+
+    Parameters
+    ----------
+    breath
+        Its number: 1 opens the washout, and breaths before that are 0 or less.
+    share
+        Of the flow, from 0 to 1.
+    during
+        The half of each breath that leaks, or both.
+    breaths
+        How many leak; None for all to the end.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_file
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), artefacts=[Leak(12, share=0.6)])
+    >>> flags = derive_file(made.write("test.txt")).flags
+    >>> next(flag.breath for flag in flags if flag.name == "leak")
+    12
+    """
 
     breath: int
     share: float = 0.5
@@ -21,7 +42,24 @@ class Leak:
 
 @dataclass(frozen=True)
 class Sigh:
-    """One breath of ``size`` times the usual tidal volume."""
+    """One deep breath.
+
+    Parameters
+    ----------
+    breath
+        Its number: 1 opens the washout, and breaths before that are 0 or less.
+    size
+        As a multiple of the usual tidal volume.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_file
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), artefacts=[Sigh(12, size=3)])
+    >>> flags = derive_file(made.write("test.txt")).flags
+    >>> next(flag.breath for flag in flags if flag.name == "sigh")
+    12
+    """
 
     breath: int
     size: float = 2.5
@@ -29,7 +67,24 @@ class Sigh:
 
 @dataclass(frozen=True)
 class Apnoea:
-    """A pause after the breath's expiration."""
+    """A pause after a breath's expiration, which spoils the next breath.
+
+    Parameters
+    ----------
+    breath
+        Its number: 1 opens the washout, and breaths before that are 0 or less.
+    seconds
+        The length of the pause.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_file
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), artefacts=[Apnoea(12)])
+    >>> flags = derive_file(made.write("test.txt")).flags
+    >>> next(flag.breath for flag in flags if flag.name == "apnoea")
+    13
+    """
 
     breath: int
     seconds: float = 12.0
@@ -37,7 +92,26 @@ class Apnoea:
 
 @dataclass(frozen=True)
 class UnstableStart:
-    """Before the washout, breaths swing in size and the lung fills by ``shift`` tidal volumes."""
+    """Restless breathing just before the washout.
+
+    Parameters
+    ----------
+    swing
+        How far breaths go over and under the usual size in turn, as a share of it.
+    shift
+        How far above FRC the washout starts, in tidal volumes.
+    breaths
+        How many swing, and how many the lung then takes to settle.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_file
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), artefacts=[UnstableStart()])
+    >>> flags = derive_file(made.write("test.txt")).flags
+    >>> next(flag.breath for flag in flags if flag.name == "unstable_breathing")
+    0
+    """
 
     swing: float = 0.4
     shift: float = 0.6
@@ -46,28 +120,88 @@ class UnstableStart:
 
 @dataclass(frozen=True)
 class ShortWashin:
-    """The wash-in ends when end-tidal tracer is near ``reached`` of the supply's. SF6 only."""
+    """A wash-in of SF6 that stops before the lung is full.
+
+    Parameters
+    ----------
+    reached
+        End-tidal tracer at its end, roughly, as a share of the supply's.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_file
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), artefacts=[ShortWashin(0.8)])
+    >>> flags = derive_file(made.write("test.txt")).flags
+    >>> next(flag.breath for flag in flags if flag.name == "incomplete_washin")
+    0
+    """
 
     reached: float = 0.9
 
 
 @dataclass(frozen=True)
 class Waking:
-    """The recording ends after this breath."""
+    """A recording that ends early.
+
+    Parameters
+    ----------
+    breath
+        The last washout breath; 0 leaves only the wash-in.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_file
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), artefacts=[Waking(9)])
+    >>> derive_file(made.write("test.txt")).series.n_breaths
+    9
+    """
 
     breath: int
 
 
 @dataclass(frozen=True)
 class Plateau:
-    """The washout gas holds tracer at ``level`` of the starting concentration."""
+    """Tracer in the washout gas, so that the washout flattens.
+
+    Parameters
+    ----------
+    level
+        As a share of the starting concentration.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_file
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), artefacts=[Plateau(0.05)])
+    >>> "lci" in derive_file(made.write("test.txt")).outcomes
+    False
+    """
 
     level: float = 0.05
 
 
 @dataclass(frozen=True)
 class TimeGap:
-    """Samples are lost, from the start of the breath's expiration."""
+    """Samples that are lost, from the start of a breath's expiration.
+
+    Parameters
+    ----------
+    breath
+        Its number: 1 opens the washout, and breaths before that are 0 or less.
+    seconds
+        The length of the gap.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_file
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), artefacts=[TimeGap(12, 0.3)])
+    >>> flags = derive_file(made.write("test.txt")).flags
+    >>> next(flag.breath for flag in flags if flag.name == "gap")
+    12
+    """
 
     breath: int
     seconds: float = 1.0

@@ -54,10 +54,26 @@ class Breaths:
 
 @dataclass(frozen=True)
 class Breathing:
-    """``level_sd`` is the scatter of end-expiratory volume, as a share of the tidal volume.
+    """How a subject breathes; by default, a sleeping infant.
 
-    With a ``trace`` (see `from_flow`), its breaths are repeated, scaled to the tidal volume and
-    rate, and their own irregularity takes the place of the other fields.
+    Parameters
+    ----------
+    tidal_ml, rate_per_min
+        The mean tidal volume in mL, and breaths a minute.
+    tidal_cv, timing_cv
+        The coefficients of variation of a breath's size, and of the length of each half.
+    level_sd
+        The SD of end-expiratory volume, as a share of the tidal volume.
+    trace
+        From `from_flow`. Its breaths are repeated, scaled to the tidal volume and rate, and their
+        own irregularity takes the place of the other fields.
+
+    Examples
+    --------
+    >>> flow_l_s = np.pi / 8 * np.sin(np.pi / 2 * np.arange(4000) / 100)
+    >>> adult = Breathing.from_flow(flow_l_s, rate_hz=100)
+    >>> round(adult.tidal_ml), round(adult.rate_per_min)
+    (500, 15)
     """
 
     tidal_ml: float = 35.0

@@ -42,7 +42,23 @@ _FIRST_VISIT, _DAYS_BETWEEN_VISITS = datetime(2024, 1, 1, 9), 28
 
 @dataclass(frozen=True, eq=False)
 class SimulatedTest:
-    """A measured series, and the truth behind it."""
+    """One of the tests that `simulate_series` returns.
+
+    Attributes
+    ----------
+    test_id, subject, visit
+        Its name, its subject's, and the visit's number from 1.
+    family
+        The kind of lung, which is a name in `POPULATIONS`.
+    series, truth
+        The series as measured, and the `Truth` behind it.
+
+    Examples
+    --------
+    >>> (test,) = simulate_series(subjects=1)
+    >>> test.family, abs(test.series.standard().frc_ml / test.truth.frc_ml - 1) < 0.05
+    ('infant', True)
+    """
 
     test_id: str
     subject: str

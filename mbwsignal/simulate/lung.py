@@ -24,11 +24,26 @@ _OPENING_WIDTH = 0.2  # Tidal volumes over which a narrowed airway opens.
 
 @dataclass(frozen=True)
 class Unit:
-    """A well-mixed part of the lung. Volume and ventilation are relative to the other units'.
+    """A well-mixed part of the lung.
 
-    ``ventilation`` is specific: per unit of the part's own volume. Once the lung is ``opens_at``
-    usual tidal volumes above FRC, the unit's airway opens and its ventilation becomes 1. A unit
-    ``behind`` an earlier one (its index) breathes that unit's gas, not the airway's.
+    Parameters
+    ----------
+    volume
+        Relative to the other units'.
+    ventilation
+        For each mL of its own volume, relative to the other units'.
+    opens_at
+        Once the lung is this many usual tidal volumes above FRC, the unit's airway opens and its
+        ventilation becomes 1.
+    behind
+        The index of an earlier unit, whose gas it breathes in place of the airway's.
+
+    Examples
+    --------
+    A fifth of this lung gets a quarter of the ventilation of the rest:
+
+    >>> Lung(units=(Unit(0.8), Unit(0.2, ventilation=0.25))).units[1].ventilation
+    0.25
     """
 
     volume: float = 1.0
@@ -39,10 +54,23 @@ class Unit:
 
 @dataclass(frozen=True)
 class Lung:
-    """``frc_ml`` includes ``airway_ml``.
+    """Units that fill in parallel behind one airway; by default, an infant's even lung.
 
-    ``asynchrony``, from 0 to under 1, makes slow units empty last, which gives phase III its
-    slope. ``tissue_n2_ml_min`` is what blood gives up to a lung that is free of nitrogen.
+    Parameters
+    ----------
+    frc_ml, airway_ml
+        FRC in mL, and the part of it that is airway dead space.
+    units
+        Each a `Unit`. `lognormal_units` makes a set.
+    asynchrony
+        From 0 to under 1. It makes slow units empty last, which gives phase III its slope.
+    tissue_n2_ml_min
+        The nitrogen that blood gives up to a lung that is free of it, in mL a minute.
+
+    Examples
+    --------
+    >>> Lung(frc_ml=2400, airway_ml=110, units=lognormal_units(0.4)).alveolar_ml
+    2290
     """
 
     frc_ml: float = 128.0
@@ -72,7 +100,20 @@ class Lung:
 
 @dataclass(frozen=True)
 class Apparatus:
-    """Dead space from mouth to sensor and from sensor to gas supply; an infant's by default."""
+    """Equipment dead space; by default, an infant's.
+
+    Parameters
+    ----------
+    pre_ml, post_ml
+        In mL, from mouth to gas sensor, and from the sensor to the gas supply.
+
+    Examples
+    --------
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> made = simulate_recording(Lung(), Breathing(), apparatus=Apparatus(pre_ml=6, post_ml=2))
+    >>> made.truth.end_breath is not None
+    True
+    """
 
     pre_ml: float = 4.0
     post_ml: float = 0.9
@@ -93,7 +134,25 @@ class Gas:
 
 
 def lognormal_units(spread: float, count: int = 8) -> tuple[Unit, ...]:
-    """Units of equal volume whose log specific ventilation has standard deviation ``spread``."""
+    """Units of equal volume, with a log-normal spread of ventilation.
+
+    Parameters
+    ----------
+    spread
+        The SD of log specific ventilation: about 0.3 in a healthy infant.
+    count
+        How many units.
+
+    Returns
+    -------
+    tuple of Unit
+        For `Lung`, the slowest first.
+
+    Examples
+    --------
+    >>> [round(unit.ventilation, 2) for unit in lognormal_units(np.log(2), count=2)]
+    [0.5, 2.0]
+    """
     scores = np.array([NormalDist().inv_cdf((i + 0.5) / count) for i in range(count)])
     return tuple(Unit(1 / count, float(v)) for v in np.exp(spread * scores / scores.std()))
 

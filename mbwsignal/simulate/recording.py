@@ -22,7 +22,24 @@ _MOST_CHARACTERS = 24  # Of one number with its sign, point and separator.
 
 @dataclass(frozen=True, eq=False)
 class SimulatedRecording:
-    """``columns`` are named and scaled as in the file, with ``Time`` in ms."""
+    """What `simulate_recording` returns.
+
+    Attributes
+    ----------
+    columns, decimals
+        The signals, named and scaled as in the file with ``Time`` in ms, and each one's decimals.
+    settings
+        The text that ends the header.
+    washout_start_s
+        In seconds from the start of the recording.
+    truth
+        The right answer.
+
+    Examples
+    --------
+    >>> simulate_recording(Lung(), Breathing()).write("infant.txt").name
+    'infant.txt'
+    """
 
     columns: dict[str, Floats]
     decimals: tuple[int, ...]
@@ -52,10 +69,32 @@ def simulate_recording(
     apparatus: Apparatus | None = None,
     seed: int | Sequence[int] = 0,
 ) -> SimulatedRecording:
-    """Simulate one test; by default through `MainStream.real`, with an infant's dead space.
+    """Simulate the signals of one test.
 
-    A seed gives the same breaths whatever the artefacts and the sensor's faults, so recordings
-    that differ in one of those can be compared.
+    Parameters
+    ----------
+    lung, breathing
+        The subject.
+    sensor
+        A `MainStream` or a `SideStream`; by default `MainStream.real`.
+    artefacts
+        What goes wrong, such as a `Sigh` or a `Leak`.
+    apparatus
+        Equipment dead space; by default an infant's.
+    seed
+        It gives the same breaths whatever the artefacts and the sensor's faults, so recordings that
+        differ in one of those can be compared.
+
+    Returns
+    -------
+    SimulatedRecording
+        The signals, which it can write as a file, and their ``truth``.
+
+    Examples
+    --------
+    >>> made = simulate_recording(Lung(frc_ml=130), Breathing())
+    >>> round(made.truth.true_frc_ml, -1)
+    130.0
     """
     sensor = sensor or MainStream.real()
     rng = np.random.default_rng(seed)

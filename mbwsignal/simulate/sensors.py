@@ -46,11 +46,33 @@ _TUBE_S = 0.3  # Time constant with which the pump feels a new gas.
 class MainStream:
     """A WBreath-style export of an SF6 test. With no field set it is fully corrected.
 
-    Each fault is switched by its own field. ``water_dilutes`` leaves expired SF6 diluted by
-    vapour, and ``gain_loss`` is the share of it that the sensor misses in alveolar gas.
-    ``slow_share`` of the molar mass follows with time constant ``slow_s``, and all of it with a
-    10 to 90% time of ``rise_s``. Beyond what breathing does to it, alveolar CO2 wanders with an SD
-    of ``co2_wander_g_mol`` and a correlation of ``co2_memory`` from breath to breath.
+    Each fault has its own field. `real` and `uncorrected` give two usual sets of them.
+
+    Parameters
+    ----------
+    flow_noise_l_s, mass_noise_g_mol
+        The SD of the noise in each sample of flow (L/s) and of molar mass (g/mol).
+    btps
+        Whether flow is at body temperature and pressure, saturated.
+    flow_offset_l_s, flow_drift_l_s_min
+        The error in the zero of flow (L/s), and its growth each minute.
+    gas_delay_s, rise_s
+        How far molar mass trails flow, and its 10 to 90% time, in seconds.
+    temperature_swing_k
+        How far an expiration warms the sound path, in kelvin.
+    water_dilutes, gain_loss
+        Whether vapour dilutes expired SF6, and the share of it that is missed in alveolar gas.
+    slow_share, slow_s
+        The share of molar mass that follows slowly, and its time constant in seconds.
+    co2_wander_g_mol, co2_memory
+        The SD with which alveolar CO2 wanders beyond what breathing does to it, and its correlation
+        from breath to breath.
+
+    Examples
+    --------
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> list(simulate_recording(Lung(), Breathing(), MainStream(gas_delay_s=0.03)).columns)
+    ['Time', 'Flow', 'Vol', 'MM']
     """
 
     flow_noise_l_s: float = 0.0008
@@ -141,10 +163,31 @@ class MainStream:
 
 @dataclass(frozen=True)
 class SideStream:
-    """A Spiroware file: an A-file if ``raw``, otherwise a B-file, aligned and at BTPS.
+    """A Spiroware file. Its O2 and CO2 sensors always disturb each other.
 
-    The O2 and CO2 sensors always disturb each other. A B-file of a ``version`` before 3.3.1 keeps
-    the part of that which the older correction missed. Delays, lags and drift are an A-file's.
+    Parameters
+    ----------
+    tracer
+        ``"N2"`` or ``"SF6"``.
+    raw
+        Whether it is an A-file. A B-file is aligned and at BTPS, with no delays, lags or drift.
+    version
+        Spiroware's. A B-file from before 3.3.1 keeps the cross-talk that the older correction
+        missed.
+    flow_noise_l_s, gas_noise_percent, mass_noise_g_mol
+        The SD of the noise in each sample of flow, of O2 and CO2, and of molar mass.
+    co2_delay_s, o2_delay_s, mass_delay_s
+        How far each signal trails flow, in seconds.
+    o2_lag_s, mass_lag_s
+        The time constants of those two sensors, in seconds.
+    o2_drift_per_min
+        The share by which the O2 sensor's gain grows each minute.
+
+    Examples
+    --------
+    >>> from mbwsignal.simulate import Breathing, Lung, simulate_recording
+    >>> "N2" in simulate_recording(Lung(), Breathing(), SideStream(raw=False)).columns
+    True
     """
 
     tracer: Tracer = "N2"

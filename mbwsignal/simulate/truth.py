@@ -17,10 +17,24 @@ ONE_FORTIETH, CONFIRMING_BREATHS = 0.025, 2  # The end of a test, and the breath
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """A test free of noise and artefacts.
+    """A simulated test, free of noise and artefacts.
 
-    ``true_frc_ml`` is the gas in the lung as the washout starts. The other outcomes are the
-    standard method's on ``series``: NaN, and no ``end_breath``, if it never gets to 1/40.
+    Attributes
+    ----------
+    true_frc_ml
+        The gas in the lung as the washout starts, in mL.
+    frc_ml, cev_ml, lci, end_breath
+        The standard method's outcomes, in mL, turnovers and breaths. If the test never gets to 1/40
+        they are NaN, and ``end_breath`` is None.
+    series
+        The exact series that they are read from.
+
+    Examples
+    --------
+    >>> k = np.arange(21)
+    >>> truth = Truth.of(Series(0.8**k, 500 * k, 2000 * (1 - 0.8**k)), true_frc_ml=2000)
+    >>> truth.end_breath, round(truth.lci, 2)
+    (17, 4.25)
     """
 
     true_frc_ml: float

@@ -32,7 +32,24 @@ _SERIES = ("gas", "cevgm", "cevtg")
 
 
 class Study:
-    """A study file, or the folder that holds one, open for reading. Use it in a ``with`` block."""
+    """A study, open for reading. Use it in a ``with`` block.
+
+    `results` has a row for each test. The other methods take a ``test_id`` from it.
+
+    Parameters
+    ----------
+    path
+        The study file, or the folder that holds it.
+
+    Examples
+    --------
+    >>> from mbwsignal import derive_study, simulate_study
+    >>> _ = simulate_study("recordings", subjects=1, trials=1)
+    >>> _ = derive_study("recordings", "out", jobs=1)
+    >>> with Study("out") as study:
+    ...     [float(study.series(test_id).gas[0]) for test_id in study.results()["test_id"]]
+    [1.0]
+    """
 
     def __init__(self, path: Path | str) -> None:
         self._file = StudyFile(path)

@@ -2,7 +2,17 @@
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the source, the cause and the remedy."""
+    """Input that cannot be used. The message names the source, the cause and the remedy.
+
+    Examples
+    --------
+    >>> from mbwsignal import read_recording
+    >>> try:
+    ...     read_recording("absent.txt")
+    ... except InputError as error:
+    ...     "absent.txt" in str(error)
+    True
+    """
 
 
 class WriteError(InputError, OSError):

@@ -43,6 +43,15 @@ class Comparison:
         ``comparison-model.csv``: the agreement model; empty if there are too few replicates.
     folder
         Where the files are, with ``comparison.png`` and the anonymous ``comparison-summary.json``.
+
+    Examples
+    --------
+    >>> import mbwsignal
+    >>> _ = mbwsignal.simulate_study("recordings", subjects=1, trials=1)
+    >>> ours = mbwsignal.derive_study("recordings", "out", jobs=1)
+    >>> ours[["test_id", "frc_ml", "lci"]].eval("lci = lci / 1.1").to_csv("theirs.csv", index=False)
+    >>> compare_study("out", "theirs.csv").tests["lci_difference_percent"].round().tolist()
+    [10.0]
     """
 
     verdict: tuple[str, ...]

@@ -1,16 +1,20 @@
+import re
 import subprocess
 import sys
 from importlib.metadata import version
 
 import pandas as pd
 import pytest
+from typer.main import get_command
 
 from mbwmodel.analyses.agreement import components
 from mbwmodel.analyses.prior import two_level
 from mbwmodel.analyses.subjects import three_level
-from mbwmodel.cli import cohort, main
+from mbwmodel.cli import app, cohort, main
 from mbwmodel.engines import joint
+from mbwmodel.models.registry import MODELS
 from mbwsignal import simulate_series
+from mbwsignal.simulate import ARTEFACTS, POPULATIONS
 from tests.generative import series_table
 
 
@@ -30,6 +34,18 @@ def mbw(monkeypatch, capsys, tmp_path):
 
 def test_the_version_is_that_of_the_installed_package(mbw):
     assert mbw("--version") == (0, f"mbw {version('mbw')}\n")
+
+
+def test_every_option_has_help_and_a_list_of_choices_in_it_is_whole():
+    helps = {
+        (name, option.name): option.help
+        for name, command in get_command(app).commands.items()
+        for option in command.params
+    }
+    assert [option for option, text in helps.items() if not text] == []
+    listed = {("simulate", "population"): POPULATIONS, ("simulate", "artefact"): ARTEFACTS}
+    for option, choices in (listed | {("shorten", "model"): MODELS}).items():
+        assert set(choices) <= set(re.findall(r"[\w-]+", helps[option]))
 
 
 def test_help_loads_nothing_heavy():

@@ -81,7 +81,7 @@ if __name__ == "__main__":
         print(
             f"{step}: {seconds:.1f} s ({seconds / reading_s:.2f} times), CPU {cpu_s:.1f} s "
             f"({cpu_s / reading_cpu_s:.2f} times); {largest:.0f} MB in the largest process, "
-            f"{together:.0f} in all; {1000 * size / len(recordings):.0f} kB a test; the main "
-            f"process wrote {written:.1f} MB, {written / size:.1%} of the folder",
+            f"{together:.0f} in all; {1000 * size / len(recordings):.0f} kB a test; it "
+            f"wrote {written:.1f} MB, {written / size:.1%} of the folder",
             flush=True,
         )

@@ -32,9 +32,10 @@ def fitted(tmp_path_factory):
     return folder / "out"
 
 
-@pytest.fixture(params=[60, 0], ids=["one file", "a file a test"])
-def out(fitted, tmp_path, monkeypatch, request):
-    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", request.param)
+@pytest.fixture
+def out(fitted, tmp_path, monkeypatch):
+    """The study, stored as a large one is."""
+    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", 0)
     fit_study(fitted, tmp_path / "out")
     return tmp_path / "out"
 

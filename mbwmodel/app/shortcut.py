@@ -1,5 +1,7 @@
 """A file on the desktop that starts the app."""
 
+import ctypes
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -9,25 +11,33 @@ from platformdirs import user_desktop_path
 from mbwsignal import InputError
 
 _MARK = "Starts the mbw app."
+_UTF8_PAGE = 65001
 
 
 def make_shortcut(study: Path | None = None, folder: Path | None = None) -> Path:
     """Write it for this Python, which need not be on the path. It may open a ``study``."""
     command = [sys.executable, "-m", "mbwmodel", "app", *([str(study.resolve())] if study else [])]
-    suffix, text = _launcher(sys.platform, command)
+    suffix, content = _launcher(command)
     path = (folder or user_desktop_path()) / f"mbw{suffix}"
     if path.exists() and _MARK.encode() not in path.read_bytes():
         raise InputError(f"{path} exists, and mbw did not write it. Rename it, and try again.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(text.encode())
+    path.write_bytes(content)
     path.chmod(0o755)
     return path
 
 
-def _launcher(platform: str, command: list[str]) -> tuple[str, str]:
-    if platform == "win32":  # The file is UTF-8, and in it a percent sign would start a variable.
-        line = " ".join(f'"{part}"'.replace("%", "%%") for part in command)
-        lines = ("@echo off", f"rem {_MARK}", "chcp 65001 >nul", "title mbw", line)
-        return ".cmd", "\r\n".join([*lines, "if errorlevel 1 pause", ""])
-    suffix = ".command" if platform == "darwin" else ".sh"
-    return suffix, f"#!/bin/sh\n# {_MARK}\nexec {shlex.join(command)}\n"
+def _launcher(command: list[str]) -> tuple[str, bytes]:
+    if sys.platform == "win32":
+        try:  # The console's own code page is the one that every version reads.
+            return ".cmd", _batch_file(command, ctypes.windll.kernel32.GetOEMCP())
+        except UnicodeEncodeError:
+            return ".cmd", _batch_file(command, _UTF8_PAGE)
+    suffix = ".command" if sys.platform == "darwin" else ".sh"
+    return suffix, os.fsencode(f"#!/bin/sh\n# {_MARK}\nexec {shlex.join(command)}\n")
+
+
+def _batch_file(command: list[str], code_page: int) -> bytes:
+    line = " ".join(f'"{part}"'.replace("%", "%%") for part in command)  # Or it starts a variable.
+    lines = ("@echo off", f"rem {_MARK}", f"chcp {code_page} >nul", "title mbw", line)
+    return "\r\n".join([*lines, "if errorlevel 1 pause", ""]).encode(f"cp{code_page}")

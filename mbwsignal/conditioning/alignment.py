@@ -26,6 +26,7 @@ _TAIL_LEVEL = 0.15  # A front's tail runs from half its height to this.
 _TAIL_TO_RISE = np.log(9) / np.log(0.5 / _TAIL_LEVEL)  # From 10 to 90%, in a first-order analyser.
 _MIXED_SHARE = 1.5  # Of the dead space: where the tail ends if the dead space alone spreads it.
 _LARGE_CHANGE = 0.08  # Of FRC. The one real recording seen, which is sound, would change by 5%.
+_NOTABLE_CHANGE = 0.03
 _BLUR_SHARE = 0.45  # Of the analyser's rise time: the lag that its blur can feign.
 _VOLUME_WINS, _LAG_WINS = 0.38, 1.2
 _SIGNIFICANT_SE = 2.5
@@ -77,17 +78,18 @@ class Lag:
             return {}
         return {"gas_rise_s": self.rise_s} | ({"gas_lag_found_s": self.lag_s} if self.se_s else {})
 
-    def is_evident(self, frc_change: float, expected: bool) -> bool:
+    def is_evident(self, frc_change: float, expected: bool, raw: bool) -> bool:
         """Whether neither chance, blur nor another dead space accounts for the lag.
 
         ``frc_change`` is the share by which removing it moves FRC. A lag is ``expected`` in an
-        export that has needed other corrections.
+        export that has needed other corrections. One whose flow was ``raw`` has not been aligned
+        either, so there it need not be clear of the blur.
         """
         least_s = max(_NEGLIGIBLE_S, _SIGNIFICANT_SE * self.se_s)
         clear = np.sign(self.lag_s) * self.half_lag_s > _BLUR_SHARE * (self.rise_s or 0)
         is_volume = self.volume_to_lag < _VOLUME_WINS / (3 if expected else 1)
         large = abs(frc_change) > _LARGE_CHANGE
-        return abs(self.lag_s) > least_s and (clear or large) and not is_volume
+        return abs(self.lag_s) > least_s and (clear or large or raw) and not is_volume
 
     @property
     def slow_response_s(self) -> float:
@@ -115,7 +117,8 @@ class Lag:
             return (Flag("misaligned", reason, "reject"),)
         # Gas can lag, but only a wrong correction or a wrong post_ml makes it lead.
         certain = shifted and self.lag_s > 0 and self.volume_to_lag > _LAG_WINS
-        if abs(self.lag_s) <= _TOLERANCE_S or certain:
+        leads = self.lag_s < -_SIGNIFICANT_SE * self.se_s and abs(frc_change) > _NOTABLE_CHANGE
+        if certain or not (leads or abs(self.lag_s) > _TOLERANCE_S):
             return ()
         done = "was shifted, which changes" if shifted else "was not shifted; that would change"
         reason = (

@@ -126,8 +126,9 @@ def _shift_s(
         gas, breaths, loaded = _clearing(signals)
         phases = find_phases(loaded.astype(np.float64), np.ones(loaded.size), 0.5)
         change = frc_change(gas, breaths[phases.washout : phases.stop], lag.lag_s)
-    expected = log.constants["btps_inspired"] != 1 or bool(signals.constants.get("step_share"))
-    shift_s = lag.lag_s if may_shift and lag.is_evident(change, expected) else 0.0
+    raw = log.constants["btps_inspired"] != 1
+    expected = raw or bool(signals.constants.get("step_share"))
+    shift_s = lag.lag_s if may_shift and lag.is_evident(change, expected, raw) else 0.0
     # A lag that is neither evident nor ruled out by the settings may be real, or may not.
     log.constants["lag_frc_sd"] = abs(change) / 2 if may_shift and not shift_s else 0.0
     log.constants["gas_shift_s"] = delay_s or shift_s

@@ -154,6 +154,14 @@ def test_a_wrong_setting_of_dead_space_never_passes_for_a_lag_in_silence(fixture
     assert findings(found) & {"dead_space_mismatch", "gas_lag"}
 
 
+def test_a_short_lag_is_removed_from_a_raw_export_and_a_short_lead_is_noted():
+    recording, truth = infant(btps=False, gas_delay_s=0.009)
+    found = derived(recording, signal={"btps": "apply"})
+    assert found.processing["gas_shift_s"] == pytest.approx(0.009, abs=0.002)
+    assert abs(error(found, truth)) < 0.015
+    assert "gas_lag" in findings(derived(infant(gas_delay_s=-0.008)[0]))
+
+
 def test_a_delay_beyond_the_search_is_rejected():
     found = derived(infant(gas_delay_s=0.35)[0])
     assert found.status == "rejected"

@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from mbwsignal import InputError, Series
+from mbwsignal.core.series import SensorDoubt
 from mbwsignal.simulate import Leak, Sigh, Waking
+from mbwsignal.washout.washin import mirrored, washin_series
+from tests.mbwsignal.handmade import washed_in
 from tests.mbwsignal.washouts import cropped, derived, findings, infant
 
 
@@ -53,3 +58,46 @@ def test_a_washin_without_its_doubt_is_refused():
     k = np.arange(9.0)
     with pytest.raises(InputError, match="washin"):
         Series(0.8**k, k, k, washin=Series(0.8**k, k, k))
+
+
+def test_the_mirror_of_a_washin_is_the_washout_of_the_same_lung():
+    air, left = mirrored(washed_in(gain=0.9), 0.9), 0.8 ** np.arange(21)
+    assert air.series.gas == pytest.approx(left)
+    assert air.series.cevtg == pytest.approx(400 * (1 - left))
+    assert air.inspired[:26] == pytest.approx([1] * 6 + [0] * 20)
+    assert (air.washin, mirrored(washed_in()).series.gas[9]) == (0, pytest.approx(0.8**9))
+
+
+@pytest.mark.parametrize(
+    ("air", "held", "found"), [(0, 0, False), (1, 0.029, True), (1, 0.031, False)]
+)
+def test_a_washin_must_start_from_a_lung_that_was_seen_to_hold_air(air, held, found):
+    filled = washed_in(air=air)
+    filled.end_tidal[:air] = 0.04 * held
+    assert (washin_series(filled) is not None) == found
+
+
+@pytest.mark.parametrize(
+    ("breaths", "gain", "gain_sd", "tolerance"),
+    [(60, 0.96, 0.02, 1e-5), (20, 1, 0.02, 1e-9), (14, 0.98, 0.03, 1e-9)],
+)
+def test_a_settled_lung_shows_the_gain_and_any_other_gets_the_usual_one(
+    breaths, gain, gain_sd, tolerance
+):
+    series, left = washin_series(washed_in(breaths, gain=gain)), 0.8 ** np.arange(breaths + 1)
+    assert series.gas == pytest.approx(left, abs=tolerance)
+    assert series.doubt == SensorDoubt(0.001, 0.5, gain_sd, 0)
+
+
+@pytest.mark.parametrize(("wander_sd", "kept"), [(0.0005, 0.001), (0.004, 0.004)])
+def test_the_washin_keeps_the_sensors_own_doubt(wander_sd, kept):
+    series = washin_series(washed_in(doubt=SensorDoubt(wander_sd, 0.7, 0.005, 0.01)))
+    assert series.doubt == SensorDoubt(kept, 0.7, 0.02, 0.01)
+
+
+@pytest.mark.parametrize(("breaths", "left_in"), [(10, 0), (9, 0.01)])
+def test_five_late_breaths_take_out_what_a_full_lung_would_seem_to_keep(breaths, left_in):
+    filled, k = washed_in(breaths, gain=0.98), np.arange(breaths + 1)
+    expiring = np.arange(filled.tracer.size) % 40 >= 20
+    series = washin_series(replace(filled, tracer=filled.tracer - 0.01 * 0.04 * 0.98 * expiring))
+    assert series.cevtg == pytest.approx(400 * (1 - 0.8**k) + left_in * 100 * k)

@@ -105,13 +105,12 @@ def _volume_steps(washout: Washout, sighs: Bools, limits: QualitySettings) -> It
     usual_ml = _local_usual_ml(washout)
     large = np.abs(steps) > max(limits.leak_step_fraction * usual_ml, limits.leak_step_sd * spread)
     # The last breath alone cannot show that a step lasts, so it must stand out by itself.
-    large[-1] &= abs(net_ml[-1]) > limits.leak_step_sd * MAD_TO_SD * np.median(
-        np.abs(net_ml[known])
-    )
+    least_ml = limits.leak_step_sd * MAD_TO_SD * np.median(np.abs(net_ml[known]))
+    stop = net_ml.size if abs(net_ml[-1]) > least_ml else net_ml.size - 1
     for first in np.flatnonzero(large & ~np.append(False, large[:-1])).tolist():
         near = np.sign(steps[first]) * net_ml[first : first + n]
         breath = first + int(np.argmax(near >= near.max() / 2))
-        if not sighs[max(breath - 1, 0) : breath + 2].any() and breath >= n:
+        if not sighs[max(breath - 1, 0) : breath + 2].any() and n <= breath < stop:
             step_ml = np.abs(steps[first : first + n]).max()
             what = f"A lasting step of {step_ml:.0f} mL in volume, the sign of a leak,"
             yield artefact("leak", what, washout, breath, limits.margin_breaths)

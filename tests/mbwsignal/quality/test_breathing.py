@@ -114,6 +114,12 @@ def test_in_restless_breathing_a_step_must_be_many_times_the_usual_one(breath, s
     assert len(flags("leak", 22, 10, out_ml=out_ml)) == found
 
 
+@pytest.mark.parametrize(("step_ml", "found"), [(66, 0), (67, 1), (-67, 1)])
+def test_a_step_in_the_last_breath_must_stand_out_among_single_breaths(step_ml, found):
+    wobble_ml = np.append(np.tile([10, -10, 0], 10), [0, 0, step_ml])  # 4.5 SDs are 66.7 mL.
+    assert len(flags("leak", 21, 12, out_ml=95 + wobble_ml)) == found
+
+
 @pytest.mark.parametrize(
     ("breath", "pause_s", "limits", "found"),
     [

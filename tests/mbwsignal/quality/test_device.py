@@ -65,7 +65,7 @@ def test_uptake_of_oxygen_is_no_offset_unless_the_air_breaths_show_a_third_of_it
 
 
 def fronts(o2_s, mmss_s=0.0, gas="N2", air=20, noise=0.0):
-    """Air breaths whose O2 and molar mass trail CO2, and then a lag of 0.2 s that must not count."""
+    """O2 and molar mass trail CO2 in the last 30 s of air. Elsewhere they trail it by 0.2 s."""
     washout = washed_out(30, 1, washin=air if gas == "SF6" else 0)
     breaths = washout.breaths
     washout = replace(

@@ -1,4 +1,4 @@
-"""The rules on the level of tracer: at the start, in each inspiration, and from breath to breath."""
+"""The rules on the level of tracer: at the start, in inspirations, and from breath to breath."""
 
 import numpy as np
 import pytest

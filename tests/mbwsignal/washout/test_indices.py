@@ -9,6 +9,8 @@ from mbwsignal.washout.indices import breathing_outcomes, series_outcomes, turno
 from tests.mbwsignal.handmade import but, mixed_series, washed_out
 from tests.mbwsignal.washouts import derived, sine_flow
 
+SLOW = 0.9 ** np.arange(15)
+
 
 def test_moment_ratios_of_an_exponential_are_the_closed_form():
     turnover = np.arange(4000) / 1000
@@ -38,7 +40,7 @@ def test_turnover_is_expired_volume_over_the_frc_found_so_far():
     assert turnovers(series) == pytest.approx([0, 0.5, 0.75])
 
 
-def sloped(per_l, gas=0.9 ** np.arange(15), frc_ml=200, window=(0.5, 0.9), **how):
+def sloped(per_l, gas=SLOW, frc_ml=200, window=(0.5, 0.9), **how):
     """The outcomes of breaths with these normalised slopes. Each is half a turnover."""
     washout = washed_out(1, len(gas) - 1, **how)
     breaths, tracer = washout.breaths, washout.tracer.copy()

@@ -70,7 +70,9 @@ def main():
 
     tests = options.tests or [path for part in options.parts for path in PARTS[part][1]]
     trials = Trials(list(part_of), options.seconds, report)
-    if status := pytest.main(["-qq", "--capture=sys", "--disable-warnings", *tests], [trials]):
+    if status := pytest.main(
+        ["-qq", "--capture=sys", "-pno:faulthandler", "--disable-warnings", *tests], [trials]
+    ):
         sys.exit(status)
     for part, counts in fates.items():
         left, judged = (

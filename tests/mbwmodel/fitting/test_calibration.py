@@ -109,3 +109,16 @@ def test_a_stored_calibration_gives_the_digest_and_the_numbers_that_release_0_2_
     assert stored.apply(draws, series.through(0)) is None
     with pytest.raises(InputError, match="format 1 cannot"):
         stored.predict(series, {})
+
+
+@pytest.mark.parametrize(("depth", "covered"), [(0.09, True), (0.11, False)])
+def test_the_cohorts_range_is_that_of_the_nearest_log_depth(depth, covered):
+    stored = calibration((0.05, 1, 1), (0.2, 1, 1), (0.01, 1, 1)).model_dump()
+    for row in stored["corrections"]["lci_model"][1:]:
+        row["estimates"] = (20, 30)
+    assert (Calibration(**stored).apply(DRAWS, reaching(depth)) is not None) == covered
+
+
+def test_a_calibration_with_no_entry_for_an_outcome_is_refused():
+    with pytest.raises(ValueError, match="needs entries"):
+        calibration()

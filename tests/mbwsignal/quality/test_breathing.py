@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mbwsignal.quality.breathing import _beyond_chance, artefact, breathing_flags, start_shift
+from mbwsignal.quality.breathing import (
+    _beyond_chance,
+    _pauses,
+    artefact,
+    breathing_flags,
+    start_shift,
+)
 from tests.mbwsignal.handmade import LIMITS, brief, but, washed_out
 
 
@@ -54,13 +60,15 @@ def test_rare_means_beyond_students_prediction_limit_from_the_other_breaths(n, s
     assert found == [False, True]
 
 
-def test_another_sigh_counts_as_only_two_and_a_half_robust_sds():
-    quiet = np.repeat([-0.2, 0, 0.2], [6, 3, 4])
+def test_another_odd_breath_counts_as_only_two_and_a_half_robust_sds():
+    quiet = np.repeat([-0.2, 0, 0.2], [5, 3, 4])
     robust_sd = np.sqrt((15 * 0.3**2 + 15 * (1.4826 * 0.2) ** 2) / 30)
-    others = np.append(quiet, 2.5 * robust_sd)
+    others = np.append(quiet, [-2.5 * robust_sd, 2.5 * robust_sd])
     sd = np.sqrt((15 * 0.3**2 + 14 * others.var()) / 28 * (1 + 2 / 14))
     limit = others.mean() + (3 + 30 / 56) * sd
-    found = [_beyond_chance(np.append(quiet, [9, limit + by]), 3)[-1] for by in (-1e-6, 1e-6)]
+    found = [
+        _beyond_chance(1 + np.append(quiet, [-9, 9, limit + by]), 3)[-1] for by in (-1e-6, 1e-6)
+    ]
     assert found == [False, True]
 
 
@@ -85,7 +93,7 @@ def test_a_leak_is_a_lasting_step_in_volume_at_the_breath_that_makes_most_of_it(
 
 
 def test_a_step_is_measured_beyond_a_steady_drift():
-    (leak,) = flags("leak", out_ml=90 - but(0, {20: 40}))
+    (leak,) = flags("leak", out_ml=90 + but(0, {20: 15, 21: 25}))
     assert (leak.breath, leak.reason[:23]) == (9, "A lasting step of 40 mL")
 
 
@@ -184,3 +192,17 @@ def test_breathing_before_the_washout_must_be_long_even_and_at_rest(before, how,
         (said in f.reason, f.breath, f.time_s) for f in flags("unstable_breathing", before, **how)
     ]
     assert found == [(True, 0, 2 * before - 2)] * bool(said)
+
+
+def test_a_pause_runs_from_its_first_sample_to_the_one_that_leaves_the_band():
+    volume = 50 + np.array([0, 1, 0, 9, 20, 30, 40, 50, 51, 50, 50, 70, 90, 90, 90, 90.0])
+    assert _pauses(volume, 1.0, 4.0).tolist() == [[0, 3], [7, 11], [12, 15]]
+    assert _pauses(volume, 1.0, 5.0).tolist() == [[7, 11]]
+
+
+def test_slow_movement_within_a_seventh_of_a_breath_is_still_a_pause():
+    for wander_ml, count in ((14, 1), (40, 0)):
+        washout = washed_out(pause_s=but(0, {0: 6, 9: 60}))
+        washout.breaths.volume_ml[44:156:2] += wander_ml
+        limits = LIMITS.model_copy(update={"stable_breaths": 20})
+        assert [f.breath for f in breathing_flags(washout, (), limits)] == [-10] * count + [-1]

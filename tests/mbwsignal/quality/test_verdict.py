@@ -171,3 +171,15 @@ def test_a_decisions_numbers_must_be_possible_and_need_signals(name, most):
         with pytest.raises(InputError, match=f"{name} is {value}, outside 0 to {most}"):
             check_decision(Decision(**{name: value}), 0.5)
     assert unused_review_flags(Decision("accept")) == []
+
+
+def test_only_a_tracer_signal_is_read_again_over_the_wide_window():
+    washout = washed_out()
+    washout.end_tidal[28] = 0.04 * 0.026  # Breath 17, which the wide window reads as 2.3%.
+    assert brief(assessed(washout).flags) == [("near_threshold", "note", 17)]
+    assert assessed(washout, molar_mass_g_mol=np.full(1281, 29)).flags == ()
+
+
+def test_a_washout_that_is_rejected_or_needs_its_washin_has_no_outcomes():
+    assert assessed(washed_out(), flags=[cut(3)]).outcomes == {"n_breaths": 0}
+    assert assessed(washed_in(), flags=[cut(3)]).outcomes == {"n_breaths": 2}

@@ -78,6 +78,7 @@ def test_only_breaths_of_usual_size_give_slopes_and_three_are_needed():
 def test_no_slope_is_read_from_one_sample_or_from_no_tracer():
     assert "scond" not in sloped([], window=(0.5, 0.51))
     assert "scond" in sloped([], window=(0.5, 0.55))
+    assert "scond" in sloped([], window=(0.94, 1))
     assert "scond" not in sloped([], level=0)
 
 

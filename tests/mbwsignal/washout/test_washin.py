@@ -64,6 +64,7 @@ def test_the_mirror_of_a_washin_is_the_washout_of_the_same_lung():
     air, left = mirrored(washed_in(gain=0.9), 0.9), 0.8 ** np.arange(21)
     assert air.series.gas == pytest.approx(left)
     assert air.series.cevtg == pytest.approx(400 * (1 - left))
+    assert air.tracer[[5, 25, 245, 265]] == pytest.approx([1, 1, 0, 0.8])
     assert air.inspired[:26] == pytest.approx([1] * 6 + [0] * 20)
     assert (air.washin, mirrored(washed_in()).series.gas[9]) == (0, pytest.approx(0.8**9))
 

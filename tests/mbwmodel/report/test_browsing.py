@@ -104,7 +104,7 @@ def test_the_keyboard_alone_finds_zooms_steps_and_reviews(study, open_report):
     expect(page.locator("#test-name")).to_contain_text("A_3")
     tab_to("#review input")
     keys.press("ArrowDown")
-    tab_to("textarea")
+    tab_to("#review [name=note]")
     keys.type("open")
     expect(page.locator("#unsaved")).to_have_text("1 unsaved change")
     tab_to("#signals")

@@ -93,7 +93,7 @@ def test_a_leak_is_a_lasting_step_in_volume_at_the_breath_that_makes_most_of_it(
 
 
 def test_a_step_is_measured_beyond_a_steady_drift():
-    (leak,) = flags("leak", out_ml=90 + but(0, {20: 15, 21: 25}))
+    (leak,) = flags("leak", out_ml=90 - but(0, {20: 15, 21: 25}))
     assert (leak.breath, leak.reason[:23]) == (9, "A lasting step of 40 mL")
 
 

@@ -206,3 +206,22 @@ def test_slow_movement_within_a_seventh_of_a_breath_is_still_a_pause():
         washout.breaths.volume_ml[44:156:2] += wander_ml
         limits = LIMITS.model_copy(update={"stable_breaths": 20})
         assert [f.breath for f in breathing_flags(washout, (), limits)] == [-10] * count + [-1]
+
+
+def test_a_pause_may_open_the_recording_fill_its_band_and_be_just_long_enough():
+    volume = np.array([0, 1, 0, 1, 9, 20, 30, 40.0])
+    assert _pauses(volume, 1.0, 5.0).tolist() == [[0, 4]]
+
+
+def test_a_pause_just_before_the_last_breath_spoils_it():
+    assert brief(flags("apnoea", pause_s=but(0, {30: 6}))) == [("apnoea", "cut", 20)]
+
+
+def test_a_reason_gives_the_size_of_a_gap_and_of_a_step_downwards():
+    (gap,) = flags("gap", gaps_s=[(30.5, 30.75)])
+    (leak,) = flags("leak", out_ml=100 + but(0, {20: 15, 21: 25}))
+    assert (gap.reason[:15], leak.reason[:23]) == ("A gap of 0.25 s", "A lasting step of 40 mL")
+
+
+def test_six_breaths_are_too_few_to_show_a_step_however_large():
+    assert flags("leak", 3, 3, in_ml=but(100, {3: 150}, 6), out_ml=but(100, {3: 20}, 6)) == []

@@ -6,7 +6,7 @@ import pytest
 
 from mbwsignal import Decision, Recording
 from mbwsignal.core.side_stream import Device, SideStream
-from mbwsignal.quality.device import device_flags, override_flags
+from mbwsignal.quality.device import _lag_s, device_flags, override_flags
 from tests.mbwsignal.handmade import LIMITS, but, recording_of, washed_out
 
 
@@ -28,7 +28,7 @@ def offset(in_ml, before=12, during=20, **fields):
         (103.4, ""),
         (103.6, "3.6% over"),
         (94.1, ""),
-        (93.8, "6.2% under"),
+        (93.8, "is 6.2% under"),
         (but(104, {3: 300}), "4.0%"),
     ],
 )
@@ -127,6 +127,23 @@ def test_no_lag_is_read_from_one_breath_or_from_noise_and_a_spike_does_not_hide_
     washout, recording = fronts(0.05)
     recording.side_stream.o2[5000:5004] = 9
     assert lags_ms(found(washout, recording)[0]) == [(50, "after", 50, "longer")]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_lag_is_read_from_fronts_that_all_go_one_way(sign):
+    time_s = np.arange(4000) / 200
+
+    def stairs(lag_s):
+        return sign * np.tanh(20 * (time_s[:, None] - lag_s - np.arange(2, 19, 2))).sum(axis=1)
+
+    assert _lag_s(stairs(0.083), stairs(0), 200) == pytest.approx(0.083, abs=0.001)
+
+
+@pytest.mark.parametrize(("lag_s", "found_s"), [(0.49, 0.45), (-0.49, -0.45)])
+def test_a_lag_just_beyond_the_search_is_put_at_its_end(lag_s, found_s):
+    time_s = np.arange(6000) / 200
+    late, early = (np.tanh(2 * np.cos(np.pi * (time_s - by))) for by in (lag_s, 0))
+    assert _lag_s(late, early, 200) == pytest.approx(found_s)
 
 
 def test_a_setting_that_replaces_the_headers_volume_is_flagged_but_a_reviewers_is_not():

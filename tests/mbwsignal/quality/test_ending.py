@@ -103,3 +103,7 @@ def test_a_plateau_falls_by_under_a_tenth_in_three_turnovers_at_its_upper_limit(
 def test_a_noisy_plateau_is_sought_over_six_turnovers_and_then_nine(scatter, first):
     tail = 0.05 + scatter * (-1.0) ** np.arange(60)
     assert plateau(tail, frc_ml=401) == [first] * bool(first)
+
+
+def test_a_flat_tail_after_the_end_of_a_test_is_no_plateau():
+    assert plateau([0.02] * 3 + [0.05] * 20) == []

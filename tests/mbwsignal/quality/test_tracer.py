@@ -35,7 +35,8 @@ def test_the_lung_must_start_full(gas, level, supply, short):
 
 
 @pytest.mark.parametrize(
-    ("leak", "found"), [({12: 0.5}, []), ({15: 0.02}, []), ({13: 0.021, 18: 0.3}, [2])]
+    ("leak", "found"),
+    [({12: 0.5}, []), ({15: 0.02}, []), ({13: 0.021, 18: 0.3}, [2]), ({18: 0.021}, [7])],
 )
 def test_tracer_in_any_inspiration_but_the_first_is_a_leak(leak, found):
     flags = list(supply_flags(washed_out(level=0.5, leak=but(0, leak)), "SF6", LIMITS))
@@ -118,6 +119,21 @@ def test_a_steady_leak_starts_where_half_its_level_is_first_kept_up():
 
 
 @pytest.mark.parametrize(
+    ("first", "found"),
+    [(14, [("leak", "cut", 14)]), (15, [("leak", "cut", 15)]), (16, []), (20, [])],
+)
+def test_a_steady_leak_must_fill_half_of_the_tests_last_ten_breaths(first, found):
+    """The test ends with breath 19, the third under 1/40. Five of ten give half the level."""
+    k = np.arange(-11, 26)
+    assert steady(np.where(k >= first, 0.012, 0), during=25) == found
+
+
+def test_a_leak_that_has_stopped_is_not_steady():
+    k = np.arange(-11, 21)
+    assert steady(np.where(k <= 13, 0.012, 0)) == []
+
+
+@pytest.mark.parametrize(
     ("air", "pure", "drift", "said"),
     [
         (0.2094, 1 - 0.0034 * 0.7906, 0, "0.3%"),
@@ -139,6 +155,16 @@ def test_room_air_in_the_raw_o2_is_told_from_gain_offset_and_drift(air, pure, dr
         recording = recording_of(washout, tracer_gas=gas, side_stream=gases)
         found = [f"as if {said}" in f.reason for f in steady_leak_flags(washout, recording, LIMITS)]
         assert found == [True] * count
+
+
+@pytest.mark.parametrize(("first", "last", "count"), [(14, 20, 1), (1, 13, 0), (18, 20, 0)])
+def test_room_air_in_the_raw_o2_counts_if_most_of_the_last_ten_breaths_have_it(first, last, count):
+    washout, k = washed_out(level=0.78), np.arange(1, 21)
+    levels = np.append([0.2094] * 12, np.where((first <= k) & (k <= last), 0.9, 1))
+    o2 = breathed(levels, 12, inspired=levels).tracer
+    gases = SideStream(Device(), o2, o2, o2_before_drift=o2)
+    recording = recording_of(washout, tracer_gas="N2", side_stream=gases)
+    assert len(list(steady_leak_flags(washout, recording, LIMITS))) == count
 
 
 @pytest.mark.parametrize(
@@ -163,3 +189,10 @@ def test_a_washin_is_kept_up_to_its_first_artefact_if_that_is_far_enough(
     series, said = checked_washin(filled, recording_of(filled), LIMITS.model_copy(update=limits))
     assert (series and series.n_breaths, why in said, bool(said)) == (kept, True, bool(why))
     assert checked_washin(filled, recording_of(filled, tracer_gas="N2"), LIMITS) == (None, "")
+
+
+def test_a_washin_ends_at_its_earliest_artefact_whichever_rule_finds_it():
+    filled = washed_in(20, 0, in_ml=but(100, {22: 400}, 26))  # A sigh at its breath 17.
+    recording = recording_of(filled, gaps_s=((34.5, 35),))  # A gap in its breath 12.
+    series, said = checked_washin(filled, recording, LIMITS)
+    assert (series.n_breaths, said[:5]) == (11, "A gap")

@@ -92,7 +92,7 @@ class Tour:
         j.cut(page, 25)
         self.shot("naming", "#naming", "Who is reviewing")
         with self.held("decide"):
-            page.keyboard.type("A. Nurse\n")
+            page.keyboard.type("Demo\n")
             self.shot("review-busy", "#review-state", "Working")
         expect(page.locator("#review-state")).to_contain_text("Stored")
         page.locator("#series .js-plotly-plot").nth(5).wait_for()

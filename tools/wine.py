@@ -20,7 +20,7 @@ from tests.mbwmodel.app.serving import address_in
 from tests.mbwmodel.report.chromium import chromium
 
 ROOT = Path(__file__).resolve().parents[1]
-_PYTHON = "3.11"
+_PYTHON, _USER = "3.11", "Test café"
 
 
 def _windows(path: Path) -> str:
@@ -31,9 +31,10 @@ class Wine:
     """A Wine prefix, a Windows Python, and a home with an accent and a space in its name."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.python, self.home = folder, folder / "py", folder / "Zoë Müller"
+        self.folder, self.python, self.home = folder, folder / "py", folder / _USER
         (self.home / "Temp").mkdir(parents=True, exist_ok=True)
         self.environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {
+            "HOME": str(self.home),  # Wine makes this the desktop.
             "WINEPREFIX": str(folder / "prefix"),
             "WINEPATH": ";".join(_windows(self.python / part) for part in ("", "Library/bin")),
             "WINEDLLOVERRIDES": "ucrtbase=n,b;winedbg.exe,winebrowser.exe,iexplore.exe=d",
@@ -114,7 +115,7 @@ def app(wine: Wine) -> None:
         finally:
             page.reload()
             page.get_by_role("button", name="Quit").click()
-    if "A. Müller" not in (out / "review-log.csv").read_text(encoding="utf-8"):
+    if _USER not in (out / "review-log.csv").read_text(encoding="utf-8"):
         raise SystemExit("The study's folder lacks the decision.")
     print("The app ran a study, cut a test, undid the cut, exported a table and quit.")
 
@@ -123,7 +124,7 @@ def _review(page, recordings: str, downloads: Path) -> None:
     journey.set_up(page, recordings)
     page.get_by_role("button", name="Run the study").click()
     expect(page.locator("#headline")).to_contain_text("12 tests")
-    page.locator("#reviewer").fill("A. Müller")
+    page.locator("#reviewer").fill(_USER)
     journey.open_test(page, "S001_T1")
     page.locator("#test-name").focus()
     whole = journey.model_lci(page).inner_text()

@@ -2,7 +2,7 @@
 
 const DOWNLOADS = {
   "results.csv": ["Each test", "Status, LCI, FRC, flags and decision"],
-  "visits.csv": ["Each visit", "Means of the acceptable trials, and their repeatability"],
+  "visits.csv": ["Each visit", "LCI and FRC from all its trials: the numbers to report"],
   "breaths.csv": ["Each breath", "End-tidal tracer and volumes"],
   "review-log.csv": ["Each decision", "Reviewer, time and reason"],
   "compare/comparison.csv": ["The last comparison", "Each test beside your present software"],

@@ -136,7 +136,9 @@ def _review(page, recordings: str, downloads: Path) -> None:
 
 
 def suite(wine: Wine, *options: str) -> None:
-    wine.run(*wine.module("pytest", "-p", "no:cacheprovider", *options), cwd=ROOT)
+    """Dask waits for ever for Windows' coarse clock to repeat itself, which Wine's does not."""
+    no_dask = "--deselect=tests/mbwsignal/batch/test_batch_run.py::test_a_cluster"
+    wine.run(*wine.module("pytest", "-p", "no:cacheprovider", no_dask, *options), cwd=ROOT)
 
 
 def main() -> None:

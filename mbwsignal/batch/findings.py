@@ -56,7 +56,8 @@ def warn_of(
     if kept:
         warn(
             f"The files of {listed(sorted(kept))} are missing or unreadable. Their earlier results "
-            "are kept, with the settings that they were made with."
+            "are kept, with the settings that they were made with. If the files have moved, run "
+            "again with their new folder."
         )
     if unheeded := [
         t for t in sorted(kept) if decisions.get(t, Decision()) != stored_decision(rows[t])

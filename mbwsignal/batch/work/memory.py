@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mbwsignal.batch.inputs.pseudonyms import Key
+from mbwsignal.batch.work.moves import Move
 from mbwsignal.settings import DEFAULTS, Settings
 from mbwsignal.study import STUDY_NAME, Study
 
@@ -23,7 +24,7 @@ class Memory:
     """The study's ``settings``, and those that tests have as their ``own``, by test id.
 
     ``inputs`` and ``manifests`` are the paths met so far. ``reviews`` has the digest of each review
-    file as it was when last read.
+    file as it was when last read, and ``home`` is the study's folder at that time.
     """
 
     settings: Tables = field(default_factory=dict)
@@ -31,6 +32,7 @@ class Memory:
     inputs: list[str] = field(default_factory=list)
     manifests: list[str] = field(default_factory=list)
     reviews: dict[str, str] = field(default_factory=dict)
+    home: str = ""
 
     @property
     def pseudonyms(self) -> bool:
@@ -55,12 +57,12 @@ class Memory:
         """As JSON for the study file. With a ``key``, whatever may hold a name goes into that."""
         return asdict(self.renamed(key.hide) if key else self)
 
-    def renamed(self, rename: Callable[[str], str]) -> "Memory":
-        """With each path and pattern passed through ``rename``."""
+    def renamed(self, rename: Callable[[str], str], names: Collection[str] = NAMING) -> "Memory":
+        """With each path, and the settings of these ``names``, passed through ``rename``."""
 
         def tables(chosen: Tables) -> Tables:
             study = chosen.get("study", {})
-            return _over(chosen, {"study": {k: rename(study[k]) for k in NAMING if study.get(k)}})
+            return _over(chosen, {"study": {k: rename(study[k]) for k in names if study.get(k)}})
 
         return Memory(
             tables(self.settings),
@@ -68,6 +70,7 @@ class Memory:
             [rename(path) for path in self.inputs],
             [rename(path) for path in self.manifests],
             {rename(path): digest for path, digest in self.reviews.items()},
+            self.home and rename(self.home),
         )
 
 
@@ -79,17 +82,27 @@ def chosen_settings(settings: Settings) -> Tables:
 
 def recall(out: Path) -> Memory:
     """The memory of the study in a folder; an empty one if there is no study."""
+    return recall_moved(out)[0]
+
+
+def recall_moved(out: Path) -> tuple[Memory, Move]:
+    """The memory, with its paths as they are now, and the move that they have followed."""
     if not (out / STUDY_NAME).exists():
-        return Memory()
+        return Memory(), Move()
     with Study(out) as study:
         stored = study.memory().get("derive")
         memory = _inferred(study) if stored is None else Memory(**stored)
-    if not memory.pseudonyms:
-        return memory
-    if (key := Key(out, ())).path.exists():
-        return memory.renamed(key.reveal)
-    # Whoever was sent the study without its key can fit it, though not derive it.
-    return Memory(_over(memory.settings, {"study": dict.fromkeys(NAMING)}))
+        if key := Key(out, ()) if memory.pseudonyms else None:
+            if not key.path.exists():  # Whoever was sent it so can fit it, though not derive it.
+                return Memory(_over(memory.settings, {"study": dict.fromkeys(NAMING)})), Move()
+            memory = memory.renamed(key.reveal)
+        if memory.home in ("", str(out := out.resolve())):
+            return memory, Move()
+        rows = study.rows("results")
+    paths = {test_id: origin[0] for test_id, origin in key.origins.items()} if key else {}
+    digests = {paths.get(t, str(row["source_path"])): str(row["sha256"]) for t, row in rows.items()}
+    move = Move.seen(memory.home, out, digests)
+    return memory.renamed(move.follow, ["manifest"]), move
 
 
 def _inferred(study: Study) -> Memory:

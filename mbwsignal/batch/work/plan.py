@@ -39,7 +39,7 @@ class Plan:
 def make_plan(request: Request, rows: Mapping[str, Row]) -> Plan:
     """Join the files found to the tests stored. Stored tests stay, among the inputs or not."""
     key = key_for(request.out, rows, request.memory.changed(request.given).pseudonyms)
-    origins = origins_of(rows, key)
+    origins = {t: (request.move.follow(p), part) for t, (p, part) in origins_of(rows, key).items()}
     for given in request.found.absent:
         if not any(Path(path).is_relative_to(given) for path, _ in origins.values()):
             raise no_such_input(given)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from mbwsignal.batch.inputs.drive import OUTPUT_NAMES, Found, find_files
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.work.memory import NAMING, Memory, Tables, chosen_settings, recall
+from mbwsignal.batch.work.memory import NAMING, Memory, Tables, chosen_settings, recall_moved
+from mbwsignal.batch.work.moves import Move
 from mbwsignal.settings import Settings
 from mbwsignal.study import STUDY_NAME
 from mbwsignal.support import archive
@@ -27,6 +28,7 @@ class Request:
     own_settings: bool
     found: Found
     memory: Memory
+    move: Move
 
     @property
     def described(self) -> set[Path]:
@@ -56,6 +58,7 @@ class Request:
         manifests = {*memory.manifests, *map(str, self.found.manifests)}
         return replace(
             memory,
+            home=str(self.out),
             inputs=_outermost([*map(Path, memory.inputs), *self.inputs]),
             manifests=sorted(path for path in manifests if archive.is_file(Path(path))),
         )
@@ -96,7 +99,7 @@ def make_request(
         given["study"]["manifest"] = str(_absolute(manifest))
         if not _absolute(manifest).exists():
             raise no_such_input(manifest)
-    memory = recall(out)
+    memory, move = recall_moved(out)
     paths = paths or [path for path in map(Path, memory.inputs) if path.exists()]
     tables = (given, memory.settings, *memory.own.values())
     others = [review, *memory.reviews, *(t.get("study", {}).get("manifest") for t in tables)]
@@ -108,7 +111,7 @@ def make_request(
             raise not_ours(path)
     if new and found.absent:
         raise no_such_input(found.absent[0])
-    request = Request(paths, out, given, review, own_settings, found, memory)
+    request = Request(paths, out, given, review, own_settings, found, memory, move)
     if new and not found.files:
         raise request.no_recordings()
     return request

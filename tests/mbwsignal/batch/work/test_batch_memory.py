@@ -136,3 +136,31 @@ def test_a_survey_lists_what_a_run_would_find_and_writes_nothing(derive, second,
     assert states == {"S001_T1": "missing", "S001_T2": "stored", "S002_T1": "new"}
     with pytest.raises(InputError, match="does not exist"):
         survey_study([folder / "typo"])
+
+
+@pytest.mark.parametrize(("carry", "hidden"), [(shutil.copytree, False), (shutil.move, True)])
+def test_a_study_that_travels_with_its_inputs_reads_those_beside_it(
+    simulated, tmp_path, carry, hidden
+):
+    (old := tmp_path / "old" / "in").mkdir(parents=True)
+    for name in ("S001_T1.txt", "S001_T2.txt"):
+        shutil.copy(simulated / name, old)
+    (who := old.parent / "who.csv").write_text("file,pre_ml\nS001_T1,6\n", "utf-8")
+    derive_study(old, old.parent / "out", Settings(study={"manifest": who, "pseudonyms": hidden}))
+    carry(old.parent, new := tmp_path / "new")
+    shutil.copy(simulated / "S002_T1.txt", new / "in")
+    shutil.copy(simulated / "S002_T2.txt", new / "in" / "S001_T2.txt")
+    (new / "who.csv").write_text("file,pre_ml\nS001_T1,7\n", "utf-8")
+    with pytest.warns(StudyWarning, match="2 tests changed"):
+        results = derive_study([], new / "out")
+    assert sorted(results.pre_ml) == [4, 4, 7]
+    assert not hidden or str(new).encode() not in (new / "out" / "study.h5").read_bytes()
+
+
+def test_a_study_that_travels_alone_takes_no_strangers_inputs(simulated, tmp_path):
+    for place, name in (("ours", "S001_T1.txt"), ("theirs", "S002_T1.txt")):
+        (tmp_path / place / "in").mkdir(parents=True)
+        shutil.copy(simulated / name, tmp_path / place / "in" / "T1.txt")
+    first = derive_study(tmp_path / "ours" / "in", tmp_path / "ours" / "out")
+    moved = shutil.move(tmp_path / "ours" / "out", tmp_path / "theirs")
+    pd.testing.assert_frame_equal(quietly(derive_study, [], moved), first)

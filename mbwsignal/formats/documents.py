@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from mbwsignal.formats.registry import recognised
-from mbwsignal.formats.sheet import candidate_headers, plain_typography
+from mbwsignal.formats.sheet import Header, candidate_headers, plain_typography
 from mbwsignal.settings import InputSettings
 from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
@@ -17,7 +17,10 @@ _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc")
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _OTHER_ARCHIVES = (".7z", ".rar", ".gz", ".tgz", ".tar", ".bz2", ".xz")
 _NUMBERS_ONLY = re.compile(rb'(?m)^[ \t"]*[-+.\d][-+.,:;|"\deE \t]{4,}$')
-_FEWEST_SAMPLES = 200  # Rows of nothing but numbers, above which a table is taken for signals.
+# In rows of nothing but numbers. A minute at the slowest rate has more, and a coded table of some
+# hundred subjects has fewer.
+_FEWEST_SAMPLE_BYTES = 16_000
+_LOCKED = b"\xd0\xcf\x11\xe0"
 
 
 def why_other(path: Path, head: bytes, settings: Collection[InputSettings]) -> str:
@@ -35,21 +38,30 @@ def why_other(path: Path, head: bytes, settings: Collection[InputSettings]) -> s
         else:
             texts = [as_utf8(head, path)[0]]
     except InputError:
+        if suffix in _WORKBOOK_SUFFIXES and head.startswith(_LOCKED):
+            return "It is a workbook with a password, or an older .xls."
         broken = suffix in (*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES)
         return "" if broken else "It is not text or an .xlsx workbook."
     for text in map(plain_typography, texts):
-        if any(recognised(text, each) for each in settings):
+        headers = [known[1] for each in settings if (known := recognised(text, each))]
+        if any(not _is_prose(header, text) for header in headers):
             return ""
         if suffix in _TEXT_SUFFIXES and _looks_sampled(text):
             return ""
     return "No header row names time, flow and a gas, or a washout's breaths."
 
 
+def _is_prose(header: Header, text: bytes) -> bool:
+    """A sentence may name time, flow and a gas. Words follow it, and no row of numbers."""
+    below = text[header.end :]
+    words = header.separator != "\t" and any(map(bytes.isalpha, below.split()))
+    return words and not any(row.is_data for row in candidate_headers(below))
+
+
 def _looks_sampled(text: bytes) -> bool:
     """Signals under names that the settings have yet to give, or a faulty header or series."""
-    if (
-        b"cevtg" in text.lower()
-        or len(_NUMBERS_ONLY.findall(text.replace(b"\r", b"\n"))) > _FEWEST_SAMPLES
-    ):
+    rows = _NUMBERS_ONLY.findall(text.replace(b"\r", b"\n"))
+    if b"cevtg" in text.lower() or sum(map(len, rows)) > _FEWEST_SAMPLE_BYTES:
         return True
-    return any(h.has("time", "flow") for h in candidate_headers(text) if h.separator != " ")
+    headers = (h for h in candidate_headers(text) if h.separator != " ")
+    return any(h.has("time", "flow") and not _is_prose(h, text) for h in headers)

@@ -19,8 +19,12 @@ OUTPUT_NAMES = (
     *("results.csv", "visits.csv", "breaths.csv", "review-log.csv", OTHER_FILES, "report.html"),
 )
 
-# What operating systems leave lying about, and what mbw has set aside.
-_HIDDEN = re.compile(rf"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx|{EARLIER_FOLDER}|.*\.partial")
+# What computers and file servers leave lying about or have deleted, and what mbw has set aside.
+_HIDDEN = re.compile(
+    rf"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx|icon\r|{EARLIER_FOLDER}|.*\.partial"
+    r"|[$#@]recycle(\.bin)?|recycler|network trash folder|([#~]|@recently-)snapshot|@eadir"
+    r"|system volume information|lost\+found"
+)
 _DESCRIBING = re.compile(
     rf"{MANIFEST_NAME.pattern}|{REVIEW_NAME.pattern}|truth\.csv|.*\.toml|.*{re.escape(KEY_SUFFIX)}"
 )

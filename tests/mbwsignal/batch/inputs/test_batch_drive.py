@@ -141,3 +141,18 @@ def test_the_a_file_and_b_file_of_a_trial_count_once_whatever_their_names(drive,
             path.rename(drive / f"{kind}{number}.txt")
     results = derive_study(drive, out).set_index("test_id")
     assert results.duplicate_of.to_dict() == {"done0": "raw0", "done1": "", "raw0": ""}
+
+
+def test_deleted_recordings_and_the_labs_tables_are_no_tests(drive, trials):
+    (drive / "S01.txt").write_bytes(trials[0][0])
+    for name in ("$RECYCLE.BIN", "#recycle", "@Recently-Snapshot", "@eaDir", "~snapshot"):
+        (drive / name).mkdir()
+        (drive / name / "S02.txt").write_bytes(trials[0][1])
+    documents = {
+        "coded.csv": b"id,sex,kg\n" + b"101,1,4.5\n" * 300,
+        "locked.xlsx": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0",
+        "notes.txt": b"Time flow and SF6 were checked\non Monday.\n",
+    }
+    for name, content in documents.items():
+        (drive / name).write_bytes(content)
+    assert survey_study(drive).kind.tolist() == ["recording", "other", "other", "other"]

@@ -3,12 +3,15 @@
 from mbwsignal.support.spreadsheet import Column
 
 ML = {"ml": 1.0, "l": 1000.0, "litres": 1000.0, "liters": 1000.0}
+ML |= {"litre": 1000.0, "liter": 1000.0, "ml btps": 1.0, "l btps": 1000.0}
+_PEOPLE = ("subject", "patient", "participant", "infant", "child", "baby", "subj", "pat", "study")
 
 FILE = Column(
     "file",
     (
         *("test id", "file name", "input file name", "recording", "a-file", "b-file"),
-        *("path", "file path", "datei", "dateiname", "fichier"),
+        *("path", "file path", "datei", "dateiname", "fichier", "nom du fichier", "archivo"),
+        *("bestand", "bestandsnaam", "nome file"),
     ),
 )
 SUBJECT = Column(
@@ -17,11 +20,19 @@ SUBJECT = Column(
         *("subject id", "patient id", "participant id", "patient", "participant", "subject no"),
         *("patient no", "subject number", "patient number", "study id", "record id", "pid"),
         *("infant id", "child id", "infant", "child", "proband", "id"),
+        *(f"{who} {what}" for who in _PEOPLE for what in ("id", "no", "nr", "number", "code")),
+        *(f"{who} {what}" for who in ("patienten", "probanden") for what in ("id", "nr", "nummer")),
+        *("usubjid", "subjid", "subj", "identifiant", "sujet", "paciente", "sujeto", "paziente"),
+        *("soggetto", "patientnummer", "proefpersoon"),
     ),
 )
 VISIT = Column(
     "visit",
-    ("visit no", "visit number", "visit id", "timepoint", "session", "occasion", "event", "visite"),
+    (
+        *("visit no", "visit number", "visit id", "timepoint", "session", "occasion", "event"),
+        *("visite", "visit name", "visitnum", "redcap event name", "event name", "besuch"),
+        *("zeitpunkt", "visita", "bezoek"),
+    ),
 )
 TRIAL = Column("trial", ("trial #", "trial number", "replicate", "run"))
 TESTED = Column(
@@ -29,12 +40,20 @@ TESTED = Column(
     (
         *("date of test", "visit date", "date of visit", "measurement date"),
         *("date of measurement", "trial date", "testdatum", "messdatum", "date", "datum"),
+        *("mbw date", "exam date", "examination date", "untersuchungsdatum", "date du test"),
+        *("date de visite", "date d'examen", "fecha de la prueba", "fecha", "data del test"),
     ),
 )
 PRE, POST = (
     Column(
         side,
-        (f"{side}cap", f"{side} dead space", f"dead space {side}", f"{side}cap dead space"),
+        [f"{side}cap"]
+        + [
+            name
+            for where in (side, f"{side}cap", f"{side} sensor")
+            for what in ("dead space", "ds", "vd", "totraum")
+            for name in (f"{where} {what}", f"{what} {where}")
+        ],
         ML,
     )
     for side in ("pre", "post")

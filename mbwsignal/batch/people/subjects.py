@@ -14,7 +14,7 @@ from mbwsignal.batch.people.manifest import Entry, age_years, read_manifest
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.labels import match_labels
+from mbwsignal.support.labels import match_labels, unify_labels
 
 NOBODY: Row = {
     **{"subject": "", "visit": "", "age_years": nan, "sex": "", "height_cm": nan},
@@ -38,6 +38,8 @@ def describe(
             stated[test_id] |= {"visit": source.entry.visit} if source.entry.visit else {}
         if settings.subject_pattern:
             stated[test_id] = stated.get(test_id, {}) | _matched(settings.subject_pattern, source)
+    if settings.subject_pattern:
+        _spell_alike(stated, sources)
     manifests = (
         [settings.manifest] if settings.manifest else sorted(found, key=lambda p: p.parts[:-1])
     )
@@ -68,6 +70,14 @@ def _matched(pattern: str, source: Source) -> Row:
     return {
         name: text for name in ("subject", "visit") if (text := (groups.get(name) or "").strip())
     }
+
+
+def _spell_alike(stated: Mapping[str, Row], sources: Mapping[str, Source]) -> None:
+    """S01_T1 and s1_T2 are one subject's. S01_T1 beside S1_T1 shows two."""
+    named = {t: str(row["subject"]) for t, row in sorted(stated.items()) if "subject" in row}
+    rests = [folded(sources[t].name.replace(subject, "", 1)) for t, subject in named.items()]
+    for test_id, subject in zip(named, unify_labels(named.values(), rests), strict=True):
+        stated[test_id]["subject"] = subject
 
 
 def _joined(
@@ -149,9 +159,12 @@ def _by_subject(
     for subject, name in named.items():
         visits = {str(people[test_id]["visit"]) for test_id in tests[subject]}
         lasting = _lasting(rows[name], path)
+        occasions = [
+            e for e in rows[name] if e.tested or e.person.keys() - {"subject", "sex"}
+        ] or rows[name]
         for test_id in tests[subject]:
             visit, day = str(people[test_id]["visit"]), _day(sources[test_id])
-            fits = [e for e in rows[name] if _is_occasion(e, visit, day, len(visits) == 1)]
+            fits = [e for e in occasions if _is_occasion(e, visit, day, len(visits) == 1)]
             placed = bool(fits) and all(entry == fits[0] for entry in fits)
             entry = fits[0] if placed else lasting
             person = lasting.person | entry.person | {"subject": subject}

@@ -19,8 +19,15 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(\1\d{3})*((?!\1)[.,]\d
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a decimal, or over a thousand?
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_]+|%)\.?")
 _LONGEST_NUMBER = 100
+_NO_VALUE = MISSING | {
+    *("-", "--", "–", "—", "?", "nd", "n.d.", "n.a.", "k.a.", "missing", "unknown", "not done"),
+    *("failed", "#div/0!", "#value!", "#num!", "#ref!", "#nv", "#wert!"),
+}
 
-_CLOCK = re.compile(r"(t|,? )\d\d?:\d\d.*")
+_CLOCK = re.compile(r"(t|,? |(?<=\d{4}):)\d\d?:\d\d.*")
+_ORNAMENT = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th|er)\b|\.$")
+_FILLER = re.compile(r" (de|of)(?= )|(?<=\d\.) (?=\d)")
+_WORDED_YEAR_FIRST = re.compile(r"(\d{4})\W*([^\W\d]{3,})\W*(\d\d?)")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WORDED = re.compile(r"(?:(\d\d?)\W*([^\W\d]{3,})|([^\W\d]{3,})\W*(\d\d?)\b)\W*(\d{4}|\d\d)")
@@ -35,6 +42,11 @@ _SERIAL_ZERO = date(1899, 12, 30)  # A spreadsheet counts days from here.
 def is_number(cell: str) -> bool:
     """Whether a cell is a number without a unit or thousands separators."""
     return len(cell) < _LONGEST_NUMBER and bool(_PLAIN.fullmatch(cell.lower()))
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, says that there is no value, or is a formula that found none."""
+    return cell.lower() in _NO_VALUE
 
 
 def decimal_marks(cells: Sequence[str]) -> str:
@@ -67,7 +79,7 @@ def numbers(table: pd.DataFrame, column: str, path: Path) -> Floats:
 
 
 def _number(text: str, marks: str) -> float:
-    if text in MISSING:
+    if is_blank(text):
         return np.nan
     if _EITHER.fullmatch(text):
         if (marks or ".") != text[-4]:
@@ -90,10 +102,7 @@ def dates(
     ``order`` is "dmy" or "mdy". Without it, 03/04/2024 is read as a heading such as
     "Born (dd/mm/yyyy)" says, or as the other dates in these columns show. 03.04.2024 is in April.
     """
-    texts = {
-        name: [_CLOCK.sub("", unicodedata.normalize("NFKC", c[:60]).lower()) for c in table[name]]
-        for name in columns
-    }
+    texts = {name: [_bare_date(cell) for cell in table[name]] for name in columns}
     parts = [p for cells in texts.values() for text in cells if (p := _YEAR_LAST.fullmatch(text))]
     shown = {"dmy" for p in parts if int(p[1]) > 12} | {"mdy" for p in parts if int(p[3]) > 12}
     found: dict[str, list[date | None]] = {name: [] for name in columns}
@@ -102,12 +111,21 @@ def dates(
         own = order or said or (min(shown) if len(shown) == 1 else None)
         for line, text in zip(table.index, cells, strict=True):
             try:
-                found[name].append(None if text in MISSING else _date(text, own))
+                found[name].append(_date(text, own) if text else None)
             except ValueError as error:
                 raise InputError(
                     f"{path}, line {line}: {name} is {table[name][line][:60]!r}, {error}"
                 ) from None
     return found
+
+
+def _bare_date(cell: str) -> str:
+    """Without a time, a weekday or the small words of a date that is written out."""
+    if is_blank(cell):
+        return ""
+    text = _CLOCK.sub("", unicodedata.normalize("NFKC", cell[:60]).lower())
+    text = _FILLER.sub("", _ORNAMENT.sub("", text))
+    return f"{p[3]} {p[2]} {p[1]}" if (p := _WORDED_YEAR_FIRST.fullmatch(text)) else text
 
 
 def _pattern_start(said: str) -> str:

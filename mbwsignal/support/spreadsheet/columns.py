@@ -10,6 +10,8 @@ from typing import Any, Self
 import pandas as pd
 
 _BRACKETED = re.compile(r"(.+?)\s*[\[(]([^\[(]*)[\])]")
+_CODED = re.compile(r"(.+?)[\s:,]+(\w+ ?=.+)")  # As in "Sex 1=M 2=F".
+_AT_THE_TEST = re.compile(r"(?i)[ _]at[ _](test(ing)?|visit|measurement|mbw)(?![a-z])")
 _SIGNS = str.maketrans({"#": "no", "%": "percent", "&": "and"})
 
 
@@ -44,9 +46,12 @@ class Column:
 
     def match(self, heading: str) -> tuple[int, str] | None:
         """How far a heading is from the column's own name, and its unit or remark."""
+        heading, timed = _AT_THE_TEST.subn("", unicodedata.normalize("NFKC", heading))
+        if timed:  # Beside a plain "Weight", this is the one that is meant.
+            return (found[0] - 1, found[1]) if (found := self.match(heading)) else None
         if found := self._spellings.get(name_key(heading)):
             return 2 * found[0], found[1]
-        parts = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", heading))
+        parts = _BRACKETED.fullmatch(heading) or _CODED.fullmatch(heading)
         if not parts or not (found := self._spellings.get(name_key(parts[1]))):
             return None
         said = parts[2].strip(" -")

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwsignal.support.errors import InputError
+from mbwsignal.support.errors import InputError, StudyWarning
 from mbwsignal.support.spreadsheet.cells import decimal_marks, is_number
 from mbwsignal.support.spreadsheet.columns import Column, Layout, lay_out, name_key
 from mbwsignal.support.spreadsheet.workbook import Page, read_pages
@@ -25,6 +26,7 @@ from mbwsignal.support.text import (
 )
 
 MAX_COLUMNS = 2000
+_MOST_SHOWN = 12  # Headings, in an error.
 _UNIT = re.compile(r"|-+|[\[(].*[\])]|%|m?[lsm]|[ck][mg]|g|years|months|weeks|days", re.IGNORECASE)
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "median"}
 _SPREADS = {"sd", "stdev", "cv", "cvpercent", "min", "max", "n", "count"}  # Or someone's name.
@@ -68,10 +70,36 @@ def read_table(
     closing totals are left out. So, with ``growing``, is a last line that has no line end yet.
     A ``turned`` table has its names down one column, and gives a row for each column of numbers.
     """
-    needs = [[_column(c) for c in (n if isinstance(n, tuple) else (n,))] for n in required]
-    wanted = [column for need in needs for column in need] + [_column(c) for c in optional]
     pages = [_turned(page) if turned else page for page in read_pages(Path(path))]
-    header = _find_header(path, pages, needs, wanted, growing)
+    first, *others = _find_headers(path, pages, required, optional, growing)
+    if same := [header.page.sheet for header in others if header.names == first.names]:
+        raise InputError(
+            f"{path} has such a table on the sheets {first.page.sheet!r} and {same[0]!r}. Put "
+            "all rows on one sheet, or hide the sheets that are not meant."
+        )
+    if rivals := [repr(h.page.sheet) for h in others if len(h.layout.columns) > 1]:
+        warnings.warn(
+            f"{path}: only the sheet {first.page.sheet!r} is read, and not {', '.join(rivals)}. "
+            "Put all rows on one sheet, or hide the sheets that are not meant.",
+            StudyWarning,
+            stacklevel=2,
+        )
+    return _table(first, path)
+
+
+def read_sheets(
+    path: Path, required: Sequence[Wanted | tuple[Wanted, ...]], optional: Sequence[Wanted] = ()
+) -> dict[str, pd.DataFrame]:
+    """As `read_table`, for each sheet that has such a table; the fullest first.
+
+    A sheet that names only one wanted column is taken for notes, unless it is the first.
+    """
+    first, *others = _find_headers(path, read_pages(Path(path)), required, optional, False)
+    headers = [first, *(header for header in others if len(header.layout.columns) > 1)]
+    return {header.page.sheet: _table(header, path) for header in headers}
+
+
+def _table(header: _Header, path: Path) -> pd.DataFrame:
     layout = header.layout
     keys = [name_key(cell) for cell in layout.headings.values()]
     for name in layout.columns:
@@ -103,40 +131,53 @@ def _turned(page: Page) -> Page:
     return replace(page, text=text.getvalue().encode(), sheet=page.sheet or "turned")
 
 
-def _find_header(
-    path: Path, pages: list[Page], needs: list[list[Column]], wanted: list[Column], growing: bool
-) -> _Header:
+def _find_headers(
+    path: Path,
+    pages: list[Page],
+    required: Sequence[Wanted | tuple[Wanted, ...]],
+    optional: Sequence[Wanted],
+    growing: bool,
+) -> list[_Header]:
+    """The header of each page that has one, the best first."""
+    needs = [[_column(c) for c in (n if isinstance(n, tuple) else (n,))] for n in required]
+    wanted = [column for need in needs for column in need] + [_column(c) for c in optional]
     found: list[_Header] = []
-    lacking = needs
+    lacking, nearest = needs, None
     for page in pages:
         best = None
         for header in _candidates(page, wanted, growing):
             named = header.layout.columns
             absent = [need for need in needs if not any(c.name in named for c in need)]
             lacking = min(lacking, absent, key=len)
+            if nearest is None or header.merit[0] > nearest.merit[0]:
+                nearest = header
             if not absent and (best is None or header.merit > best.merit):
                 best = header
             elif best and len(best.layout.columns) > 1 and any(map(is_number, header.names)):
                 break
         found += [best] if best else []
     if not found:
-        lacks, all_ = (
-            ", ".join(" or ".join(column.name for column in need) for need in some)
-            for some in (lacking, needs)
-        )
-        if not needs:
-            raise NoHeaderError(f"{path} holds no table. It needs a header row, and rows below it.")
-        raise NoHeaderError(
-            f"{path} has no column named {lacks}. It needs a header row with {all_}."
-        )
+        raise _no_header(path, needs, lacking, nearest)
     found = [h for h in found if any(map(str.strip, h.lines[h.at + 1 :]))] or found[:1]
-    first = max(found, key=lambda header: header.merit if not wanted else header.merit[:1])
-    if others := [h.page.sheet for h in found if h is not first and h.names == first.names]:
-        raise InputError(
-            f"{path} has such a table on the sheets {first.page.sheet!r} and {others[0]!r}. Put "
-            "all rows on one sheet, or hide the sheets that are not meant."
-        )
-    return first
+    return sorted(found, key=lambda h: h.merit[:1] if wanted else h.merit, reverse=True)
+
+
+def _no_header(
+    path: Path, needs: list[list[Column]], lacking: list[list[Column]], nearest: _Header | None
+) -> NoHeaderError:
+    if not needs:
+        return NoHeaderError(f"{path} holds no table. It needs a header row, and rows below it.")
+    lacks, all_ = (
+        ", ".join(" or ".join(column.name for column in need) for need in some)
+        for some in (lacking, needs)
+    )
+    message = f"{path} has no column named {lacks}. It needs a header row with {all_}."
+    if nearest and nearest.layout.columns:  # A row that names none may be data, and private.
+        typed = list(nearest.layout.headings.values())
+        shown = ", ".join(text[:40] for text in typed[:_MOST_SHOWN])
+        message += f" Its columns are {shown}{', ...' * (len(typed) > _MOST_SHOWN)}."
+        message += " Rename those that are meant."
+    return NoHeaderError(message)
 
 
 def _candidates(page: Page, wanted: list[Column], growing: bool) -> Iterator[_Header]:
@@ -195,7 +236,8 @@ def _rows(
 def _take_units(rows: _Rows, layout: Layout, path: Path) -> None:
     """Move a first row that holds only units into the layout."""
     line, cells = next(iter(rows.items()), (0, ["no rows"]))
-    if not all(map(_UNIT.fullmatch, cells)):
+    known = [name for column in layout.columns.values() for name in column.units]
+    if not all(_UNIT.fullmatch(cell) or cell.lower() in known for cell in cells):
         return
     for name, cell in zip(layout.headings, rows.pop(line), strict=True):
         column, unit = layout.columns.get(name), cell.strip("[]()- ")

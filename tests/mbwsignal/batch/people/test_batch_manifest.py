@@ -136,3 +136,62 @@ def test_one_age_is_not_given_to_several_visits(people):
 def test_a_manifest_that_contradicts_itself_is_refused(people, text, message):
     with pytest.raises(InputError, match=message):
         people(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Patienten-ID;Geb.-Datum;Untersuchungsdatum;Geschlecht;Körpergröße [cm]\n"
+        "a;02.01.2024.;13.02.2024;Mädchen;55",
+        "Paciente;Fecha de nacimiento;Fecha;Sexo;Talla\na;2 de enero de 2024;13/2/24;Mujer;55",
+        "USUBJID;AGE;AGEU;SEX;Length at test (cms)\na;6;WEEKS;2 - Female;55",
+        "Subject code;DOB;Date;Sex 1=M 2=F;Height\na;2nd Jan 2024;13FEB2024:10:30:00;2;55",
+        "Study no;DOB;Date;Sex (1 male, 2 female);Height\na;2024-Jan-02;Tue, 13 Feb 2024;2;55",
+        "Baby ID;Age;M/F;Height;Weight;DOB\n;wks;;cm;g;\na;6;F;55;#DIV/0!;?",
+    ],
+)
+def test_other_labs_write_the_same_infant_in_other_ways(people, text):
+    (person,) = people(text)
+    assert (person["sex"], person["height_cm"]) == ("female", 55)
+    assert person["age_years"] == pytest.approx(42 / 365.25, abs=1e-4)
+
+
+def test_a_spanish_m_is_not_guessed(people):
+    with pytest.raises(InputError, match="sex_codes"):
+        people("id,Sexo\na,M\n")
+    assert people("id,Sexo\na,M\nb,H\n", sex_codes="M=female, H=male")[0]["sex"] == "female"
+    assert people("id,Sexo\na,M\nb,F\n")[0]["sex"] == "male"
+
+
+def test_a_row_of_nobody_is_not_dropped_in_silence(people):
+    with pytest.warns(StudyWarning, match="line 3: no file or subject"):
+        people("subject,visit,height\na,1,55\n,2,75\n")
+
+
+def test_a_missing_column_is_named_beside_those_that_are_there(people):
+    with pytest.raises(InputError, match=r"Its columns are Who, Sex\. Rename"):
+        people("Cohort\nWho,Sex\na,F\n")
+
+
+def test_a_workbook_may_spread_its_subjects_and_visits_over_sheets(tmp_path):
+    path = workbook(
+        tmp_path / "m.xlsx",
+        Subjects=[["ID", "Sex", "DOB"], ["S1", "F", "2024-01-02"], ["S2", "M", "2024-01-02"]],
+        First=[["ID", "Visit", "Date", "Height"], ["S01", 1, "2024-02-13", 55]],
+        Second=[["ID", "Visit", "Date", "Height", "Note"], ["s01", 2, "2025-01-01", 75, "x"]],
+        Blood=[["ID", "Date"], ["S02", "2024-06-01"]],
+    )
+    sources = {name: Source(tmp_path / f"{name}.txt") for name in ("S01_V1", "S01_V2", "S02_V1")}
+    with pytest.warns(StudyWarning) as said:
+        found, _ = describe(sources, [], StudySettings(manifest=path, subject_pattern=BY_VISIT))
+    assert any("sheet 'Blood' is not used" in str(warning.message) for warning in said)
+    assert [person["sex"] for person in found.values()] == ["female", "female", "male"]
+    assert [round(person["age_years"], 1) for person in found.values()][:2] == [0.1, 1.0]
+    assert [person["height_cm"] for person in found.values()][:2] == [55, 75]
+
+
+def test_a_subject_spelt_in_two_ways_in_file_names_is_one_unless_the_names_clash(tmp_path):
+    names = ("S01_T1", "s1_T2", "S02_T1", "S2_T1")
+    sources = {name: Source(tmp_path / f"{name}.txt") for name in names}
+    found, _ = describe(sources, [], StudySettings(subject_pattern="(?P<subject>[^_]+)_"))
+    assert [found[name]["subject"] for name in names] == ["S01", "S01", "S02", "S2"]

@@ -188,3 +188,9 @@ def test_an_ambiguous_date_is_decided_by_heading_or_setting_or_refused(tmp_path)
     for cells in (["03/04/2024"], ["13/04/2024", "04/13/2024"], ["31.02.2024"]):
         with pytest.raises(InputError, match=r"line 2: born is .*date_order"):
             born(tmp_path, *cells)
+
+
+def test_a_sheet_that_is_passed_over_is_named(tmp_path):
+    sheets = {"A": [["ID", "Height (m)"], [1, 0.5]], "B": [["ID", "Height (m)", "Note"], [2, 0.6]]}
+    with pytest.warns(StudyWarning, match="only the sheet 'A' is read, and not 'B'"):
+        read_table(workbook(tmp_path / "t.xlsx", **sheets), [SUBJECT], [HEIGHT])

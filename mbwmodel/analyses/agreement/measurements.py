@@ -8,30 +8,37 @@ import numpy as np
 import pandas as pd
 
 from mbwsignal.batch import listed, warn
+from mbwsignal.formats.usual_columns import SUBJECT, VISIT
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.labels import unify_labels
 from mbwsignal.support.spreadsheet import (
     Column,
     NoHeaderError,
     headings,
+    is_blank,
     is_number,
     numbers,
     read_table,
 )
-from mbwsignal.support.text import MISSING
 
 COLUMNS = ("item", "meth", "repl", "y")
 _LABELS = ["item", "meth", "repl"]
-_PEOPLE = ("subject", "patient", "participant", "infant", "child", "person")
-_ITEM = Column("item", [*(who + end for who in _PEOPLE for end in ("", " id", " no")), "id"])
+_ITEM = Column("item", (SUBJECT.name, "person", "person id", "person no", *SUBJECT.also))
 _TRIALS = ("replicate", "rep", "trial", "run", "repeat", "test", "measurement")
+_ELSEWHERE = ("messung", "versuch", "essai", "mesure", "prueba", "prova", "meting")
+_METHODS = ("method", "device", "software", "observer", "system", "machine", "instrument")
+_ENDINGS = ("", " no", " nr", " number", " id")
 _OTHERS = (
-    Column("meth", ("method", "device", "software", "observer")),
-    Column("repl", [what + end for what in _TRIALS for end in ("", " no", " number", " id")]),
-    Column("y", ("value", "result")),
-    Column("visit", ("timepoint", "occasion", "session")),
+    Column("meth", (*_METHODS, "program", "rater", "methode", "gerät", "appareil", "metodo")),
+    Column("repl", [what + end for what in _TRIALS + _ELSEWHERE for end in _ENDINGS]),
+    Column("y", ("value", "result", "wert", "valeur", "valor")),
+    VISIT,
 )
 _MOST_RATIO = 1.5  # Between the sizes of columns that are taken for methods without being named.
+# What people work out beside the methods' columns, for a Bland-Altman plot of their own.
+_WORKED_OUT = re.compile(
+    r"(mean|average|avg|mittelwert|moyenne)\W*(\(.*\)|of .*)?|\W*(diff|delta|ratio|bias).*"
+)
 _THOUSANDS = re.compile(r"[.,'’\s](?=\d{3}(?!\d))")
 _REMEDY = (
     "Name the columns with --columns: item,method,replicate,value, or item,replicate and then "
@@ -46,6 +53,7 @@ def read_measurements(path: Path, columns: Sequence[str]) -> tuple[str, pd.DataF
     labels = cells[list(roles.values())].set_axis(list(roles), axis=1)
     if "meth" in roles:
         table = labels.assign(y=numbers(cells, values[0], path))
+        table = table if "repl" in roles else _numbered(table, path)
         return values[0] if usual else columns[3], _tidied(table, path)
     typed = headings(cells)
     table = pd.concat(labels.assign(meth=typed[v], y=numbers(cells, v, path)) for v in values)
@@ -79,7 +87,7 @@ def _found(path: Path) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
     roles = {name: name for name in (*_LABELS, "visit") if name in cells}
     values = ["y"] if {"meth", "y"} <= set(cells) else _measured(cells, list(roles))
     if "meth" in roles:
-        sure = "repl" in roles and len(values) == 1
+        sure = len(values) == 1
     else:
         sizes = [np.sqrt(np.nanmean(numbers(cells, name, path) ** 2)) for name in values]
         sure = len(sizes) > 1 and max(sizes) < _MOST_RATIO * min(sizes)
@@ -95,13 +103,25 @@ def _measured(cells: pd.DataFrame, labels: list[str]) -> list[str]:
     """The columns of numbers that change from trial to trial, as age and height do not."""
     occasions = cells.groupby([name for name in ("item", "visit") if name in labels])
     varies = occasions.nunique().max() > 1
-    return [n for n in cells if n not in labels and varies[n] and _holds_numbers(cells, n)]
+    others = [n for n in cells if n not in labels and not _WORKED_OUT.fullmatch(n)]
+    return [n for n in others if varies[n] and _holds_numbers(cells, n)]
 
 
 def _holds_numbers(cells: pd.DataFrame, column: str) -> bool:
     """Whether most of it does. A slip in the rest is then an error, not a column passed over."""
-    filled = [cell for cell in cells[column] if cell.lower() not in MISSING]
+    filled = [cell for cell in cells[column] if not is_blank(cell)]
     return 2 * sum(is_number(_THOUSANDS.sub("", cell)) for cell in filled) > len(filled)
+
+
+def _numbered(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Replicates in the order of the rows, among each item's by one method."""
+    warn(
+        f"{path} has no column named replicate or trial, so the methods' values are paired in the "
+        "order of their rows. If that is not their order, add the column."
+    )
+    labels = [name for name in ("item", "meth", "visit") if name in table]
+    spelt = table.assign(**{name: unify_labels(table[name], table.index) for name in labels})
+    return spelt.assign(repl=(spelt.groupby(labels).cumcount() + 1).astype(str))
 
 
 def _tidied(table: pd.DataFrame, path: Path) -> pd.DataFrame:

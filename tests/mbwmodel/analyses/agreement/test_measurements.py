@@ -24,6 +24,9 @@ def read(tmp_path, header, line, columns=COLUMNS, last=""):
         ("item,meth,repl,y", "{i:02},WBreath,{r},{a}\n{i},mbw,{r}.0,{b}", ""),
         ("item,meth,repl,y", "S{i:03},WBreath,t{r},{a}\ns {i},mbw,T{r},{b}", ""),
         ("Subject,Method,Trial,LCI", "{i},WBreath,{r},{a}\n{i},mbw,{r},{b}", ""),
+        ("Proband;Messung;WBreath;mbw", "{i};{r};{a};{b}", ""),
+        ("record_id,Trial #,WBreath,mbw,Mean,Diff (A-B)", "{i},{r},{a},{b},{a},0.{r}", ""),
+        ("Study ID,System,Trial,LCI", "{i},WBreath,{r},{a}\n{i},mbw,{r},{b}", ""),
         ("a,b,c,d", "{i},WBreath,{i}0{r},{a}\n{i},mbw,{i}0{r},{b}", "a,b,c,d"),
     ],
 )
@@ -33,6 +36,13 @@ def test_every_layout_gives_the_same_pairs(tmp_path, header, line, columns):
     assert list(table["meth"].unique()) == ["WBreath", "mbw"]
     assert pairs.groupby("item").size().tolist() == [3] * 6
     assert (pairs["WBreath"] - pairs["mbw"]).tolist() == pytest.approx([0.25] * 18)
+
+
+def test_replicates_without_numbers_are_paired_in_order_with_a_warning(tmp_path):
+    with pytest.warns(StudyWarning, match="in the order of their rows"):
+        table = read(tmp_path, "subject,method,LCI", "{i},A,{a}\n{i},B,{b}")
+    pairs = table.pivot(index=["item", "repl"], columns="meth", values="y")
+    assert (pairs["A"] - pairs["B"]).tolist() == pytest.approx([0.25] * 18)
 
 
 def test_a_workbook_with_a_title_is_read(tmp_path):

@@ -11,6 +11,7 @@ from mbwsignal.support.kernel import kernel
 _Bytes = NDArray[np.uint8]
 _TAB, _LF, _CR, _SPACE, _QUOTE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _E = b'\t\n\r "+,-.0e'
 _COLON = ord(":")
+_CLOCK_TURNS_S = (3600, 86_400)
 _POWERS = 10.0 ** np.arange(309)
 _MANTISSA_LIMIT = 10**17  # One more digit still fits in 64 bits.
 
@@ -40,7 +41,15 @@ def parse_block(text: bytes, start: int, separator: str, wanted: list[int]) -> B
     values = np.full((len(wanted), lines), np.nan)
     rows = np.empty((3, lines), np.int64)
     n, point, comma = _parse(buffer, start, ord(separator), slots, values, rows)
+    if n > 1 and b":" in text[rows[0, 0] : rows[0, 1]]:
+        _run_on(values[0, :n])
     return Block(values[:, :n], rows[0, :n], rows[1, :n], rows[2, :n], point, comma)
+
+
+def _run_on(clock_s: Floats) -> None:
+    """A clock without hours starts again on the hour, and one without days at midnight."""
+    for turn_s in _CLOCK_TURNS_S:
+        clock_s[1:] += turn_s * np.cumsum(abs(np.diff(clock_s) + turn_s - 0.5) < 0.5)
 
 
 @kernel()

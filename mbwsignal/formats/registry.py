@@ -97,25 +97,35 @@ def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Br
 
 
 def read_joined(path: Path, settings: Settings) -> list[Callable[[], Recording]]:
-    """A reader for each recording, if the file holds several one after another."""
+    """A reader for each recording, if the file holds several: in turn, or on several sheets."""
+    sheets: list[tuple[_Reads, Sheet]] = []
     try:
-        text = plain_typography(read_pages(path)[0].text)
-        known = recognised(text, settings.input)
-        pieces = split_at_restarts(Sheet(path, text, known[1]), settings.input) if known else []
+        for page in read_pages(path):
+            text = plain_typography(page.text)
+            if known := recognised(text, settings.input):
+                sheets += _pieces(known[0], Sheet(path, text, known[1]), settings.input)
     except (InputError, IndexError):
         return []
 
     @np.errstate(all="ignore")
-    def read(piece: bytes) -> Recording:
-        assert known is not None
-        if (own := recognised(piece, settings.input)) is None:
-            piece, own = text[: known[1].end] + b"\n" + piece, known
-        content = own[0](Sheet(path, piece, own[1]), settings)
+    def read(reader: _Reads, sheet: Sheet) -> Recording:
+        content = reader(sheet, settings)
         if not isinstance(content, Recording):
             raise InputError(f"{path} joins per-breath tables. Save each as a file of its own.")
         return content
 
-    return [partial(read, piece) for piece in pieces]
+    return [partial(read, *found) for found in sheets] if len(sheets) > 1 else []
+
+
+def _pieces(read: _Reads, sheet: Sheet, settings: InputSettings) -> list[tuple[_Reads, Sheet]]:
+    """A sheet's recordings, each under its own header or else the first."""
+    pieces = []
+    for piece in split_at_restarts(sheet, settings):
+        own = recognised(piece, settings)
+        text = piece if own else sheet.text[: sheet.header.end] + b"\n" + piece
+        reader, header = own or (read, sheet.header)
+        pieces.append((reader, Sheet(sheet.path, text, header)))
+    return pieces or [(read, sheet)]
 
 
 def recognised(text: bytes, settings: InputSettings) -> tuple[_Reads, Header] | None:

@@ -14,6 +14,7 @@ from mbwsignal.batch.people.subjects import NOBODY
 from mbwsignal.batch.reviews.review import stored_decision
 from mbwsignal.batch.work.plan import Plan
 from mbwsignal.core.derivation import Decision
+from mbwsignal.formats.documents import LIKE_MANIFEST, LIKE_REVIEW
 from mbwsignal.study import MBW_VERSION, Row, Study, filled
 from mbwsignal.support.tables import write_csv
 
@@ -49,10 +50,19 @@ def why_changed(before: Study, plan: Plan, old: Row, new: Row) -> str:
     return " and ".join(found) or "this copy of mbw derives it differently"
 
 
+def _warn_of_unused(plan: Plan) -> None:
+    """A table of subjects is worth a word only in a study that has no manifest."""
+    described = plan.memory.manifests or any(j.settings.study.manifest for j in plan.jobs.values())
+    for hint in (LIKE_REVIEW,) if described else (LIKE_REVIEW, LIKE_MANIFEST):
+        if paths := sorted(path for path, why in plan.others.items() if why == hint):
+            warn(f"{listed(paths)} {'is' if len(paths) == 1 else 'are'} among the inputs. {hint}")
+
+
 def warn_of(
     plan: Plan, rows: Mapping[str, Row], kept: Kept, decisions: Mapping[str, Decision]
 ) -> None:
     """Warn of what no single test's flags show."""
+    _warn_of_unused(plan)
     if kept:
         warn(
             f"The files of {listed(sorted(kept))} are missing or unreadable. Their earlier results "

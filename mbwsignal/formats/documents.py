@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Collection
+from itertools import islice
 from pathlib import Path
 
 from mbwsignal.formats.registry import recognised
 from mbwsignal.formats.sheet import Header, candidate_headers, plain_typography
+from mbwsignal.formats.usual_columns import FILE, SUBJECT
 from mbwsignal.settings import InputSettings
 from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
@@ -13,6 +15,10 @@ from mbwsignal.support.spreadsheet.workbook import read_pages
 from mbwsignal.support.text import CLOSED_FORMATS, as_utf8
 
 HEAD_BYTES = 65_536  # Of a file, by which it is judged.
+LIKE_REVIEW = "It looks like a review, but is NOT applied. To apply it, give it with --review."
+LIKE_MANIFEST = "It looks like a manifest, but is not used. To use it, give it with --manifest."
+_NO_SIGNALS = "No header row names time, flow and a gas, or a washout's breaths."
+_MOST_TITLES = 20
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc")
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _OTHER_ARCHIVES = (".7z", ".rar", ".gz", ".tgz", ".tar", ".bz2", ".xz")
@@ -48,7 +54,21 @@ def why_other(path: Path, head: bytes, settings: Collection[InputSettings]) -> s
             return ""
         if suffix in _TEXT_SUFFIXES and _looks_sampled(text):
             return ""
-    return "No header row names time, flow and a gas, or a washout's breaths."
+    named = [_labs_table(text) for text in texts if suffix in (".csv", *_WORKBOOK_SUFFIXES)]
+    return max(named, default="") or _NO_SIGNALS
+
+
+def _labs_table(text: bytes) -> str:
+    """Whether the top of a table is that of a review or a manifest, and not of results."""
+    for header in islice(candidate_headers(text), _MOST_TITLES):
+        if header.separator == " " or header.has("lci"):
+            continue
+        if any(column.match(name) for column in (FILE, SUBJECT) for name in header.names):
+            if header.find("decision", "verdict") is not None:
+                return LIKE_REVIEW
+            if header.find("sex", "gender", "age", "dob", "date of birth") is not None:
+                return LIKE_MANIFEST
+    return ""
 
 
 def _is_prose(header: Header, text: bytes) -> bool:

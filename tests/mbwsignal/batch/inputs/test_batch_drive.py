@@ -1,12 +1,14 @@
 import io
+import re
 import shutil
+import warnings
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from mbwsignal import InputError, Settings, derive_file, derive_study, survey_study
+from mbwsignal import InputError, Settings, StudyWarning, derive_file, derive_study, survey_study
 from mbwsignal.simulate import SideStream, simulate_study
 from mbwsignal.support import archive
 
@@ -156,3 +158,18 @@ def test_deleted_recordings_and_the_labs_tables_are_no_tests(drive, trials):
     for name, content in documents.items():
         (drive / name).write_bytes(content)
     assert survey_study(drive).kind.tolist() == ["recording", "other", "other", "other"]
+
+
+def test_a_review_or_manifest_under_another_name_is_pointed_out(drive, out, trials):
+    (drive / "S01.txt").write_bytes(trials[0][0])
+    (drive / "QC 2024.csv").write_text("File;Decision\nS01;reject\n", "utf-8")
+    (drive / "infants.csv").write_text("Cohort\nPatient ID,Sex,DOB\nS01,F,2024-01-02\n", "utf-8")
+    with pytest.warns(StudyWarning) as said:
+        derive_study(drive, out)
+    review, manifest = sorted(str(warning.message) for warning in said)
+    assert re.search(r"QC 2024\.csv .* NOT applied.*--review", review)
+    assert re.search(r"infants\.csv .*--manifest", manifest)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*looks like")
+        settings = Settings(study={"manifest": drive / "infants.csv"})
+        derive_study(drive, out, settings, review=drive / "QC 2024.csv")

@@ -27,6 +27,7 @@ class Pair:
     pre_ml: float
     post_ml: float
     crosstalk: str  # Empty unless the tracer is nitrogen.
+    lci_range: tuple[float, float]
     their_frc_ml: float
     their_lci: float
     their_pre_ml: float = np.nan
@@ -85,8 +86,13 @@ def _cause(pair: Pair, shared: list[tuple[float, float]]) -> Cause:
     fixed = [*_end_breaths(pair), *_dead_spaces(pair, [*settled, *shared])]
     pre_ml, post_ml = pair.implied_ml
     free = [*_dead_spaces(pair, [(pre_ml, 0), (0, pre_ml + post_ml)]), *_btps(pair)]
-    steps = (fixed, _EXACT), (free, _EXACT), (_crosstalk(pair), 0), (fixed + free, _ROUGH)
-    for causes, tolerance in steps:
+    plausible = [*_crosstalk(pair), *_sensor(pair)]
+    for causes, tolerance in (
+        (fixed, _EXACT),
+        (free, _EXACT),
+        (plausible, 0),
+        (fixed + free, _ROUGH),
+    ):
         if fitting := [cause for cause in causes if cause.misfit <= tolerance]:
             return min(fitting, key=lambda cause: cause.misfit)
     return _UNKNOWN
@@ -138,6 +144,18 @@ def _btps(pair: Pair) -> Iterator[Cause]:
         )
         misfit = pair.misfit(pair.their_frc_ml, scale * (cev_ml + dead_ml) - dead_ml)
         yield Cause("BTPS", detail, misfit)
+
+
+def _sensor(pair: Pair) -> Iterator[Cause]:
+    """Each program corrects molar mass its own way. Within that, a rough match is chance."""
+    (low, high), doubt = pair.lci_range, pair.series.doubt
+    frc_apart = abs(pair.their_frc_ml / pair.read_at(pair.end)[0] - 1)
+    if doubt and low <= pair.their_lci <= high and frc_apart <= AGREE + 2 * doubt.scale_sd:
+        yield Cause(
+            "sensor",
+            f"The molar-mass sensor leaves this much in doubt: LCI could be {low:.2f} to "
+            f"{high:.2f}, by how it is corrected.",
+        )
 
 
 def _crosstalk(pair: Pair) -> Iterator[Cause]:

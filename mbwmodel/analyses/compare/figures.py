@@ -10,8 +10,8 @@ from mbwmodel.analyses.compare.causes import AGREE
 
 _MARKS = dict(
     zip(
-        ("", "dead space", "end breath", "cross-talk version", "BTPS", "unknown"),
-        zip((*COLOURS, "black"), "os^Dvx", strict=True),
+        ("", "dead space", "end breath", "cross-talk version", "BTPS", "sensor", "unknown"),
+        zip((*COLOURS, GREY, "black"), "os^DvPx", strict=True),
         strict=True,
     )
 )

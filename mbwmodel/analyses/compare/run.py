@@ -164,7 +164,8 @@ def _side_by_side(
             crosstalk = str(ours["crosstalk"] or "unknown") if ours["tracer"] == "N2" else ""
             dead_ml = float(ours["pre_ml"]), float(ours["post_ml"])
             stated = other[["frc_ml", "lci", "pre_ml", "post_ml", "crosstalk"]]
-            pairs[len(tests)] = Pair(series, *dead_ml, crosstalk, *stated)
+            lci_range = float(ours.get("lci_lo", np.nan)), float(ours.get("lci_hi", np.nan))
+            pairs[len(tests)] = Pair(series, *dead_ml, crosstalk, lci_range, *stated)
         tests.append(test)
     for at, cause in zip(pairs, likely_causes(list(pairs.values())), strict=True):
         tests[at] |= {"cause": cause.name, "detail": cause.detail}

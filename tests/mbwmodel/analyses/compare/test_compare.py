@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from mbwmodel import compare_study
 from mbwmodel.cli import app
-from mbwsignal import Settings, StudyWarning, derive_file, derive_study
+from mbwsignal import Settings, StudyWarning, derive_file, derive_study, simulate_study
 from mbwsignal.support.errors import InputError
 from tests.workbooks import workbook
 
@@ -178,3 +178,15 @@ def test_the_real_b_file_agrees_with_spirowares_export(external_data, tmp_path):
     derive_study(real, tmp_path / "out", jobs=1)
     found = compare_study(tmp_path / "out", real / "B-adolescent-results.csv")
     assert found.differences.largest_percent.max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("frc", "lci", "cause"), [(1.022, 1.012, "sensor"), (1.2, 1.012, "unknown")]
+)
+def test_a_difference_within_the_sensors_doubt_is_given_no_other_cause(
+    compare, tmp_path, frc, lci, cause
+):
+    simulate_study(tmp_path / "in", 1, 1)
+    ours = derive_study(tmp_path / "in", tmp_path / "out").iloc[0]
+    found = compare(f"FRC,LCI\n{frc * ours.frc_ml},{lci * ours.lci}\n", tmp_path / "out")
+    assert found.tests.cause.tolist() == [cause]

@@ -15,7 +15,8 @@ from mbwsignal.batch.reviews.review import review_columns, stored_decision
 from mbwsignal.batch.work.annotation import annotate
 from mbwsignal.batch.work.jobs import Fitter, Job, run_job, would_lose
 from mbwsignal.batch.work.matching import stored_files
-from mbwsignal.batch.work.memory import recall
+from mbwsignal.batch.work.memory import recall_moved
+from mbwsignal.batch.work.moves import Move
 from mbwsignal.batch.work.plan import key_for, origins_of, provenance, reviewed
 from mbwsignal.batch.work.sensors import unusual_sensors
 from mbwsignal.core.derivation import Decision
@@ -41,7 +42,8 @@ def review_test(
     with Study(source) as study:
         path = study.path.resolve()
     with amending(path), Study(path) as study:
-        rows, log, memory = study.rows("results"), study.decisions(), recall(path.parent)
+        rows, log = study.rows("results"), study.decisions()
+        memory, move = recall_moved(path.parent)
         entries, undoes = unlogged(log, rows), ""
         if decision is None:
             test_id, decision, undoes = _undone([*log, *entries], test_id)
@@ -49,7 +51,8 @@ def review_test(
             raise InputError(f"{path} has no test {test_id!r}. Its ids are in results.csv.")
         key = key_for(path.parent, rows, memory.pseudonyms)
         decision = _checked(decision, key)
-        job = _job(rows[test_id], Settings(**study.settings(test_id)), memory.settings_of(), key)
+        own = Settings(**study.settings(test_id))
+        job = _job(rows[test_id], own, memory.settings_of(), key, move)
         job = reviewed(job, decision, rows[test_id])
         test = run_job(job, fitter(study))
         if test.row["status"] == "error" or would_lose(rows[test_id], test.row):
@@ -90,9 +93,9 @@ def _checked(decision: Decision, key: Key | None) -> Decision:
     )
 
 
-def _job(row: Row, own: Settings, of_study: Settings, key: Key | None) -> Job:
+def _job(row: Row, own: Settings, of_study: Settings, key: Key | None, move: Move) -> Job:
     test_id = str(row["test_id"])
-    origins = origins_of({test_id: row}, key)
+    origins = origins_of({test_id: row}, key, move)
     origin, path = origins[test_id], Path(origins[test_id][0])
     found = inspect(path, stored_files({test_id: row}, origins)) if archive.is_file(path) else []
     source = next((s for s in found if isinstance(s, Source) and s.origin == origin), None)

@@ -12,6 +12,7 @@ from mbwsignal.batch.reviews.review import stored_decision
 from mbwsignal.batch.work.jobs import Job
 from mbwsignal.batch.work.matching import find_sources
 from mbwsignal.batch.work.memory import Memory
+from mbwsignal.batch.work.moves import Move
 from mbwsignal.batch.work.request import Request, no_such_input
 from mbwsignal.core.derivation import Decision
 from mbwsignal.settings import StudySettings
@@ -39,7 +40,7 @@ class Plan:
 def make_plan(request: Request, rows: Mapping[str, Row]) -> Plan:
     """Join the files found to the tests stored. Stored tests stay, among the inputs or not."""
     key = key_for(request.out, rows, request.memory.changed(request.given).pseudonyms)
-    origins = {t: (request.move.follow(p), part) for t, (p, part) in origins_of(rows, key).items()}
+    origins = origins_of(rows, key, request.move)
     for given in request.found.absent:
         if not any(Path(path).is_relative_to(given) for path, _ in origins.values()):
             raise no_such_input(given)
@@ -77,11 +78,14 @@ def key_for(out: Path, rows: Mapping[str, Row], wanted: bool) -> Key | None:
     return Key(out, rows) if wanted else None
 
 
-def origins_of(rows: Mapping[str, Row], key: Key | None) -> dict[str, Origin]:
-    """Where each stored test came from."""
-    if key:
-        return key.origins
-    return {t: (str(row["source_path"]), str(row["source_test_id"])) for t, row in rows.items()}
+def origins_of(rows: Mapping[str, Row], key: Key | None, move: Move) -> dict[str, Origin]:
+    """Where each stored test's recording is now."""
+    stored = (
+        key.origins
+        if key
+        else {t: (r["source_path"], r["source_test_id"]) for t, r in rows.items()}
+    )
+    return {t: (move.follow(str(path)), str(part)) for t, (path, part) in stored.items()}
 
 
 def _people(

@@ -181,3 +181,11 @@ def test_a_study_of_format_2_opens_whole_and_fits_again_without_its_key(fixtures
     again = fit_study(out, tmp_path / "copy").set_index("format")
     assert again.review.to_dict() == {"wbreath": "cut", "spiroware-b": "reject"}
     assert again.prior["wbreath"] == "paper"
+
+
+def test_a_study_that_was_moved_with_its_recordings_can_be_reviewed_at_once(tmp_path):
+    simulate_study(tmp_path / "old/in", 1, 1)
+    derive_study(tmp_path / "old/in", tmp_path / "old/out")
+    out = (tmp_path / "old").rename(tmp_path / "new") / "out"
+    assert decide(out, "S001_T1", Decision("cut", 12)).test["n_breaths"] == 12
+    assert derive_study([], out)["n_breaths"].tolist() == [12]

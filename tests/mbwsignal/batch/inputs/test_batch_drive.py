@@ -55,7 +55,7 @@ def test_other_documents_are_listed_apart_and_take_no_id(drive, out, trials):
     (drive / "unnamed.txt").write_bytes(trials[0][1].replace(b"Flow", b"Fluss"))
     statuses = derive_study(drive, out).set_index("test_id").status.to_dict()
     assert statuses == {"S01": "ok", "S01.brw": "error", "unnamed": "error"}
-    listed = sorted(str(drive / name) for name in documents)
+    listed = [str(path) for path in sorted(drive / name for name in documents)]
     assert list(pd.read_csv(out / "other-files.csv").file) == listed
     assert list(survey_study(drive, out).query("kind == 'other'").file) == listed
 

@@ -10,7 +10,7 @@ import typer
 
 from mbwmodel.cli import cohort, serve, study, tools
 from mbwmodel.cli.terminal import say, show_warning
-from mbwsignal.support.errors import InputError, TooLittleDataError
+from mbwsignal.support.errors import InputError, StudyWarning, TooLittleDataError
 
 app = typer.Typer(
     help="Multiple-breath washout: from raw recordings to LCI and FRC with credible intervals. "
@@ -56,6 +56,7 @@ def main() -> None:
     notes.handlers = [logging.StreamHandler(sys.stdout)]
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
+        warnings.simplefilter("default", StudyWarning)  # Whatever PYTHONWARNINGS says.
         try:
             app(prog_name="mbw")
         except InputError as error:

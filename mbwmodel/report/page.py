@@ -15,7 +15,6 @@ from mbwmodel.report.traces import (
     write_missing,
 )
 from mbwsignal.study import Study
-from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import replacing
 from mbwsignal.support.parallel import Progress
 
@@ -62,16 +61,10 @@ def write_report(
         entries = list_entries(study)
         beside = list(entries.values()) if len(entries) > MOST_INLINE else []
         page = _render(study, entries, inline=not beside)
-    try:
-        write_missing(study.path, beside, folder / FOLDER, jobs, progress)
-        with replacing(folder / "report.html") as scratch:
-            scratch.write_bytes(page.encode("utf-8", errors="replace"))
-        remove_stale(folder / FOLDER, beside)
-    except OSError as error:
-        raise InputError(
-            f"The report of {study.path} cannot be written to {folder} ({error}). "
-            "Use another output folder."
-        ) from error
+    write_missing(study.path, beside, folder / FOLDER, jobs, progress)
+    with replacing(folder / "report.html") as scratch:
+        scratch.write_bytes(page.encode("utf-8", errors="replace"))
+    remove_stale(folder / FOLDER, beside)
     return folder / "report.html"
 
 

@@ -147,6 +147,7 @@ def test_one_command_writes_every_table_and_figure(mbw, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.filterwarnings("ignore")  # As PYTHONWARNINGS may, which must not hide a change.
 def test_remembered_settings_are_shown_and_can_be_reset(mbw, fixtures):
     mbw("derive", fixtures / "recordings/wbreath.txt", "-o", "out", "--pre-ml", 6)
     assert "remembers pre_ml = 6" in mbw("derive", "-o", "out")[1]

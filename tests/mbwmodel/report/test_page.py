@@ -48,7 +48,7 @@ def test_a_missing_study_or_unusable_folder_is_named(study, tmp_path):
     with pytest.raises(InputError, match=r"study\.h5 does not exist"):
         write_report(tmp_path)
     (tmp_path / "file").touch()
-    with pytest.raises(InputError, match="Use another output folder"):
+    with pytest.raises(InputError, match=r"report.html cannot be written.*you may write there"):
         write_report(study, tmp_path / "file")
 
 

@@ -4,6 +4,7 @@ Gas lingers in the transducers' side chambers, so measured = (1 − a)·true + a
 Equivalently, true = measured + b·(measured − lowpass(measured, (1 − a)·τ)), with b = a/(1 − a).
 Inspired gas is known to be constant between switches, which makes that a linear regression for
 each τ. It reads three stretches of each inspiration, since a short τ shows only within one.
+Gas diffuses into a chamber at more than one rate, so a second such term is added if it shows.
 """
 
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _COOLING_S = 0.15
 _SWITCH_SHARE = 0.22  # Of the signal's range. The quick part of a step is at least 0.3 of it.
 _NEGLIGIBLE_SHARE, _PLAUSIBLE_SHARE = 0.004, 0.7
 _SIGNIFICANT_SE = 4.0
+_REFINEMENTS = 3
 # The end of a test is at 0.15 g/mol.
 _NEGLIGIBLE_DRIFT_G_MOL, _RESIDUE_G_MOL, _ODD_G_MOL, _MISFIT_G_MOL = 0.004, 0.012, 0.03, 0.04
 _LIKE_GIVEN = 0.03  # How far the recording's own share may lie from the one in the settings.
@@ -34,15 +36,21 @@ _LIKE_GIVEN = 0.03  # How far the recording's own share may lie from the one in 
 
 @dataclass(frozen=True)
 class _Fit:
-    lag_s: float
-    share: float
+    lags_s: Floats
+    odds: Floats  # b, for each lag.
     share_se: float
     drift_g_mol_s: float  # 0 unless it is significant.
     misfit_g_mol: float
+    both_ways: bool  # Whether it rests on a washout as well as a wash-in.
+
+    @property
+    def share(self) -> float:
+        return float(self.odds.sum() / (1 + self.odds.sum()))
 
     @property
     def tau_s(self) -> float:
-        return self.lag_s / (1 - self.share)
+        """The time constant, or the mean of two by their shares."""
+        return float(np.average(self.lags_s, weights=self.odds + 1e-30)) / (1 - self.share)
 
     @property
     def significant(self) -> bool:
@@ -50,7 +58,7 @@ class _Fit:
 
     @property
     def plausible(self) -> bool:
-        return 0 < self.share < _PLAUSIBLE_SHARE and _LAGS_S[0] < self.lag_s < _LAGS_S[-1]
+        return 0 < self.share < _PLAUSIBLE_SHARE and _within_grid(self.lags_s)
 
 
 def undo_step_response(
@@ -68,21 +76,25 @@ def undo_step_response(
     if fit and settings.step_share is None and fit.significant and fit.plausible:
         share, tau_s = fit.share, fit.tau_s
         constants["step_share_se"] = fit.share_se
-    if share:
+        molar_mass = molar_mass + sum(
+            odds * (molar_mass - lead_lag(molar_mass, 0.0, lag_s, breaths.rate_hz, rest))
+            for odds, lag_s in zip(fit.odds, fit.lags_s, strict=True)
+        )
+    elif share:
         molar_mass = lead_lag(molar_mass, tau_s, (1 - share) * tau_s, breaths.rate_hz, rest)
     drift = fit.drift_g_mol_s / breaths.rate_hz if fit else 0.0
     if fit and abs(drift) * molar_mass.size > _NEGLIGIBLE_DRIFT_G_MOL:
         molar_mass = molar_mass - drift * np.arange(molar_mass.size)
         constants["molar_mass_drift_g_mol_per_min"] = 60 * fit.drift_g_mol_s
     constants |= {"step_share": share, "step_tau_s": tau_s if share else 0.0}
-    doubt = _doubt(fit, share, tau_s) if fit else ""
+    doubt = _doubt(fit, share, tau_s, bool(settings.step_share)) if fit else ""
     done = "corrected" if share else "not corrected"
     reason = f"The sensor's slow response was {done}, but {doubt}. FRC and LCI may be off."
     flags = (Flag("step_response_uncertain", reason),) if doubt else ()
     return Correction(molar_mass, constants, flags)
 
 
-def _doubt(fit: _Fit, share: float, tau_s: float) -> str:
+def _doubt(fit: _Fit, share: float, tau_s: float, given: bool) -> str:
     """What speaks against having removed this response."""
     if fit.misfit_g_mol > _MISFIT_G_MOL:
         return f"inspired molar mass strays {fit.misfit_g_mol:.3f} g/mol from any such response"
@@ -93,6 +105,10 @@ def _doubt(fit: _Fit, share: float, tau_s: float) -> str:
     if abs(found - share) + other_pace > (_LIKE_GIVEN if share else 2.5 * _NEGLIGIBLE_SHARE):
         shown = f"{found:.0%} over {fit.tau_s:.1f} s" if found else "none"
         return f"the recording shows {shown}"
+    if fit.lags_s.size > 1 and given:
+        return "the recording shows two time constants, where the settings give one"
+    if fit.lags_s.size > 1 and not fit.both_ways:
+        return "it has two time constants, and a wash-in alone tells little of the slower"
     return ""
 
 
@@ -147,20 +163,20 @@ class _Plateaus:
         with_residue = np.column_stack([others, np.repeat(washed, _STRETCHES)])
         left, sizes, _ = np.linalg.svd(with_residue, full_matrices=False)
         basis = left[:, sizes > 1e-9 * sizes[0]]
-        lag_s = self._best_lag(_LAGS_S, basis)
-        if _LAGS_S[0] < lag_s < _LAGS_S[-1]:
-            lag_s = self._best_lag(lag_s * _FINER, basis)
-        level, behind = self._means(np.array([lag_s]))
-        coefficients, se, residuals = _regress(np.column_stack([behind, with_residue]), level)
-        if abs(coefficients[-1]) < max(_SIGNIFICANT_SE * se[-1], _RESIDUE_G_MOL):
-            coefficients, se, residuals = _regress(np.column_stack([behind, others]), level)
-        odds, drift = max(coefficients[0], -0.5), coefficients[1]
+        lags_s = self._best_lags(basis)
+        level, behind = self._means(lags_s)
+        coefficients, errors, residuals = _regress(np.column_stack([behind, with_residue]), level)
+        if abs(coefficients[-1]) < max(_SIGNIFICANT_SE * errors[-1, -1] ** 0.5, _RESIDUE_G_MOL):
+            coefficients, errors, residuals = _regress(np.column_stack([behind, others]), level)
+        n = lags_s.size
+        odds, drift = np.maximum(coefficients[:n], -0.5 / n), coefficients[n]
         fit = _Fit(
-            lag_s,
-            float(odds / (1 + odds)),
-            float(se[0] / (1 + odds) ** 2),
-            float(drift) if abs(drift) > _SIGNIFICANT_SE * se[1] else 0.0,
+            lags_s,
+            odds,
+            float(abs(errors[:n, :n].sum()) ** 0.5 / (1 + odds.sum()) ** 2),
+            float(drift) if abs(drift) > _SIGNIFICANT_SE * errors[n, n] ** 0.5 else 0.0,
             float(np.sqrt(np.mean(residuals**2))),
+            bool(washed.sum() >= MIN_BREATHS),
         )
         return fit, residuals
 
@@ -178,25 +194,63 @@ class _Plateaus:
         means = _stretch_means(self.molar_mass, self.rest, steps, first, stop)
         return means[:, -1] - self.rest, means[:, :-1] - means[:, -1:]
 
-    def _best_lag(self, lags_s: Floats, basis: Floats) -> float:
-        """The lag of least error, by a parabola through the best three of a geometric grid."""
+    def _unexplained(self, lags_s: Floats, basis: Floats) -> tuple[Floats, Floats]:
+        """`_means`, less what the other terms account for."""
         level, behind = (v - basis @ (basis.T @ v) for v in self._means(lags_s))
-        errors = -((level @ behind) ** 2) / (np.sum(behind**2, axis=0) + 1e-30)
-        best = int(np.argmin(errors))
-        if not 0 < best < errors.size - 1:
-            return float(lags_s[best])
-        before, at, after = errors[best - 1 : best + 2]
-        steps = (before - after) / (2 * (before - 2 * at + after))
-        return float(lags_s[best] * (lags_s[1] / lags_s[0]) ** steps)
+        return level, behind
+
+    def _best_lags(self, basis: Floats) -> Floats:
+        """The lag of least error, or two if they are better by more than chance."""
+        level, behind = self._unexplained(_LAGS_S, basis)
+        one = _best_lag(_LAGS_S, level, behind)
+        if _within_grid(one):
+            one = _best_lag(one * _FINER, *self._unexplained(one * _FINER, basis))
+        alone = self._unexplained(one, basis)[1][:, 0]
+        error = level @ level - (level @ alone) ** 2 / (alone @ alone + 1e-30)
+        two, less = _best_pair(_LAGS_S, level, behind)
+        freedom = (level.size - basis.shape[1] - 4) / _STRETCHES
+        if (error - less) * freedom <= _SIGNIFICANT_SE**2 * less:
+            return one
+        for _ in range(_REFINEMENTS):
+            near = np.outer(two, _FINER).ravel()
+            two = _best_pair(near, *self._unexplained(near, basis))[0]
+        return two if _within_grid(two) else one
+
+
+def _within_grid(lags_s: Floats) -> bool:
+    return bool(_LAGS_S[0] < lags_s.min() and lags_s.max() < _LAGS_S[-1])
+
+
+def _best_lag(lags_s: Floats, level: Floats, behind: Floats) -> Floats:
+    """The one lag of least error, by a parabola through the best three of a geometric grid."""
+    errors = -((level @ behind) ** 2) / (np.sum(behind**2, axis=0) + 1e-30)
+    best = int(np.argmin(errors))
+    if not 0 < best < errors.size - 1:
+        return lags_s[[best]]
+    before, at, after = errors[best - 1 : best + 2]
+    steps = (before - after) / (2 * (before - 2 * at + after))
+    return lags_s[[best]] * (lags_s[1] / lags_s[0]) ** steps
+
+
+def _best_pair(lags_s: Floats, level: Floats, behind: Floats) -> tuple[Floats, float]:
+    """The two lags of least squared error that both hold gas back, and that error."""
+    gram, along = behind.T @ behind, level @ behind
+    i, j = np.triu_indices(lags_s.size, 1)
+    determinant = gram[i, i] * gram[j, j] * (1 + 1e-12) - gram[i, j] ** 2 + 1e-30
+    first = (along[i] * gram[j, j] - along[j] * gram[i, j]) / determinant
+    second = (along[j] * gram[i, i] - along[i] * gram[i, j]) / determinant
+    explained = (first * along[i] + second * along[j]) * ((first > 0) & (second > 0))
+    best = int(np.argmax(explained))
+    return lags_s[[i[best], j[best]]], float(level @ level - explained[best])
 
 
 def _regress(terms: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Coefficients, their errors and residuals. A breath's stretches count as one observation."""
+    """Coefficients, their covariance and residuals. A breath's stretches count as one reading."""
     inverse = np.linalg.inv(terms.T @ terms + 1e-9 * np.eye(terms.shape[1]))
     coefficients = inverse @ (terms.T @ values)
     residuals = values - terms @ coefficients
     variance = _STRETCHES * (residuals @ residuals) / max(values.size - terms.shape[1] - 1, 1)
-    return coefficients, np.sqrt(np.abs(np.diag(inverse)) * variance), residuals
+    return coefficients, inverse * variance, residuals
 
 
 @kernel()

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from mbwsignal import InputError, Settings, derive_file
-from mbwsignal.simulate import Breathing, Leak, MainStream, Plateau, ShortWashin, Sigh
+from mbwsignal.simulate import Breathing, Leak, MainStream, Plateau, ShortWashin, Sigh, Waking
 from tests.mbwsignal.washouts import INFANT, derived, findings, flag, infant
 
 REAL = vars(MainStream.real())
@@ -47,6 +48,36 @@ def test_any_response_is_estimated_and_undone(share, tau_s, loss):
     assert found.processing["step_share"] == pytest.approx(share, abs=0.015)
     assert found.processing["step_tau_s"] == pytest.approx(tau_s, rel=0.12)
     assert found.outcomes["frc_ml"] == pytest.approx(truth.frc_ml, rel=0.015)
+
+
+def behind(chambers, *artefacts):
+    """An infant behind side chambers, each with its time constant and share."""
+    recording, truth = infant(*artefacts, **QUIET | {"slow_share": 0.0})
+    above = recording.gas - recording.gas[:1000].mean()
+    slow = recording.gas.copy()
+    for tau_s, part in chambers.items():
+        kept = np.exp(-1 / (recording.rate_hz * tau_s))
+        slow += part * (lfilter([1 - kept], [1, -kept], above) - above)
+    return replace(recording, molar_mass_g_mol=slow), truth
+
+
+@pytest.mark.parametrize("chambers", [{1: 0.25, 6: 0.15}, {1.5: 0.2, 9: 0.2}, {2: 0.4, 10: 0.05}])
+def test_a_response_with_two_time_constants_is_undone(chambers):
+    recording, truth = behind(chambers)
+    found, share = derived(recording), sum(chambers.values())
+    assert (found.status, findings(found)) == ("ok", set())
+    assert found.outcomes["frc_ml"] == pytest.approx(truth.frc_ml, rel=0.02)
+    assert found.processing["step_share"] == pytest.approx(share, abs=0.015)
+    mean_tau_s = sum(tau_s * part for tau_s, part in chambers.items()) / share
+    assert found.processing["step_tau_s"] == pytest.approx(mean_tau_s, rel=0.12)
+
+
+def test_two_time_constants_are_doubted_if_one_is_given_or_there_is_no_washout():
+    chambers = {1: 0.25, 6: 0.15}
+    given = derived(behind(chambers)[0], signal={"step_share": 0.4, "step_tau_s": 2.9})
+    assert "the settings give one" in flag(given, "step_response_uncertain").reason
+    alone = derived(behind(chambers, Waking(1))[0])
+    assert "a wash-in alone" in flag(alone, "step_response_uncertain").reason
 
 
 def test_reversed_flow_is_told_behind_a_slow_sensor():

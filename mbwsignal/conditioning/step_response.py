@@ -166,9 +166,11 @@ class _Plateaus:
         lags_s = self._best_lags(basis)
         level, behind = self._means(lags_s)
         coefficients, errors, residuals = _regress(np.column_stack([behind, with_residue]), level)
-        if abs(coefficients[-1]) < max(_SIGNIFICANT_SE * errors[-1, -1] ** 0.5, _RESIDUE_G_MOL):
+        n, scores = lags_s.size, coefficients / np.sqrt(np.abs(np.diag(errors)) + 1e-30)
+        # The two look so alike that neither may be significant. Then the better one stays.
+        shown = abs(scores[-1]) > _SIGNIFICANT_SE or scores[-1] > abs(scores[n])
+        if not shown or abs(coefficients[-1]) < _RESIDUE_G_MOL:
             coefficients, errors, residuals = _regress(np.column_stack([behind, others]), level)
-        n = lags_s.size
         odds, drift = np.maximum(coefficients[:n], -0.5 / n), coefficients[n]
         fit = _Fit(
             lags_s,

@@ -119,6 +119,15 @@ def test_artefacts_are_still_found(artefact, name):
     assert name in findings(derived(infant(artefact, **REAL)[0]))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_steady_leak_is_not_removed_as_drift_from_a_noisy_signal(seed):
+    recording = infant(Plateau(0.005), **REAL)[0]
+    noise = np.random.default_rng(seed).normal(0, 0.06, recording.gas.size)
+    found = derived(replace(recording, molar_mass_g_mol=recording.gas + noise))
+    assert found.processing["molar_mass_drift_g_mol_per_min"] == 0
+    assert "leak" in findings(found)
+
+
 def test_a_labs_own_constants_are_used():
     recording, truth = infant(**QUIET)
     given = {"step_share": 0.43, "step_tau_s": 2.3, "expired_gain": 0.962, "co2_wander_g_mol": 0.03}

@@ -21,6 +21,7 @@ from mbwsignal.support.kernel import kernel
 
 _LAGS_S = np.geomspace(0.12, 45.0, 16)
 _FINER = np.geomspace(0.82, 1 / 0.82, 5)
+_REFINEMENTS, _NUDGE, _LONGEST_STEP = 4, 0.01, 0.25  # The last two are in log lag.
 # Shares of inspired volume: where flow has got going, then the edges of the three stretches.
 _MARKS = np.array([0.05, 0.50, 0.68, 0.84, 0.96])
 _STRETCHES = _MARKS.size - 2
@@ -28,7 +29,6 @@ _COOLING_S = 0.15
 _SWITCH_SHARE = 0.22  # Of the signal's range. The quick part of a step is at least 0.3 of it.
 _NEGLIGIBLE_SHARE, _PLAUSIBLE_SHARE = 0.004, 0.7
 _SIGNIFICANT_SE = 4.0
-_REFINEMENTS = 3
 # The end of a test is at 0.15 g/mol.
 _NEGLIGIBLE_DRIFT_G_MOL, _RESIDUE_G_MOL, _ODD_G_MOL, _MISFIT_G_MOL = 0.004, 0.012, 0.03, 0.04
 _LIKE_GIVEN = 0.03  # How far the recording's own share may lie from the one in the settings.
@@ -163,24 +163,26 @@ class _Plateaus:
         with_residue = np.column_stack([others, np.repeat(washed, _STRETCHES)])
         left, sizes, _ = np.linalg.svd(with_residue, full_matrices=False)
         basis = left[:, sizes > 1e-9 * sizes[0]]
-        lags_s = self._best_lags(basis)
-        level, behind = self._means(lags_s)
-        coefficients, errors, residuals = _regress(np.column_stack([behind, with_residue]), level)
-        n, scores = lags_s.size, coefficients / np.sqrt(np.abs(np.diag(errors)) + 1e-30)
+        lags_s, evident = self._best_lags(basis)
+        level, slow = self._means(lags_s)
+        terms, n = slow if evident else slow - level[:, None], lags_s.size
+        coefficients, errors, residuals = _regress(np.column_stack([terms, with_residue]), level)
+        scores = coefficients / np.sqrt(np.abs(np.diag(errors)) + 1e-30)
         # The two look so alike that neither may be significant. Then the better one stays.
         shown = abs(scores[-1]) > _SIGNIFICANT_SE or scores[-1] > abs(scores[n])
-        if not shown or abs(coefficients[-1]) < _RESIDUE_G_MOL:
-            coefficients, errors, residuals = _regress(np.column_stack([behind, others]), level)
-        odds, drift = np.maximum(coefficients[:n], -0.5 / n), coefficients[n]
+        if not shown or abs(coefficients[-1]) < _RESIDUE_G_MOL * _prompt(coefficients[:n], evident):
+            coefficients, errors, residuals = _regress(np.column_stack([terms, others]), level)
+        prompt = _prompt(coefficients[:n], evident)
+        odds, drift = np.maximum(coefficients[:n] / prompt, -0.5 / n), coefficients[n]
         fit = _Fit(
             lags_s,
             odds,
-            float(abs(errors[:n, :n].sum()) ** 0.5 / (1 + odds.sum()) ** 2),
-            float(drift) if abs(drift) > _SIGNIFICANT_SE * errors[n, n] ** 0.5 else 0.0,
-            float(np.sqrt(np.mean(residuals**2))),
+            float(abs(errors[:n, :n].sum()) ** 0.5 / (prompt * (1 + odds.sum())) ** 2),
+            float(drift / prompt) if abs(drift) > _SIGNIFICANT_SE * errors[n, n] ** 0.5 else 0.0,
+            float(np.sqrt(np.mean(residuals**2)) / prompt),
             bool(washed.sum() >= MIN_BREATHS),
         )
-        return fit, residuals
+        return fit, residuals / prompt
 
     def _other_terms(self, loaded: Bools) -> Floats:
         """Time, the warmth left by the last expiration, and a level for each gas and stretch."""
@@ -190,42 +192,68 @@ class _Plateaus:
         return np.column_stack([time_s.ravel(), warmth.ravel(), levels.reshape(time_s.size, -1)])
 
     def _means(self, lags_s: Floats) -> tuple[Floats, Floats]:
-        """Each stretch's level, and for each lag how far the low-passed signal is above it."""
+        """Each stretch's level, and for each lag that of the low-passed signal."""
         steps = 1 / (2 * self.rate_hz * lags_s + 1)
         first, stop = self.marks[:, 1:-1].flatten(), self.marks[:, 2:].flatten()
         means = _stretch_means(self.molar_mass, self.rest, steps, first, stop)
-        return means[:, -1] - self.rest, means[:, :-1] - means[:, -1:]
+        return means[:, -1] - self.rest, means[:, :-1] - self.rest
 
     def _unexplained(self, lags_s: Floats, basis: Floats) -> tuple[Floats, Floats]:
         """`_means`, less what the other terms account for."""
-        level, behind = (v - basis @ (basis.T @ v) for v in self._means(lags_s))
-        return level, behind
+        level, slow = (v - basis @ (basis.T @ v) for v in self._means(lags_s))
+        return level, slow
 
-    def _best_lags(self, basis: Floats) -> Floats:
-        """The lag of least error, or two if they are better by more than chance."""
-        level, behind = self._unexplained(_LAGS_S, basis)
+    def _best_lags(self, basis: Floats) -> tuple[Floats, bool]:
+        """The best lag, or two if better by more than chance, and whether a response is evident.
+
+        The search regresses each level on how far the low-passed signal is above it. That has the
+        level's noise on both sides, so it never invents a response, but it understates one. An
+        evident response is therefore refined on the low-passed signal alone.
+        """
+        level, slow = self._unexplained(_LAGS_S, basis)
+        behind = slow - level[:, None]
         one = _best_lag(_LAGS_S, level, behind)
         if _within_grid(one):
-            one = _best_lag(one * _FINER, *self._unexplained(one * _FINER, basis))
-        alone = self._unexplained(one, basis)[1][:, 0]
+            near = self._unexplained(one * _FINER, basis)[1]
+            one = _best_lag(one * _FINER, level, near - level[:, None])
+        alone = self._unexplained(one, basis)[1][:, 0] - level
         error = level @ level - (level @ alone) ** 2 / (alone @ alone + 1e-30)
+        chance = _SIGNIFICANT_SE**2 * _STRETCHES / max(level.size - basis.shape[1] - 4, 1e-3)
+        if not (_within_grid(one) and level @ alone > 0 and level @ level > (1 + chance) * error):
+            return one, False
         two, less = _best_pair(_LAGS_S, level, behind)
-        freedom = (level.size - basis.shape[1] - 4) / _STRETCHES
-        if (error - less) * freedom <= _SIGNIFICANT_SE**2 * less:
-            return one
+        if error > (1 + chance) * less:
+            two, shares = self._refined(two, basis)
+            if _within_grid(two) and shares.min() > 0:
+                return two, True
+        return self._refined(one, basis)[0], True
+
+    def _refined(self, lags_s: Floats, basis: Floats) -> tuple[Floats, Floats]:
+        """Better lags, by Gauss-Newton steps in their logs, and the share of each."""
         for _ in range(_REFINEMENTS):
-            near = np.outer(two, _FINER).ravel()
-            two = _best_pair(near, *self._unexplained(near, basis))[0]
-        return two if _within_grid(two) else one
+            level, slow = self._unexplained(np.append(lags_s, lags_s * np.exp(_NUDGE)), basis)
+            here, there = np.hsplit(slow, 2)
+            solved = np.linalg.lstsq(np.hstack([here, (there - here) / _NUDGE]), level)[0]
+            shares, moves = np.split(solved, 2)
+            steps = np.clip(moves / np.maximum(shares, 1e-9), -_LONGEST_STEP, _LONGEST_STEP)
+            lags_s = lags_s * np.exp(steps)
+            if np.abs(steps).max() < _NUDGE:
+                break
+        return lags_s, shares
+
+
+def _prompt(coefficients: Floats, are_shares: bool) -> float:
+    """What the regression's terms are scaled by: 1 − a if it gives a, and 1 if it gives b."""
+    return max(1 - float(coefficients.sum()), 0.1) if are_shares else 1.0
 
 
 def _within_grid(lags_s: Floats) -> bool:
     return bool(_LAGS_S[0] < lags_s.min() and lags_s.max() < _LAGS_S[-1])
 
 
-def _best_lag(lags_s: Floats, level: Floats, behind: Floats) -> Floats:
+def _best_lag(lags_s: Floats, level: Floats, terms: Floats) -> Floats:
     """The one lag of least error, by a parabola through the best three of a geometric grid."""
-    errors = -((level @ behind) ** 2) / (np.sum(behind**2, axis=0) + 1e-30)
+    errors = -((level @ terms) ** 2) / (np.sum(terms**2, axis=0) + 1e-30)
     best = int(np.argmin(errors))
     if not 0 < best < errors.size - 1:
         return lags_s[[best]]
@@ -234,9 +262,9 @@ def _best_lag(lags_s: Floats, level: Floats, behind: Floats) -> Floats:
     return lags_s[[best]] * (lags_s[1] / lags_s[0]) ** steps
 
 
-def _best_pair(lags_s: Floats, level: Floats, behind: Floats) -> tuple[Floats, float]:
+def _best_pair(lags_s: Floats, level: Floats, terms: Floats) -> tuple[Floats, float]:
     """The two lags of least squared error that both hold gas back, and that error."""
-    gram, along = behind.T @ behind, level @ behind
+    gram, along = terms.T @ terms, level @ terms
     i, j = np.triu_indices(lags_s.size, 1)
     determinant = gram[i, i] * gram[j, j] * (1 + 1e-12) - gram[i, j] ** 2 + 1e-30
     first = (along[i] * gram[j, j] - along[j] * gram[i, j]) / determinant

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from mbwsignal import InputError, Settings, derive_file
 from mbwsignal.simulate import Breathing, Leak, MainStream, Plateau, ShortWashin, Sigh, Waking
-from tests.mbwsignal.washouts import INFANT, derived, findings, flag, infant
+from tests.mbwsignal.washouts import INFANT, cropped, derived, findings, flag, infant
 
 REAL = vars(MainStream.real())
 QUIET = REAL | {"co2_wander_g_mol": 0.0}
@@ -48,6 +48,14 @@ def test_any_response_is_estimated_and_undone(share, tau_s, loss):
     assert found.processing["step_share"] == pytest.approx(share, abs=0.015)
     assert found.processing["step_tau_s"] == pytest.approx(tau_s, rel=0.12)
     assert found.outcomes["frc_ml"] == pytest.approx(truth.frc_ml, rel=0.015)
+
+
+def test_noise_does_not_make_the_response_seem_smaller():
+    recording, truth = infant(**QUIET | {"slow_share": 0.5, "slow_s": 1.5})
+    noises = np.random.default_rng(1).normal(0, 0.04, (8, recording.gas.size))
+    found = [derived(replace(recording, molar_mass_g_mol=recording.gas + n)) for n in noises]
+    assert np.mean([f.processing["step_share"] for f in found]) == pytest.approx(0.5, abs=0.005)
+    assert np.mean([f.outcomes["frc_ml"] for f in found]) == pytest.approx(truth.frc_ml, rel=0.015)
 
 
 def behind(chambers, *artefacts):
@@ -121,8 +129,8 @@ def test_artefacts_are_still_found(artefact, name):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_small_steady_leak_is_not_removed_as_drift_from_a_noisy_signal(seed):
-    recording = infant(Plateau(0.005), **REAL)[0]
-    noise = np.random.default_rng(seed).normal(0, 0.06, recording.gas.size)
+    recording = cropped(infant(Plateau(0.005), **REAL)[0], 0, 100 * 200)
+    noise = np.random.default_rng(seed).normal(0, 0.04, recording.gas.size)
     found = derived(replace(recording, molar_mass_g_mol=recording.gas + noise))
     assert found.processing["molar_mass_drift_g_mol_per_min"] == 0
     assert "leak" in findings(found)

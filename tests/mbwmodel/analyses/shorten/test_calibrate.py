@@ -75,7 +75,7 @@ def test_a_regression_needs_eight_tests_of_five_subjects(n, subjects, enough):
     for column, rest in (("extrapolated", False), ("turnover", np.nan)):
         few = fits.assign(**{column: fits[column].where(fits.index < n, rest)})
         assert (learn_calibration(few, Method()) is not None) == enough
-    fits["subject"] = fits["subject"].where(fits.index < n, fits.index)
+    fits["subject"] = fits["subject"].where(fits.index < n, fits.index.to_numpy())
     fits["converged"] = fits.index < n
     fits.loc[n:, LCI] *= [0.1, 9, 90]
     (lesson,) = lessons(fits)

@@ -1,11 +1,11 @@
 """Finding breaths in flow, and measuring a signal within each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mbwsignal.support.arrays import Bools, Floats, Ints
+from mbwsignal.support.arrays import Bools, Floats, Ints, median
 from mbwsignal.support.kernel import kernel
 
 PLATEAU_WINDOW = (0.60, 0.90)  # Of inspired volume: fresh gas, clear of both reversals.
@@ -35,7 +35,7 @@ class Breaths:
 
     def __getitem__(self, which: slice | Ints | Bools) -> "Breaths":
         start, turn, end = (edge[which].copy() for edge in (self.start, self.turn, self.end))
-        return replace(self, start=start, turn=turn, end=end)
+        return Breaths(self.rate_hz, self.volume_ml, start, turn, end)
 
     @cached_property
     def inspired_ml(self) -> Floats:
@@ -55,7 +55,7 @@ class Breaths:
     @cached_property
     def usual_ml(self) -> float:
         """The median tidal volume."""
-        return float(np.median(self.inspired_ml + self.expired_ml)) / 2
+        return float(median(self.inspired_ml + self.expired_ml)) / 2
 
     def inspired_level(
         self, signal: Floats, window: tuple[float, float] = PLATEAU_WINDOW

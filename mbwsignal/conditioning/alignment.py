@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mbwsignal.breaths.detection import PLATEAU_WINDOW, Breaths
 from mbwsignal.conditioning.filters import advance
 from mbwsignal.core.derivation import Flag
-from mbwsignal.support.arrays import Bools, Floats, Ints
+from mbwsignal.support.arrays import Bools, Floats, Ints, median
 
 _LAGS_S = (-0.12, 0.16)  # Longer ones are side-stream delays, which the settings must give.
 _NEGLIGIBLE_S = 0.006  # As much as a fifth more or less of dead space.
@@ -54,7 +54,7 @@ class _Fronts:
     @property
     def as_recorded_ml(self) -> float:
         """The median re-inspired volume with no shift."""
-        return float(np.median(self.reinspired_ml[:, np.argmin(np.abs(self.lags_s))]))
+        return float(median(self.reinspired_ml[:, np.argmin(np.abs(self.lags_s))]))
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def find_lag(tracer: Floats, breaths: Breaths, loaded: Bools, post_ml: float) ->
     if fronts is None:  # A washout of some length has fronts, if its breaths are the real ones.
         washed_out = loaded.any() and np.argmax(loaded[::-1]) > 2 * _MIN_FRONTS
         return Lag(post_ml, np.nan if washed_out else 0.0)
-    breath_s = float(np.median(breaths.duration_s))
+    breath_s = float(median(breaths.duration_s))
     if post_ml == 0:  # Nothing to measure the lag against, so only a gross one shows.
         lag_s = np.nan if fronts.as_recorded_ml > 0.3 * breaths.usual_ml else 0.0
         return Lag(post_ml, lag_s, rise_s=fronts.rise_s, breath_s=breath_s)
@@ -171,14 +171,14 @@ def find_rise(tracer: Floats, breaths: Breaths, loaded: Bools, post_ml: float) -
     fronts = _fronts(tracer, breaths, loaded, (0.65, 0.90), post_ml)
     if fronts is None:
         return Lag(post_ml)
-    return Lag(post_ml, rise_s=fronts.rise_s, breath_s=float(np.median(breaths.duration_s)))
+    return Lag(post_ml, rise_s=fronts.rise_s, breath_s=float(median(breaths.duration_s)))
 
 
 def _centre_and_scatter(lags_s: Floats) -> tuple[float, float]:
     found = lags_s[np.isfinite(lags_s)]
     if found.size < 0.7 * lags_s.size:
         return np.nan, np.nan
-    centre = float(np.median(found))
+    centre = float(median(found))
     return centre, float(np.mean(np.sort(np.abs(found - centre))[: 1 + 4 * found.size // 5]))
 
 
@@ -204,11 +204,9 @@ def _fronts(
     half, tail = (_first_under(fronts, level) + lags[0] for level in (0.5, _TAIL_LEVEL))
     left_ml = np.hstack([np.zeros((len(used), 1)), -np.cumsum(moved_ml, axis=1)])
     flushed, mixed = (_first_under(left_ml, -share * post_ml) for share in (1, _MIXED_SHARE))
-    blur = np.median((tail - half) ** 2 - (mixed - flushed) ** 2)
+    blur = median((tail - half) ** 2 - (mixed - flushed) ** 2)
     rise_s = float(_TAIL_TO_RISE * np.sqrt(max(blur, 0)) / rate_hz)
-    return _Fronts(
-        lags / rate_hz, reinspired_ml, float(np.median(half - flushed)) / rate_hz, rise_s
-    )
+    return _Fronts(lags / rate_hz, reinspired_ml, float(median(half - flushed)) / rate_hz, rise_s)
 
 
 def _first_under(rows: Floats, level: float) -> Floats:
@@ -229,7 +227,7 @@ def _in_washout(loaded: Bools) -> Bools:
 def _early_inspiration(breaths: Breaths) -> tuple[Ints, Floats]:
     """Where each inspiration gets going, and the volume of each sample up to its plateau."""
     longest = int(
-        min((breaths.turn - breaths.start).max(), 3 * np.median(breaths.turn - breaths.start))
+        min((breaths.turn - breaths.start).max(), 3 * median(breaths.turn - breaths.start))
     )
     onsets = np.maximum(breaths.start, breaths.turn - longest)  # Skips most of a long pause.
     samples = np.minimum(onsets[:, None] + np.arange(longest + 1), breaths.turn[:, None])

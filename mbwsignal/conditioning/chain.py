@@ -19,7 +19,7 @@ from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import Recording
 from mbwsignal.core.series import SensorDoubt
 from mbwsignal.settings import Settings
-from mbwsignal.support.arrays import Bools, Floats
+from mbwsignal.support.arrays import Bools, Floats, median
 
 _LEAST_STEP = {"N2": 0.3, "SF6": 0.0005}  # Volume fractions.
 _MOST_DOUBT = 0.95  # Signals that are no washout can give any.
@@ -113,7 +113,7 @@ def _clearing(signals: Conditioned) -> tuple[Floats, Breaths, Bools]:
     phases, breaths = signals.phases, signals.breaths
     if not phases.washin or phases.stop - (phases.washout or 0) > _UNTIMED_BREATHS:
         return signals.tracer, breaths, phases.loaded
-    supply = np.median(breaths.inspired_level(signals.tracer)[phases.loaded])
+    supply = median(breaths.inspired_level(signals.tracer)[phases.loaded])
     return 1 - signals.tracer / supply, breaths, ~phases.loaded
 
 

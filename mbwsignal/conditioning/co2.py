@@ -12,7 +12,7 @@ import numpy as np
 
 from mbwsignal.breaths.detection import Breaths
 from mbwsignal.breaths.phases import Phases
-from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.arrays import Floats, Ints, median
 
 _WANDERS_G_MOL = np.geomspace(0.0015, 0.09, 9)
 _USUAL_WANDER_G_MOL, _WANDER_LOG_SD = 0.02, 1.2  # The one real sensor seen has 0.025.
@@ -91,7 +91,7 @@ def fit_co2(
 def _breathing(breaths: Breaths, end_tidal_flow: Floats, air: Ints) -> Floats:
     """The logs of each breath's size, the ventilation before it, and its end-tidal flow."""
     size, duration, flow = (
-        np.log(np.clip(values / np.median(values), 1 / _LARGEST_RATIO, _LARGEST_RATIO))
+        np.log(np.clip(values / median(values), 1 / _LARGEST_RATIO, _LARGEST_RATIO))
         for values in (breaths.inspired_ml, breaths.duration_s, end_tidal_flow)
     )
     ventilation = size / (1 - _DEAD_SHARE) - duration

@@ -9,7 +9,7 @@ from mbwsignal.conditioning.btps import btps_factor
 from mbwsignal.conditioning.correction import MAD_TO_SD, MIN_BREATHS, Correction
 from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
-from mbwsignal.support.arrays import Bools, Floats
+from mbwsignal.support.arrays import Bools, Floats, median
 
 _EXPIRED_AT_SENSOR = (33.0, 100.0)  # °C and % humidity, as LungSim assumes.
 # Shares of tidal volume a breath. Volumes at BTPS do not balance: gas exchange, the resting level
@@ -120,7 +120,7 @@ def _imbalance(
     terms = np.column_stack([np.diff(time_s), np.diff(time_s**2) / 2])
     if steady is None:
         tight = np.arange(net_ml.size) < _leak_onset(net_ml / usual_ml)
-        residual_ml = net_ml - terms[:, 0] * np.median((net_ml / terms[:, 0])[tight])
+        residual_ml = net_ml - terms[:, 0] * median((net_ml / terms[:, 0])[tight])
         first_fit = _fit_levels(net_ml, terms, _steady(residual_ml, tight, usual_ml))[0]
         steady = _steady(net_ml - terms @ first_fit, tight, usual_ml)
     (offset, drift), levels = _fit_levels(net_ml, terms, steady)
@@ -145,16 +145,16 @@ def _leak_onset(shares: Floats) -> int:
 
     No sensor drifts so abruptly, so the offset is learnt from the breaths before it.
     """
-    clipped = np.clip(shares - np.median(shares), -3 * _LEAK_SHARE, 3 * _LEAK_SHARE)
+    clipped = np.clip(shares - median(shares), -3 * _LEAK_SHARE, 3 * _LEAK_SHARE)
     onset = 1 + int(np.argmax(np.abs(np.cumsum(clipped - clipped.mean()))))
     if onset < MIN_BREATHS or shares.size - onset < _LEAK_BREATHS:
         return shares.size
-    changed = abs(np.median(shares[onset:]) - np.median(shares[:onset])) > _LEAK_SHARE
+    changed = abs(median(shares[onset:]) - median(shares[:onset])) > _LEAK_SHARE
     return onset if changed else shares.size
 
 
 def _steady(residual_ml: Floats, tight: Bools, usual_ml: float) -> Bools:
-    spread_ml = MAD_TO_SD * np.median(np.abs(residual_ml[tight]))
+    spread_ml = MAD_TO_SD * median(np.abs(residual_ml[tight]))
     return tight & (np.abs(residual_ml) <= max(_OUTLIER_SD * spread_ml, 0.02 * usual_ml))
 
 

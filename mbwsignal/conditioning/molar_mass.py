@@ -13,7 +13,7 @@ from mbwsignal.conditioning.co2 import Co2, fit_co2
 from mbwsignal.conditioning.correction import Correction
 from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
-from mbwsignal.support.arrays import Floats, Ints
+from mbwsignal.support.arrays import Floats, Ints, median
 from mbwsignal.support.kernel import kernel
 
 G_MOL_PER_SF6 = 5.89 / 0.04  # Apparent molar mass gained where SF6 replaces N2.
@@ -49,13 +49,13 @@ def tracer_fraction(
     if len(breaths) == 0:
         return Correction((molar_mass - _AIR_G_MOL) / G_MOL_PER_SF6)
     inspired = breaths.inspired_level(molar_mass)
-    air_g_mol = float(np.median(inspired[~phases.loaded] if not phases.loaded.all() else inspired))
+    air_g_mol = float(median(inspired[~phases.loaded] if not phases.loaded.all() else inspired))
     air = _air_breaths(molar_mass, breaths, phases, air_g_mol)
     if air.size >= _MIN_AIR_BREATHS:  # The washout's supply may not be pure.
-        air_g_mol = float(np.median(inspired[air]))
+        air_g_mol = float(median(inspired[air]))
     step_g_mol = G_MOL_PER_SF6 * settings.test_gas_fraction
     if phases.loaded.any():
-        step_g_mol = max(float(np.median(inspired[phases.loaded])) - air_g_mol, 1e-3)
+        step_g_mol = max(float(median(inspired[phases.loaded])) - air_g_mol, 1e-3)
     flags = _gas_flags(air_g_mol, step_g_mol, settings.test_gas_fraction)
     constants = {"air_g_mol": air_g_mol, "step_g_mol": step_g_mol}
     scale = settings.test_gas_fraction / step_g_mol

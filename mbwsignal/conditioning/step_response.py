@@ -16,7 +16,7 @@ from mbwsignal.conditioning.correction import MIN_BREATHS, Correction
 from mbwsignal.conditioning.filters import lead_lag
 from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
-from mbwsignal.support.arrays import Bools, Floats, Ints
+from mbwsignal.support.arrays import Bools, Floats, Ints, median
 from mbwsignal.support.kernel import kernel
 
 _LAGS_S = np.geomspace(0.12, 45.0, 16)
@@ -126,7 +126,7 @@ def _estimate(molar_mass: Floats, rest: float, breaths: Breaths, least_step: flo
         plateaus = _Plateaus(molar_mass, rest, breaths.rate_hz, marks[settled])
         fit, residuals = plateaus.fit(loaded[settled], washed[settled])
         worst = np.abs(residuals).reshape(-1, _STRETCHES).max(axis=1)
-        odd = worst > max(5 * np.median(worst), _ODD_G_MOL)
+        odd = worst > max(5 * median(worst), _ODD_G_MOL)
         if not odd.any():
             break
         settled[np.flatnonzero(settled)[odd]] = False
@@ -311,7 +311,8 @@ def _stretch_means(signal: Floats, rest: float, steps: Floats, first: Ints, stop
                 slow[lag] += steps[lag] * (both - 2 * slow[lag])
             if i >= first[j]:
                 for lag in range(steps.size):
-                    row[lag] += slow[lag] / count
-                row[-1] += previous / count
+                    row[lag] += slow[lag]
+                row[-1] += previous
             i += 1
+        row /= count
     return means

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mbwsignal.core.derivation import Flag
 from mbwsignal.core.side_stream import SideStream
-from mbwsignal.support.arrays import Floats
+from mbwsignal.support.arrays import Floats, median
 from mbwsignal.support.errors import InputError
 
 RATE_RANGE_HZ = (20.0, 5000.0)  # Under a factor of 1,000 wide, so seconds and ms cannot be mixed.
@@ -205,7 +205,7 @@ def _interval_s(time_s: Floats, steps: Floats) -> float:
             f"Time spans {(time_s[-1] - time_s[0]) / 3600:.3g} hours, over the limit of "
             f"{MAX_DURATION_S / 3600:g}. Check its unit, and keep one test to a file."
         )
-    usual = np.median(steps[:: 1 + steps.size // 500])
+    usual = median(steps[:: 1 + steps.size // 500])
     interval = float(steps[(steps > 0) & (steps < 1.9 * usual)].mean()) if usual else np.inf
     _check_rate(1 / interval)
     return interval

@@ -11,7 +11,7 @@ from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import Gaps
 from mbwsignal.quality.ending import student
 from mbwsignal.settings import QualitySettings
-from mbwsignal.support.arrays import Bools, Floats
+from mbwsignal.support.arrays import Bools, Floats, median
 from mbwsignal.support.kernel import kernel
 from mbwsignal.washout.balance import Washout
 
@@ -69,11 +69,9 @@ def _beyond_chance(sizes: Floats, sds: float) -> Bools:
     A few breaths say little of the usual size or its spread, so the limit is Student's, and the
     spread starts from that of people who are awake.
     """
-    n, sizes = sizes.size, sizes - np.median(sizes)
+    n, sizes = sizes.size, sizes - median(sizes)
     prior = _AWAKE_BREATHS * _AWAKE_SD**2
-    rough = np.sqrt(
-        (prior + n * (MAD_TO_SD * np.median(np.abs(sizes))) ** 2) / (_AWAKE_BREATHS + n)
-    )
+    rough = np.sqrt((prior + n * (MAD_TO_SD * median(np.abs(sizes))) ** 2) / (_AWAKE_BREATHS + n))
     tame = np.clip(sizes, -_TAME_SDS * rough, _TAME_SDS * rough)  # One sigh must not hide another.
     usual = (tame.sum() - tame) / (n - 1)
     freedom = _AWAKE_BREATHS + n - 2
@@ -99,13 +97,13 @@ def _volume_steps(washout: Washout, sighs: Bools, limits: QualitySettings) -> It
     steps = medians[n:] - medians[:-n]
     # What is usual is learnt before the washout if possible, since a leak may last all through it.
     known = slice(washout.first if washout.first >= _BASELINE_BREATHS else None)
-    steps -= np.median(steps[known])
-    net_ml = net_ml - np.median(net_ml[known])
-    spread = MAD_TO_SD * np.median(np.abs(steps[known]))
+    steps -= median(steps[known])
+    net_ml = net_ml - median(net_ml[known])
+    spread = MAD_TO_SD * median(np.abs(steps[known]))
     usual_ml = _local_usual_ml(washout)
     large = np.abs(steps) > max(limits.leak_step_fraction * usual_ml, limits.leak_step_sd * spread)
     # The last breath alone cannot show that a step lasts, so it must stand out by itself.
-    least_ml = limits.leak_step_sd * MAD_TO_SD * np.median(np.abs(net_ml[known]))
+    least_ml = limits.leak_step_sd * MAD_TO_SD * median(np.abs(net_ml[known]))
     stop = net_ml.size if abs(net_ml[-1]) > least_ml else net_ml.size - 1
     for first in np.flatnonzero(large & ~np.append(False, large[:-1])).tolist():
         near = np.sign(steps[first]) * net_ml[first : first + n]
@@ -118,7 +116,7 @@ def _volume_steps(washout: Washout, sighs: Bools, limits: QualitySettings) -> It
 
 def _apnoeas(washout: Washout, limits: QualitySettings) -> Iterator[Flag]:
     breaths = washout.breaths[: washout.stop]
-    least_s = min(limits.apnoea_s, limits.apnoea_breaths * float(np.median(breaths.duration_s)))
+    least_s = min(limits.apnoea_s, limits.apnoea_breaths * float(median(breaths.duration_s)))
     first, last = breaths.start[0], breaths.end[-1]
     pauses = _pauses(
         breaths.volume_ml[first : last + 1],

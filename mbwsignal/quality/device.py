@@ -15,7 +15,7 @@ from mbwsignal.conditioning.filters import advance
 from mbwsignal.core.derivation import Decision, Flag
 from mbwsignal.core.recording import Recording
 from mbwsignal.settings import QualitySettings
-from mbwsignal.support.arrays import Floats
+from mbwsignal.support.arrays import Floats, median
 from mbwsignal.washout.balance import Washout
 
 Measure = Callable[[Recording], Washout | None]
@@ -111,8 +111,8 @@ def _flow_offset(
 def _net_ml_s(breaths: Breaths) -> float:
     """Mean flow, in which one sigh or leak counts for little."""
     net_ml = breaths.inspired_ml - breaths.expired_ml
-    middle = np.median(net_ml)
-    reach = _OUTLIER_MADS * np.median(np.abs(net_ml - middle))
+    middle = median(net_ml)
+    reach = _OUTLIER_MADS * median(np.abs(net_ml - middle))
     return float(np.clip(net_ml, middle - reach, middle + reach).sum() / breaths.duration_s.sum())
 
 

@@ -12,7 +12,7 @@ from mbwsignal.core.recording import Recording
 from mbwsignal.core.side_stream import AIR_O2
 from mbwsignal.quality.breathing import artefact
 from mbwsignal.settings import QualitySettings
-from mbwsignal.support.arrays import Floats
+from mbwsignal.support.arrays import Floats, median
 from mbwsignal.washout.balance import Washout
 
 _MIN_BREATHS, _JUDGED_BREATHS = 3, 10
@@ -33,8 +33,8 @@ def steady_leak_flags(
         return
     span = slice(washout.first, washout.first + gas.size - 1)
     inspired = washout.inspired[span] / washout.start_level
-    level = float(np.median(inspired[-n:]))
-    allowed = _CARRY_OVER * float(np.median(gas[-n:]))
+    level = float(median(inspired[-n:]))
+    allowed = _CARRY_OVER * float(median(gas[-n:]))
     limit = limits.leak_steady_fraction
     share = _NOTE_SHARE if recording.molar_mass_g_mol is None else _UNSURE_NOTE_SHARE
     if level - allowed > limit:
@@ -65,13 +65,13 @@ def _hidden(washout: Washout, recording: Recording, span: slice, n: int) -> floa
     if gases is None or gases.o2_before_drift is None or recording.tracer_gas != "N2":
         return 0.0
     o2 = washout.breaths[: span.stop].inspired_level(gases.o2_before_drift)
-    air = float(np.median(o2[washout.washin : washout.first][-_AIR_BREATHS:]))
+    air = float(median(o2[washout.washin : washout.first][-_AIR_BREATHS:]))
     # The error in air may be one of gain or one of offset: the leak must show either way.
     pure = min(air / AIR_O2, 1 + air - AIR_O2)
     during = o2[span] - _drift(o2[span]) * np.arange(o2[span].size)
-    return float(pure - np.median(during[-n:])) / (1 - AIR_O2)
+    return float(pure - median(during[-n:])) / (1 - AIR_O2)
 
 
 def _drift(levels: Floats) -> float:
     """The usual change from breath to breath, which one step does not move."""
-    return float(np.median(levels[_DRIFT_BREATHS:] - levels[:-_DRIFT_BREATHS])) / _DRIFT_BREATHS
+    return float(median(levels[_DRIFT_BREATHS:] - levels[:-_DRIFT_BREATHS])) / _DRIFT_BREATHS

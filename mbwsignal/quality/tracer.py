@@ -9,6 +9,7 @@ from mbwsignal.core.series import Series
 from mbwsignal.quality.breathing import artefact
 from mbwsignal.quality.ending import noise_gas
 from mbwsignal.settings import QualitySettings
+from mbwsignal.support.arrays import median
 from mbwsignal.washout.balance import Washout
 
 _MAX_VENTILATION_L_MIN = 60.0
@@ -38,7 +39,7 @@ def supply_flags(washout: Washout, gas: str, limits: QualitySettings) -> Iterato
 def scale_flags(washout: Washout) -> Iterator[Flag]:
     """Whether the volumes are those of a person, and the dead space fits within a breath."""
     breaths = washout.breaths
-    litres_min = 0.06 * breaths.usual_ml / float(np.median(breaths.duration_s))
+    litres_min = 0.06 * breaths.usual_ml / float(median(breaths.duration_s))
     dead_ml = washout.pre_ml + washout.post_ml
     if litres_min > _MAX_VENTILATION_L_MIN:
         reason = f"Ventilation comes to {litres_min:.0f} L/min. Check flow_unit under [input]."

@@ -8,7 +8,7 @@ import numpy as np
 from mbwsignal.breaths.detection import Breaths
 from mbwsignal.conditioning.btps import BODY_WATER_FRACTION
 from mbwsignal.core.series import SensorDoubt, Series
-from mbwsignal.support.arrays import Floats
+from mbwsignal.support.arrays import Floats, median
 
 USUAL_VOLUME_SHARE = 0.25  # A breath within this of the mean volume is a usual one (Spiroware).
 _START_BREATHS = 3  # Averaged for the starting level (the same).
@@ -58,7 +58,7 @@ class Washout:
     @cached_property
     def supply_level(self) -> float:
         """The level of tracer in the gas that was breathed before the washout."""
-        return float(np.median(self.inspired[self.washin : self.first][-_TREND_BREATHS:]))
+        return float(median(self.inspired[self.washin : self.first][-_TREND_BREATHS:]))
 
     @cached_property
     def shortfall(self) -> float:

@@ -99,7 +99,7 @@ class Lag:
 
     def speed_flag(self, sharpened: bool) -> Flag:
         """The warning for a slow analyser."""
-        outcome = "That was undone, but FRC and LCI may still be a few per cent off."
+        outcome = "That was undone, but FRC and LCI may still be off, now and then by a tenth."
         reason = (
             f"The gas signal takes about {1000 * (self.rise_s or 0):.0f} ms to change (10 to 90%), "
             f"which is slow for {60 / self.breath_s:.0f} breaths a minute. "

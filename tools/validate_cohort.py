@@ -1,4 +1,4 @@
-"""The cohort models on data simulated from the paper's Tables 1 to 3.
+"""The cohort models on data simulated from the paper's Tables 1 to 3, and on simulated infants.
 
 python -m tools.validate_cohort prior | subjects [LUNGS] | agreement SUPPLEMENT
 """
@@ -16,7 +16,7 @@ from arviz_stats.base import array_stats
 from mbwmodel import fit_series, fit_subjects, learn_prior
 from mbwmodel.analyses.agreement.components import fit_agreement
 from mbwmodel.engines.runtimes.embedded import Stanli
-from mbwsignal import simulate_series
+from mbwsignal import derive_file, simulate_study
 from tests.generative import NOISE, agreement_table, paper_series, series_table, table1_beta
 
 # Tables 2 and 3: alpha, gamma, omega, tau and sigma.
@@ -60,19 +60,19 @@ def prior():
 
 
 def subjects(lungs="infant"):
-    """Three trials of each infant, one of them cut at 1/10, against its mean over 30 more."""
-    tests = simulate_series(lungs, 40, 33, seed=2)
-    rows = pd.DataFrame(
-        {"subject": t.subject, "lci": t.truth.lci, "frc": t.truth.frc_ml} for t in tests
-    )
-    trial = rows.groupby("subject").cumcount()
-    used = [
-        (t.test_id, t.subject, t.series.cut(1 / 10 if j == 2 else 1 / 40))
-        for t, j in zip(tests, trial, strict=True)
-        if j < 3
-    ]
+    """Three recordings of each infant, one of them cut at 1/10, against its mean over 30 more."""
+    ends = {1: 1 / 40, 2: 1 / 40, 3: 1 / 10}
+    with tempfile.TemporaryDirectory() as folder:
+        truth = simulate_study(folder, 40, 33, lungs, seed=2)
+        used = [
+            (t.test_id, t.subject, derive_file(Path(folder, t.file)).series.cut(ends[t.trial]))
+            for t in truth[truth["trial"].isin(ends)].itertuples()
+        ]
+    rows = truth.rename(columns={"frc_ml": "frc"})[["subject", "lci", "frc"]]
     table = _run(fit_subjects, used).set_index("subject")
-    usual, plain = (rows[keep].groupby("subject").mean() for keep in (trial >= 3, trial < 2))
+    usual, plain = (
+        rows[keep].groupby("subject").mean() for keep in (truth["trial"] > 3, truth["trial"] < 3)
+    )
     alone = [(s, fit_series(series, engine="fast")) for _, s, series in used if series.end_breath()]
     for name, column in (("lci", "lci_model"), ("frc", "frc_model_ml")):
         single = np.mean([np.log(fit.interval(column)[1] / usual[name][s]) for s, fit in alone])

@@ -32,6 +32,16 @@ def warn_single_exponentials(members: Sequence[Member]) -> None:
         )
 
 
+def warn_sensor_errors(members: Sequence[Member]) -> None:
+    """The paper's model takes each breath's error as independent, and a sensor's are not."""
+    if doubted := sum(member.series.doubt is not None for member in members):
+        warn(
+            f"{doubted} of {len(members)} tests come from molar mass, whose lasting errors this "
+            "model leaves out. Its LCI can read 3 to 4% low, with too narrow an interval. "
+            "Report visits.csv from `mbw run --model volume` instead."
+        )
+
+
 def fair_for(prior: Prior | None, members: Sequence[Member]) -> list[Member]:
     """`unseen_by`, with a warning if that leaves nobody, or if the prior cannot be trusted."""
     unseen = unseen_by(prior, members)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwmodel.analyses.cohort.caveats import warn_single_exponentials
+from mbwmodel.analyses.cohort.caveats import warn_sensor_errors, warn_single_exponentials
 from mbwmodel.analyses.cohort.members import by_trial, read_members, require
 from mbwmodel.analyses.subjects.three_level import fit_three_level
 from mbwmodel.engines.names import StanEngine
@@ -66,6 +66,7 @@ def fit_subjects(
     repeated = len(trials[1]) if len(trials) > 1 else 0
     what = "subjects with two or more usable tests in a visit"
     require(source, "The three-level model", what, repeated, _FEWEST_REPEATED)
+    warn_sensor_errors(members)
     warn_single_exponentials([member for member in members if member.complete])
     runtime = choose_runtime(engine)[0]
     subjects, components = fit_three_level(members, runtime, seed, jobs, progress)

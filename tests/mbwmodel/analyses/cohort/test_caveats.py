@@ -19,7 +19,7 @@ from mbwmodel.analyses.shorten.summary import count_fits
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.priors import PAPER_PRIOR, signature
 from mbwmodel.models.observations import Observations
-from mbwsignal import StudyWarning, simulate_series
+from mbwsignal import StudyWarning, derive_study, simulate_series, simulate_study
 from tests.generative import paper_series, series_file
 
 TESTS = simulate_series("infant", 7, 2, seed=3)
@@ -93,3 +93,13 @@ def test_single_exponentials_are_warned_of_before_the_long_fit(tmp_path, analysi
         pytest.raises(StudyWarning, match=f"of {n} washouts show no clear second exponential"),
     ):
         analysis(tests, tmp_path)
+
+
+def test_three_levels_warn_of_a_sensor_whose_errors_they_leave_out(tmp_path):
+    simulate_study(tmp_path / "in", 8, 2, "uneven-infant", seed=4)
+    derive_study([tmp_path / "in"], tmp_path / "study", jobs=1)
+    with (
+        warnings.catch_warnings(action="error", category=StudyWarning),
+        pytest.raises(StudyWarning, match=r"16 of 16 tests come from molar mass.*visits\.csv"),
+    ):
+        fit_subjects(tmp_path / "study", tmp_path)

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import hashlib
 import re
 import warnings
 from pathlib import Path
@@ -114,6 +115,14 @@ def read_bytes(path: Path) -> bytes:
             f"{path} cannot be read ({error.strerror}). Check its name, and that no other "
             "program has locked it."
         ) from None
+
+
+def digest_of(path: Path) -> str:
+    """The SHA-256 of a file; empty if it cannot be read, for which its reader gives the reason."""
+    try:
+        return hashlib.sha256(read_bytes(path)).hexdigest()
+    except InputError:
+        return ""
 
 
 def _wide_encoding(raw: bytes) -> str | None:

@@ -1,6 +1,5 @@
 """The tests that a file holds, and telling cheaply whether it has changed."""
 
-import hashlib
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
@@ -14,7 +13,7 @@ from mbwsignal.settings import InputSettings
 from mbwsignal.study import series_digest
 from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import read_bytes
+from mbwsignal.support.text import digest_of
 
 SPIROWARE_NAME = re.compile(
     r"[AB]-(?P<date>\d{8})-(?P<time>\d{6})-(?P<subject>.+?)(-(N2|SF6)[a-z]*Washout.*|-Set[123])?",
@@ -103,7 +102,8 @@ def inspect(
             entries = _entries(path, head)
             if judge and not entries and (reason := why_other(path, head, judge)):
                 return reason
-            sha256 = hashlib.sha256(read_bytes(path)).hexdigest()
+            if not (sha256 := digest_of(path)):
+                return [Source(path)]
             if entries:
                 return [Source(path, stamp, sha256, entry) for entry in entries]
     except (OSError, InputError):

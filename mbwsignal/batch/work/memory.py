@@ -92,16 +92,18 @@ def recall_moved(out: Path) -> tuple[Memory, Move]:
     with Study(out) as study:
         stored = study.memory().get("derive")
         memory = _inferred(study) if stored is None else Memory(**stored)
-        if key := Key(out, ()) if memory.pseudonyms else None:
+        key = Key(out, ()) if memory.pseudonyms else None
+        if key:
             if not key.path.exists():  # Whoever was sent it so can fit it, though not derive it.
                 return Memory(_over(memory.settings, {"study": dict.fromkeys(NAMING)})), Move()
             memory = memory.renamed(key.reveal)
-        if memory.home in ("", str(out := out.resolve())):
+        home = out.resolve()
+        if memory.home in ("", str(home)):
             return memory, Move()
         rows = study.rows("results")
     paths = {test_id: origin[0] for test_id, origin in key.origins.items()} if key else {}
     digests = {paths.get(t, str(row["source_path"])): str(row["sha256"]) for t, row in rows.items()}
-    move = Move.seen(memory.home, out, digests)
+    move = Move.seen(memory.home, home, digests)
     return memory.renamed(move.follow, ["manifest"]), move
 
 

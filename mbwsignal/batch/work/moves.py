@@ -1,6 +1,5 @@
 """A study that was moved or copied together with its inputs reads those beside it."""
 
-import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,8 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from mbwsignal.support import archive
-from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import read_bytes
+from mbwsignal.support.text import digest_of
 
 _MOST_COMPARED = 20  # Files.
 
@@ -32,7 +30,8 @@ class Move:
         move = cls(old, new, whole=True)
         places = ((move.follow(path), path) for path in digests)
         moved = islice((pair for pair in places if pair[0] != pair[1]), _MOST_COMPARED)
-        return cls(old, new, any(_digest(Path(now)) == digests[was] for now, was in moved))
+        same = (digests[was] and digest_of(Path(now)) == digests[was] for now, was in moved)
+        return cls(old, new, any(same))
 
     def follow(self, path: str) -> str:
         """What now stands to the study as ``path`` did, if there is such a file; or ``path``."""
@@ -45,10 +44,3 @@ class Move:
             return path
         found = places[up].joinpath(*parts[shared:])
         return str(found) if found.exists() or archive.is_file(found) else path
-
-
-def _digest(path: Path) -> str | None:
-    try:
-        return hashlib.sha256(read_bytes(path)).hexdigest()
-    except InputError:
-        return None

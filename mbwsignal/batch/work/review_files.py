@@ -1,6 +1,5 @@
 """Which review files a run reads, and what they add to the log of decisions."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from mbwsignal.core.derivation import Decision
 from mbwsignal.study import Row
 from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.text import read_bytes
+from mbwsignal.support.text import digest_of
 
 
 def take_reviews(
@@ -33,7 +32,8 @@ def take_reviews(
     others = {*map(Path, seen), *request.found.reviews, *beside} - {request.review}
     paths = sorted((p for p in others if p and archive.is_file(p)), key=_age)
     for path in [*paths, request.review] if request.review else paths:
-        if (digest := _digest(path)) not in plan.memory.reviews.values() or path == request.review:
+        digest = digest_of(path)
+        if digest not in plan.memory.reviews.values() or path == request.review:
             try:
                 decisions |= read_review(path, plan.jobs, rows)
             except InputError as error:
@@ -52,10 +52,3 @@ def take_reviews(
 
 def _age(path: Path) -> tuple[float, Path]:
     return archive.on_disk(path).stat().st_mtime, path
-
-
-def _digest(path: Path) -> str:
-    try:
-        return hashlib.sha256(read_bytes(path)).hexdigest()
-    except InputError:  # Reading it as a review gives the reason.
-        return ""

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from mbwmodel import save_decisions, write_report
 from mbwmodel.app.tasks import Tasks
 from mbwsignal import InputError, Study
-from mbwsignal.support.files import swapping
+from mbwsignal.support.files import atomic_write
 
 _MOST_RECENT = 8
 _PAUSE_S = 60  # In a review, after which the folder's tables and report are written again.
@@ -52,7 +52,7 @@ class Desk:
         with self._noting:
             before, self.remembered = self.remembered, self.remembered.model_copy(update=changes)
             if self.remembered != before:
-                with suppress(OSError, ValueError), swapping(self.home / "app.json") as scratch:
+                with suppress(OSError, ValueError), atomic_write(self.home / "app.json") as scratch:
                     scratch.write_text(self.remembered.model_dump_json(), encoding="utf-8")
 
     def open(self, source: Path) -> str:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.files import replacing
+from mbwsignal.support.files import guarded_write
 
 
 class Document(BaseModel):
@@ -56,5 +56,5 @@ class Document(BaseModel):
     def write(self, path: Path | str) -> None:
         """Write a JSON file at ``path``, whole or not at all."""
         expect("path", path, str, PathLike)
-        with replacing(Path(path)) as scratch:
+        with guarded_write(Path(path)) as scratch:
             scratch.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")

@@ -15,7 +15,7 @@ from mbwmodel.report.traces import (
     write_missing,
 )
 from mbwsignal.study import Study
-from mbwsignal.support.files import replacing
+from mbwsignal.support.files import guarded_write
 from mbwsignal.support.parallel import Progress
 
 
@@ -62,7 +62,7 @@ def write_report(
         beside = list(entries.values()) if len(entries) > MOST_INLINE else []
         page = _render(study, entries, inline=not beside)
     write_missing(study.path, beside, folder / FOLDER, jobs, progress)
-    with replacing(folder / "report.html") as scratch:
+    with guarded_write(folder / "report.html") as scratch:
         scratch.write_bytes(page.encode("utf-8", errors="replace"))
     remove_stale(folder / FOLDER, beside)
     return folder / "report.html"

@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from mbwmodel.report.encoding import known, script_json
 from mbwsignal.study import MBW_VERSION, Row, Study
-from mbwsignal.support.files import swapping
+from mbwsignal.support.files import atomic_write
 from mbwsignal.support.parallel import Progress, each
 
 FOLDER = "report-traces"
@@ -75,7 +75,7 @@ def write_missing(
 def _write_batch(study_path: Path, folder: Path, entries: Sequence[Entry]) -> int:
     with Study(study_path) as study:
         for key, detail in details(study, entries):
-            with swapping(folder / f"{key}.js") as scratch:
+            with atomic_write(folder / f"{key}.js") as scratch:
                 scratch.write_text(f"document.currentScript.detail={detail};", encoding="ascii")
     return len(entries)
 

@@ -15,7 +15,7 @@ from mbwmodel.models.observations import Observations
 from mbwsignal.core.series import Series
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.files import not_ours, swapping
+from mbwsignal.support.files import atomic_write, not_ours
 from mbwsignal.support.spreadsheet import read_table
 from mbwsignal.support.tables import csv_bytes, write_csv
 
@@ -63,7 +63,7 @@ def export_study(
         """In ``stan`` and ``draws``, it is ``files.csv`` that says which files are ours."""
         if (path := out / name).exists() and path not in earlier and path.read_bytes() != content:
             raise not_ours(path)
-        with swapping(path) as scratch:
+        with atomic_write(path) as scratch:
             scratch.write_bytes(content)
 
     tidy: dict[str, list[pd.DataFrame]] = {

@@ -13,7 +13,7 @@ from mbwsignal.batch.people.visits import visits_table
 from mbwsignal.formats.series_csv import COLUMNS, DOUBT_COLUMNS
 from mbwsignal.study import Study
 from mbwsignal.study.layout import MBW_VERSION
-from mbwsignal.support.files import swapping
+from mbwsignal.support.files import atomic_write
 from mbwsignal.support.tables import write_csv
 
 _MEASURED = ("start_s", "inspired_ml", "expired_ml")
@@ -45,7 +45,7 @@ def _write_breaths(study: Study, results: pd.DataFrame, path: Path) -> None:
         if receipt.read_bytes() == digest():
             return
     write_csv(_breaths_table(study, results), path)
-    with swapping(receipt) as scratch:
+    with atomic_write(receipt) as scratch:
         scratch.write_bytes(digest())
 
 

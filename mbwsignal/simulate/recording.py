@@ -14,7 +14,7 @@ from mbwsignal.simulate.protocol import RATE_HZ, Setup, run_test
 from mbwsignal.simulate.sensors import Columns, MainStream, Sensor
 from mbwsignal.simulate.truth import Truth
 from mbwsignal.support.arrays import Floats, Ints
-from mbwsignal.support.files import replacing
+from mbwsignal.support.files import guarded_write
 from mbwsignal.support.kernel import kernel
 
 _MOST_CHARACTERS = 24  # Of one number with its sign, point and separator.
@@ -54,7 +54,7 @@ class SimulatedRecording:
         text = np.empty(scaled.size * _MOST_CHARACTERS, dtype=np.uint8)
         start = _print_backwards(scaled.astype(np.int64), decimals, text)
         header = "\t".join([*self.columns, self.settings]).rstrip()
-        with replacing(Path(path)) as scratch, scratch.open("wb") as file:
+        with guarded_write(Path(path)) as scratch, scratch.open("wb") as file:
             file.write(f"{header}\r\n".encode("ascii"))
             file.write(text[start:].data)
         return Path(path)

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from mbwsignal.study.layout import Row
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.files import swapping
+from mbwsignal.support.files import atomic_write
 
 _WAIT_S = 300  # A large study's last step, or another decision's fit with Stan.
 
@@ -79,7 +79,7 @@ def read_amendments(study_path: Path) -> list[Amendment]:
 def write_amendment(study_path: Path, amendment: Amendment) -> None:
     """Store one durably. Call it while `amending`."""
     number = max((int(path.stem) for path in _files(study_path)), default=0) + 1
-    with swapping(_folder(study_path) / f"{number:08d}.json", durable=True) as scratch:
+    with atomic_write(_folder(study_path) / f"{number:08d}.json", durable=True) as scratch:
         scratch.write_text(json.dumps(asdict(amendment)), encoding="ascii")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 
 from mbwsignal.study.hdf5 import image_of, in_memory
-from mbwsignal.support.files import swapping
+from mbwsignal.support.files import atomic_write
 
 _OURS = re.compile(r"[0-9a-f]{16}\.h5(\.partial)?")
 
@@ -18,7 +18,7 @@ _OURS = re.compile(r"[0-9a-f]{16}\.h5(\.partial)?")
 def write_home(study_path: Path, image: bytes) -> str:
     """Store a test in a new file, durably. Return its path from the study's folder."""
     home = _new_home(study_path)
-    with swapping(study_path.parent / home, durable=True) as scratch:
+    with atomic_write(study_path.parent / home, durable=True) as scratch:
         scratch.write_bytes(image)
     return home
 
@@ -26,7 +26,7 @@ def write_home(study_path: Path, image: bytes) -> str:
 def link_home(study_path: Path, written: Path) -> str:
     """As `write_home` for a file that is ``written`` already, without a copy where links work."""
     home = _new_home(study_path)
-    with swapping(study_path.parent / home, durable=True) as scratch:
+    with atomic_write(study_path.parent / home, durable=True) as scratch:
         try:
             scratch.hardlink_to(written)
         except OSError:

@@ -22,7 +22,7 @@ from mbwsignal.study.homes import copy_test, joined, link_home, remove_stale, wr
 from mbwsignal.study.layout import FORMAT, FORMAT_VERSION, MBW_VERSION, Row, filled, group_name
 from mbwsignal.study.parts import Part
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.files import swapping
+from mbwsignal.support.files import atomic_write
 
 MOST_INSIDE = 60  # Tests. Up to here a study is one file, and about 10 MB to write again.
 
@@ -82,7 +82,7 @@ class StudyWriter:
     def add(self, part: Part) -> None:
         """Store a test or a fit, in place of any earlier one."""
         entry = self._journal / f"{self._next_entry:08d}.h5"
-        with swapping(entry) as scratch:
+        with atomic_write(entry) as scratch:
             scratch.write_bytes(part.image)
         self._next_entry += 1
         self._enter(entry, part.table, dict(part.row), part.fit_row)
@@ -169,7 +169,7 @@ class StudyWriter:
             if row["series_sha256"] == self.results.get(test_id, {}).get("series_sha256")
         }
         if self._has_changed():
-            with in_memory() as file, swapping(self.path, durable=True) as scratch:
+            with in_memory() as file, atomic_write(self.path, durable=True) as scratch:
                 homes = self._write_tests(file.create_group("tests"))
                 self._write_tables(file)
                 scratch.write_bytes(image_of(file))

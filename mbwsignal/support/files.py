@@ -20,7 +20,7 @@ _LONGEST_HEADER = 10_000
 
 
 @contextmanager
-def swapping(path: Path, durable: bool = False) -> Iterator[Path]:
+def atomic_write(path: Path, durable: bool = False) -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` once the block has succeeded.
 
     This is for names that only mbw would use. A ``durable`` file outlasts a power failure.
@@ -45,13 +45,13 @@ def swapping(path: Path, durable: bool = False) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """As `swapping`, for a name that a file of the user's may have too.
+def guarded_write(path: Path) -> Iterator[Path]:
+    """As `atomic_write`, for a name that a file of the user's may have too.
 
     What mbw wrote is replaced. A file that only looks so, being edited or from an older version,
     is first moved to ``earlier-results``. Any other is left, with an `InputError`.
     """
-    with swapping(path) as scratch:
+    with atomic_write(path) as scratch:
         yield scratch
         mark = _mark(scratch)
         if path.exists() and not is_ours(path) and not (path.is_file() and _mark(path) == mark):
@@ -65,7 +65,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def is_ours(path: Path) -> bool:
-    """Whether `replacing` wrote this file in this folder, and nobody has changed it."""
+    """Whether `guarded_write` wrote this file in this folder, and nobody has changed it."""
     try:
         return _mark(path) in (path.parent / _LEDGER).read_bytes()
     except OSError:

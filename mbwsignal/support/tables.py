@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mbwsignal.support.files import replacing
+from mbwsignal.support.files import guarded_write
 
 # What a spreadsheet would evaluate. Text that merely looks escaped is escaped too, so that
 # `unescape_cell` is an exact inverse.
@@ -28,7 +28,7 @@ def unescape_cell(text: str) -> str:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write `csv_bytes`, but not over a file of the user's."""
-    with replacing(path) as scratch:
+    with guarded_write(path) as scratch:
         scratch.write_bytes(csv_bytes(table))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from mbwsignal.support.files import replacing
+from mbwsignal.support.files import guarded_write
 
 # Okabe and Ito's palette. Markers and dashes repeat whatever a colour says.
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
@@ -43,7 +43,7 @@ def panels(stem: Path, rows: int, columns: int, height_in: float, **shared: Any)
         figure = Figure((min(_WIDTH_IN, 3.6 * columns), height_in), layout="constrained")
         yield figure.subplots(rows, columns, squeeze=False, **shared)
         for kind in ("pdf", "png"):
-            with replacing(stem.with_suffix(f".{kind}")) as scratch:
+            with guarded_write(stem.with_suffix(f".{kind}")) as scratch:
                 figure.savefig(scratch, format=kind, dpi=300)
 
 

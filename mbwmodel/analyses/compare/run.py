@@ -19,7 +19,7 @@ from mbwmodel.fitting.arguments import checks_arguments
 from mbwsignal.batch import known_as, listed, recall, warn
 from mbwsignal.study import Row, Study
 from mbwsignal.support.errors import InputError, TooLittleDataError
-from mbwsignal.support.files import replacing
+from mbwsignal.support.files import guarded_write
 from mbwsignal.support.tables import write_csv
 
 _FEWEST_LISTED, _MOST_LISTED = 5, 30
@@ -205,5 +205,5 @@ def _write(found: Comparison, summary: str) -> None:
         write_csv(table, found.folder / name)
     texts = {"comparison.txt": "\n".join(found.verdict), "comparison-summary.json": summary}
     for name, text in texts.items():
-        with replacing(found.folder / name) as scratch:
+        with guarded_write(found.folder / name) as scratch:
             scratch.write_text(f"{text}\n", "utf-8")

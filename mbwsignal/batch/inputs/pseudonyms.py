@@ -10,7 +10,7 @@ import pandas as pd
 from mbwsignal.batch.inputs.sources import Origin, Source, printable
 from mbwsignal.support.archive import is_archive
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.files import swapping
+from mbwsignal.support.files import atomic_write
 from mbwsignal.support.spreadsheet import read_table
 from mbwsignal.support.tables import csv_bytes
 
@@ -87,7 +87,7 @@ class Key:
             return
         rows = [(kind, new, name, within) for (kind, name, within), new in self._names.items()]
         try:
-            with swapping(self.path, durable=True) as scratch:
+            with atomic_write(self.path, durable=True) as scratch:
                 scratch.write_bytes(csv_bytes(pd.DataFrame(sorted(rows), columns=list(_COLUMNS))))
         except OSError as error:
             raise InputError(

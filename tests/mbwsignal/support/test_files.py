@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mbwsignal import InputError, StudyWarning
-from mbwsignal.support.files import replacing
+from mbwsignal.support.files import guarded_write
 from mbwsignal.support.tables import write_csv
 
 TABLE = pd.DataFrame({"test_id": ["a"], "lci": [6.5]})
@@ -37,7 +37,7 @@ def test_our_file_with_the_users_edits_is_kept_aside(tmp_path):
 def test_a_failed_write_names_the_file_and_leaves_the_old_one(tmp_path):
     write_csv(TABLE, path := tmp_path / "results.csv")
     with pytest.raises(InputError, match=r"results.csv cannot be written \(No space"):  # noqa: SIM117
-        with replacing(path) as scratch:
+        with guarded_write(path) as scratch:
             scratch.write_bytes(b"half")
             raise OSError(errno.ENOSPC, "No space left on device")
     assert (pd.read_csv(path).lci[0], list(tmp_path.glob("*.partial"))) == (6.5, [])

@@ -12,6 +12,7 @@ import pandas as pd
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.models.observations import Observations
+from mbwsignal.core.fitted_breaths import count_to_fit
 from mbwsignal.core.series import Series
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError
@@ -118,9 +119,8 @@ def _write_stan_data(
     series: Series, prior: Prior, write: Callable[[str, bytes], None], name: str
 ) -> dict[str, str]:
     series, note = series.cut(), ""
-    logged = (series.gas[1:] > 0) & (np.diff(series.cevgm) > 0) & (np.diff(series.cevtg) > 0)
-    if not logged.all():
-        series = series.through(int(np.argmin(logged)))
+    if (count := count_to_fit(series)) < series.gas.size:
+        series = series.through(count - 1)
         note = f"Ends at breath {series.n_breaths}: the next has a value with no logarithm."
     try:
         Observations.of(series)

@@ -106,12 +106,10 @@ def _alike(old: Path, new: Path) -> bool:
 
 
 def _move(source: Path, target: Path, held: Path) -> None:
-    for wait_s in _REPLACE_WAITS_S:
-        try:
+    for wait_s in (0, *_REPLACE_WAITS_S):
+        time.sleep(wait_s)
+        with suppress(PermissionError):
             os.replace(source, target)  # noqa: PTH105
-        except PermissionError:
-            time.sleep(wait_s)
-        else:
             return
     raise InputError(
         f"{held} cannot be replaced, probably because Excel, R or another program has it open. "

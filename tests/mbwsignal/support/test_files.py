@@ -1,4 +1,5 @@
 import errno
+import os
 
 import pandas as pd
 import pytest
@@ -41,3 +42,17 @@ def test_a_failed_write_names_the_file_and_leaves_the_old_one(tmp_path):
             scratch.write_bytes(b"half")
             raise OSError(errno.ENOSPC, "No space left on device")
     assert (pd.read_csv(path).lci[0], list(tmp_path.glob("*.partial"))) == (6.5, [])
+
+
+def test_a_locked_file_is_tried_again_after_the_last_wait(tmp_path, monkeypatch):
+    waits, replace = [], os.replace
+
+    def locked_for_a_second_and_a_half(source, target):
+        if sum(waits) < 1.5:
+            raise PermissionError
+        replace(source, target)
+
+    monkeypatch.setattr("time.sleep", waits.append)
+    monkeypatch.setattr("os.replace", locked_for_a_second_and_a_half)
+    write_csv(TABLE, tmp_path / "results.csv")
+    assert pd.read_csv(tmp_path / "results.csv").lci[0] == 6.5

@@ -15,6 +15,8 @@ from mbwsignal.support.spreadsheet.workbook import read_pages
 from mbwsignal.support.text import CLOSED_FORMATS, as_utf8
 
 HEAD_BYTES = 65_536  # Of a file, by which it is judged.
+MANIFEST_NAME = re.compile(r"manifest\.(csv|tsv|xlsx|xlsm)", re.IGNORECASE)
+REVIEW_NAME = re.compile(r"review( ?\(\d+\))?\.(csv|tsv|xlsx|xlsm)", re.IGNORECASE)
 LIKE_REVIEW = "It looks like a review, but is NOT applied. To apply it, give it with --review."
 LIKE_MANIFEST = "It looks like a manifest, but is not used. To use it, give it with --manifest."
 _NO_SIGNALS = "No header row names time, flow and a gas, or a washout's breaths."

@@ -58,3 +58,24 @@ PRE, POST = (
     )
     for side in ("pre", "post")
 )
+
+# A review's two leading columns.
+TEST_ID = Column("test_id", ("test", FILE.name, *FILE.also))
+DECISION = Column(
+    "decision",
+    (
+        *("action", "verdict", "entscheidung", "entscheid", "urteil", "decisione", "beslissing"),
+        *("besluit", "oordeel", "beslutning", "beslut", "decisão"),
+    ),
+)
+DECISION_WORDS = {  # As `name_key` writes them.
+    word: action
+    for action, words in {
+        "accept": "accept accepted akzeptieren akzeptiert annehmen angenommen accepter accepte "
+        "aceptar aceptado accetta accettare accettato accepteren geaccepteerd",
+        "reject": "reject rejected exclude excluded ablehnen abgelehnt verwerfen verworfen rejeter "
+        "rejete exclure exclu rechazar rechazado rifiuta rifiutare rifiutato afwijzen afgewezen",
+        "cut": "cut kurzen gekurzt couper coupe cortar cortado taglia tagliare tagliato inkorten",
+    }.items()
+    for word in words.split()
+}

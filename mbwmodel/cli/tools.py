@@ -60,14 +60,15 @@ def simulate(
     ] = "infant",
     file_format: Annotated[
         str | None,
-        Option("--format", help="wbreath, -real, -uncorrected; spiroware-a, -a-sf6, -b."),
+        Option("--format", help="wbreath, -real, -raw, -uncorrected; spiroware-a, -a-sf6, -b."),
     ] = None,
     artefact: Annotated[
         list[str] | None,
         Option(
             help="What goes wrong; repeat for more: leak, expiratory-leak, steady-leak, "
             "washin-leak, sigh, apnoea, unstable-start, short-washin, waking, plateau, "
-            "time-gap, duplicate."
+            "time-gap, duplicate, too-soon, no-air-breaths, co2-rise, co2-fall, rebreathing, "
+            "heartbeat, bad-sample, clipping, held-gas."
         ),
     ] = None,
     artefact_share: Annotated[

@@ -13,11 +13,22 @@ from mbwsignal.simulate.artefacts import (
 from mbwsignal.simulate.breathing import Breathing
 from mbwsignal.simulate.cohorts import (
     ARTEFACTS,
+    CONDITIONS,
     FORMATS,
     PAPER_TRIALS,
     SimulatedTest,
     simulate_series,
     simulate_study,
+)
+from mbwsignal.simulate.conditions import (
+    BadSamples,
+    Clipping,
+    Co2Creep,
+    Heartbeat,
+    HeldGas,
+    LateStart,
+    Rebreathing,
+    TooSoon,
 )
 from mbwsignal.simulate.lung import Apparatus, Lung, Unit, lognormal_units
 from mbwsignal.simulate.populations import POPULATIONS
@@ -27,22 +38,31 @@ from mbwsignal.simulate.truth import Truth
 
 __all__ = [
     "ARTEFACTS",
+    "CONDITIONS",
     "FORMATS",
     "PAPER_TRIALS",
     "POPULATIONS",
     "Apnoea",
     "Apparatus",
+    "BadSamples",
     "Breathing",
+    "Clipping",
+    "Co2Creep",
+    "Heartbeat",
+    "HeldGas",
+    "LateStart",
     "Leak",
     "Lung",
     "MainStream",
     "Plateau",
+    "Rebreathing",
     "ShortWashin",
     "SideStream",
     "Sigh",
     "SimulatedRecording",
     "SimulatedTest",
     "TimeGap",
+    "TooSoon",
     "Truth",
     "Unit",
     "UnstableStart",

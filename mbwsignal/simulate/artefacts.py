@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from mbwsignal.simulate.breathing import Breaths
+from mbwsignal.simulate.conditions import Condition
 
 
 @dataclass(frozen=True)
@@ -207,7 +208,9 @@ class TimeGap:
     seconds: float = 1.0
 
 
-Artefact = Leak | Sigh | Apnoea | UnstableStart | ShortWashin | Waking | Plateau | TimeGap
+Artefact = (
+    Leak | Sigh | Apnoea | UnstableStart | ShortWashin | Waking | Plateau | TimeGap | Condition
+)
 
 # Each kind by name, drawn at a given washout breath with a size that an operator would object to.
 KINDS: dict[str, Callable[[int, np.random.Generator], Artefact]] = {

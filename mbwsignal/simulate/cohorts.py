@@ -12,6 +12,7 @@ import pandas as pd
 from mbwsignal.core.series import Series
 from mbwsignal.simulate.artefacts import KINDS, Artefact
 from mbwsignal.simulate.breathing import Breathing
+from mbwsignal.simulate.conditions import CONDITION_KINDS
 from mbwsignal.simulate.lung import Apparatus
 from mbwsignal.simulate.populations import Subject, draw_subject
 from mbwsignal.simulate.protocol import Setup, quick_washout
@@ -26,12 +27,16 @@ PAPER_TRIALS = tuple(np.repeat(np.arange(1, 8), [89, 115, 98, 81, 35, 13, 1]).to
 FORMATS: dict[str, Sensor] = {
     "wbreath": MainStream(),
     "wbreath-real": MainStream.real(),
+    "wbreath-raw": MainStream.raw(),
     "wbreath-uncorrected": MainStream.uncorrected(),
     "spiroware-a": SideStream(),
     "spiroware-a-sf6": SideStream(tracer="SF6"),
     "spiroware-b": SideStream(raw=False),
 }
 ARTEFACTS = (*KINDS, "duplicate")
+CONDITIONS = tuple(CONDITION_KINDS)
+_DRAWS = {**KINDS, **CONDITION_KINDS}
+_NEED_A_WASHIN = ("washin-leak", "short-washin", "rebreathing")
 
 # Measurement error of one breath in `simulate_series`: relative, and as a share of the starting
 # concentration.
@@ -156,7 +161,8 @@ def simulate_study(
         one, drawn afresh for each ``seed``, and others ``"spiroware-b"``.
     artefact_share, artefacts
         This share of the tests get one artefact each, taking these kinds in turn. Kinds alone
-        spoil every test; a share alone uses every kind in `ARTEFACTS`.
+        spoil every test; a share alone uses every kind in `ARTEFACTS`. Those in `CONDITIONS` come
+        only when they are named.
     flow
         From `Breathing.from_flow`: it lends its breaths to every subject.
 
@@ -238,14 +244,16 @@ def _assign_kinds(
     count: int, share: float | None, asked: str | Sequence[str], sensor: Sensor, seed: int
 ) -> list[str]:
     """Each test's kind of artefact, or an empty string."""
-    possible = [k for k in ARTEFACTS if sensor.tracer == "SF6" or "washin" not in k]
+    possible = [
+        k for k in (*ARTEFACTS, *CONDITIONS) if sensor.tracer == "SF6" or k not in _NEED_A_WASHIN
+    ]
     kinds = [asked] if isinstance(asked, str) else list(asked)
     for kind in set(kinds) - set(possible):
         raise InputError(f"No artefact {kind!r} in this format. Choose from {', '.join(possible)}.")
     share = float(bool(kinds)) if share is None else share
     if not 0 <= share <= 1:
         raise InputError(f"artefact_share is {share}. Give a share from 0 to 1.")
-    kinds = kinds or possible
+    kinds = kinds or [kind for kind in possible if kind in ARTEFACTS]
     turns = np.random.default_rng(seed).permutation(count)
     return [kinds[turn % len(kinds)] if turn < round(share * count) else "" for turn in turns]
 
@@ -259,7 +267,7 @@ def _write_trial(
         setup = replace(setup, breathing=replace(setup.breathing, trace=flow.trace))
     if isinstance(sensor, MainStream):  # Its header cannot state any other dead space.
         setup = replace(setup, apparatus=Apparatus())
-    spoilers = [_draw_artefact(kind, setup, trial.seed)] if kind in KINDS else []
+    spoilers = [_draw_artefact(kind, setup, trial.seed)] if kind in _DRAWS else []
     recording = simulate_recording(
         setup.lung, setup.breathing, sensor, spoilers, apparatus=setup.apparatus, seed=trial.seed
     )
@@ -289,7 +297,7 @@ def _draw_artefact(kind: str, setup: Setup, seed: tuple[int, ...]) -> Artefact:
     """One of a kind, somewhere in the first three quarters of the washout."""
     rng = np.random.default_rng([*seed, 1])
     expected = until_confirmed(quick_washout(setup, rng).series).n_breaths
-    return KINDS[kind](int(rng.integers(1, max(2, round(0.75 * (expected - 2))))), rng)
+    return _DRAWS[kind](int(rng.integers(1, max(2, round(0.75 * (expected - 2))))), rng)
 
 
 def _file_name(trial: _Trial, sensor: Sensor) -> str:

@@ -9,14 +9,17 @@ from numpy.typing import NDArray
 
 from mbwsignal.simulate.artefacts import Artefact
 from mbwsignal.simulate.breathing import Breathing
+from mbwsignal.simulate.conditions import BadSamples, Clipping, HeldGas
 from mbwsignal.simulate.lung import Apparatus, Lung
-from mbwsignal.simulate.protocol import RATE_HZ, Setup, run_test
+from mbwsignal.simulate.protocol import RATE_HZ, Setup, Streams, run_test
 from mbwsignal.simulate.sensors import Columns, MainStream, Sensor
 from mbwsignal.simulate.truth import Truth
 from mbwsignal.support.arrays import Floats, Ints
 from mbwsignal.support.files import guarded_write
 from mbwsignal.support.kernel import kernel
 
+_GASES = ("MM", "O2", "CO2", "N2")  # How the names of their columns start.
+_LATE = 0.65  # Of an expiration's time, by when about four fifths of its volume is out.
 _MOST_CHARACTERS = 24  # Of one number with its sign, point and separator.
 
 
@@ -101,7 +104,9 @@ def simulate_recording(
     setup = Setup(lung, breathing, apparatus or Apparatus(), sensor.tracer, sensor.window)
     streams, truth = run_test(setup, artefacts, rng)
     readings, settings = sensor.read(streams, rng)
-    time_ms = np.arange(streams.kept.size, dtype=np.float64) * (1000 / RATE_HZ)
+    for artefact in artefacts:
+        _spoil(readings, artefact, streams)
+    time_ms = (np.arange(streams.kept.size, dtype=np.float64) - streams.first) * (1000 / RATE_HZ)
     columns: Columns = {"Time": (time_ms, 0), **readings}
     return SimulatedRecording(
         {name: values[streams.kept] for name, (values, _) in columns.items()},
@@ -110,6 +115,26 @@ def simulate_recording(
         streams.washout_start_s,
         truth,
     )
+
+
+def _spoil(readings: Columns, artefact: Artefact, streams: Streams) -> None:
+    """Apply, in place, an artefact that arises between the sensors and the file."""
+    flow = next(values for name, (values, _) in readings.items() if name.startswith("Flow"))
+    gases = [values for name, (values, _) in readings.items() if name.startswith(_GASES)]
+    match artefact:
+        case Clipping(share):
+            most = share * np.percentile(np.abs(flow), 99)
+            np.clip(flow, -most, most, out=flow)
+        case HeldGas(rate_hz):
+            taken = np.floor(np.arange(flow.size) * rate_hz / RATE_HZ) * RATE_HZ / rate_hz
+            for gas in gases:
+                gas[:] = gas[np.ceil(taken - 1e-9).astype(np.int64)]
+        case BadSamples(breath, value, count, signal):
+            opening = streams.first + round(streams.washout_start_s * RATE_HZ)
+            turn = np.searchsorted(streams.half_breaths, opening) + 2 * breath - 1
+            begin, end = streams.half_breaths[turn : turn + 2]
+            for values in gases if signal == "gas" else [flow]:
+                values[begin + round(_LATE * (end - begin)) :][:count] = value
 
 
 @kernel()

@@ -5,22 +5,22 @@ a slip on one side does not cancel on the other.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 from scipy.signal import lfilter
 
-from mbwsignal.simulate.protocol import AIR_CO2, AIR_N2, RATE_HZ, Streams, Tracer
+from mbwsignal.simulate.protocol import AIR_CO2, AIR_N2, CO2_G_MOL, RATE_HZ, Streams, Tracer
 from mbwsignal.support.arrays import Floats
 
 Columns = dict[str, tuple[Floats, int]]  # Each column's values, and its decimals in the file.
 
 _AIR_AR = 0.00934
 _WASHIN_SF6, _WASHIN_N2 = 0.04, 0.75  # The rest is oxygen.
-# What an ultrasonic sensor reads, in g/mol: dry air, and the change from 4% SF6, from pure CO2 in
-# place of O2, and from saturation at 33 °C (mixtures' molar masses and heat capacities).
-_AIR_MM, _SF6_MM, _CO2_MM, _WATER_MM = 28.96, 5.89, 14.9, -0.47
+# What an ultrasonic sensor reads, in g/mol: dry air, and the change from 4% SF6, and from
+# saturation at 33 °C (mixtures' molar masses and heat capacities).
+_AIR_MM, _SF6_MM, _WATER_MM = 28.96, 5.89, -0.47
 _ALVEOLAR_CO2 = 0.048
 _WATER_SHARE = 0.05  # Of expired gas at the sensor.
 _INSPIRED_K = 298.15
@@ -46,7 +46,7 @@ _TUBE_S = 0.3  # Time constant with which the pump feels a new gas.
 class MainStream:
     """A WBreath-style export of an SF6 test. With no field set it is fully corrected.
 
-    Each fault has its own field. `real` and `uncorrected` give two usual sets of them.
+    Each fault has its own field. `real`, `raw` and `uncorrected` give usual sets of them.
 
     Parameters
     ----------
@@ -67,6 +67,8 @@ class MainStream:
     co2_wander_g_mol, co2_memory
         The SD with which alveolar CO2 wanders beyond what breathing does to it, and its correlation
         from breath to breath.
+    flow_offset_sd_l_s, gas_delay_sd_s, gain_loss_sd
+        The SDs with which those three differ from test to test on one device.
 
     Examples
     --------
@@ -89,6 +91,9 @@ class MainStream:
     co2_wander_g_mol: float = 0.0
     co2_memory: float = 0.7
     rise_s: float = 0.0
+    flow_offset_sd_l_s: float = 0.0
+    gas_delay_sd_s: float = 0.0
+    gain_loss_sd: float = 0.0
 
     tracer: ClassVar[Tracer] = "SF6"
     window: ClassVar[tuple[float, float]] = (0.65, 0.95)
@@ -115,6 +120,11 @@ class MainStream:
         )
 
     @classmethod
+    def raw(cls, seed: int | Sequence[int] | None = None) -> "MainStream":
+        """`real`, exported without BTPS, with 15 ms of lag and a small offset in each test."""
+        return replace(cls.real(seed), btps=False, gas_delay_s=0.015, flow_offset_sd_l_s=0.0004)
+
+    @classmethod
     def uncorrected(cls) -> "MainStream":
         """Every fault at once."""
         return cls(
@@ -130,10 +140,15 @@ class MainStream:
     def read(self, streams: Streams, rng: np.random.Generator) -> tuple[Columns, str]:
         """The file's columns after time, and the settings that end its header (none here)."""
         time_s = np.arange(streams.tracer.size) / RATE_HZ
+        for_co2, for_test = rng.spawn(2)
+        offset_l_s, delay_s, gain_loss = for_test.normal(
+            [self.flow_offset_l_s, self.gas_delay_s, self.gain_loss],
+            [self.flow_offset_sd_l_s, self.gas_delay_sd_s, self.gain_loss_sd],
+        )
         flow = streams.flow_l_s
         if not self.btps:
             flow = flow / np.where(flow > 0, *_INFANT_BTPS)
-        flow = flow + self.flow_offset_l_s + self.flow_drift_l_s_min * time_s / 60
+        flow = flow + offset_l_s + self.flow_drift_l_s_min * time_s / 60
         flow = _noisy(flow, self.flow_noise_l_s, rng)
         total_l = np.cumsum(flow) / RATE_HZ
         lengths = np.diff(streams.half_breaths, append=flow.size)
@@ -141,21 +156,19 @@ class MainStream:
 
         dry = 1 - self.water_dilutes * _WATER_SHARE * streams.exhaled
         alveolar = (streams.co2 - AIR_CO2) / _ALVEOLAR_CO2
-        gain = dry * (1 - self.gain_loss * np.minimum(alveolar, 1))
+        gain = dry * (1 - gain_loss * np.minimum(alveolar, 1))
         mass = _AIR_MM + _SF6_MM * streams.tracer * gain + _WATER_MM * streams.exhaled
-        mass += alveolar * (_CO2_MM * _ALVEOLAR_CO2 + self._wander(streams, rng))
+        mass += alveolar * (CO2_G_MOL * _ALVEOLAR_CO2 + self._wander(streams, for_co2))
         mass /= 1 + self.temperature_swing_k / _INSPIRED_K * _lag(streams.exhaled, _WARMING_S)
         mass += self.slow_share * (_lag(mass, self.slow_s) - mass)
         mass = _lag(mass, self.rise_s / np.log(9))
-        mass = _noisy(
-            np.interp(time_s - self.gas_delay_s, time_s, mass), self.mass_noise_g_mol, rng
-        )
+        mass = _noisy(np.interp(time_s - delay_s, time_s, mass), self.mass_noise_g_mol, rng)
         return {"Flow": (flow, 6), "Vol": (volume_l, 6), "MM": (mass, 4)}, ""
 
     def _wander(self, streams: Streams, rng: np.random.Generator) -> Floats:
         """An autoregression that steps as each expiration starts."""
         turns = streams.half_breaths[1::2]
-        shocks = rng.spawn(1)[0].standard_normal(turns.size + 1)
+        shocks = rng.standard_normal(turns.size + 1)
         shocks[1:] *= np.sqrt(1 - self.co2_memory**2)
         levels = self.co2_wander_g_mol * lfilter([1], [1, -self.co2_memory], shocks)
         return np.repeat(levels, np.diff(turns, prepend=0, append=streams.co2.size))

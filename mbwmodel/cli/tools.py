@@ -1,7 +1,7 @@
 """Commands beside a study: live advice, simulation, and the state of the installation."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -74,11 +74,21 @@ def simulate(
     artefact_share: Annotated[
         float | None, Option(help="The share of tests with an artefact, from 0 to 1.")
     ] = None,
+    group_ratio: Annotated[
+        float | None,
+        Option(help="Make two groups, control and exposed, whose LCI differs by this ratio."),
+    ] = None,
+    trial_sd: Annotated[
+        float | None, Option(help="The SD of log LCI between the trials of a visit, such as 0.05.")
+    ] = None,
     seed: o.Seed = 0,
 ) -> None:
     """Write recordings with known truth, from a physiological lung."""
-    from mbwsignal.simulate import PAPER_TRIALS
+    from mbwsignal.simulate import PAPER_TRIALS, Cohort
 
+    design: dict[str, Any] = {} if trial_sd is None else {"trial_sd": trial_sd}
+    if group_ratio is not None:
+        design["groups"] = {"control": 1.0, "exposed": group_ratio}
     counts = PAPER_TRIALS if paper_shape else [trials] * subjects
     truth = mbwsignal.simulate_study(
         out,
@@ -90,6 +100,7 @@ def simulate(
         artefacts=artefact or (),
         seed=seed,
         visits=visits,
+        cohort=Cohort(**design) if design else None,
     )
     say(f"Wrote {len(truth)} simulated recordings, truth.csv and manifest.csv to {out}")
 

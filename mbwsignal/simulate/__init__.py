@@ -30,6 +30,7 @@ from mbwsignal.simulate.conditions import (
     Rebreathing,
     TooSoon,
 )
+from mbwsignal.simulate.design import Cohort
 from mbwsignal.simulate.lung import Apparatus, Lung, Unit, lognormal_units
 from mbwsignal.simulate.populations import POPULATIONS
 from mbwsignal.simulate.recording import SimulatedRecording, simulate_recording
@@ -48,6 +49,7 @@ __all__ = [
     "Breathing",
     "Clipping",
     "Co2Creep",
+    "Cohort",
     "Heartbeat",
     "HeldGas",
     "LateStart",

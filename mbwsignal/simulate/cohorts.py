@@ -13,6 +13,7 @@ from mbwsignal.core.series import Series
 from mbwsignal.simulate.artefacts import KINDS, Artefact
 from mbwsignal.simulate.breathing import Breathing
 from mbwsignal.simulate.conditions import CONDITION_KINDS
+from mbwsignal.simulate.design import Cohort, regular_lci, with_lci
 from mbwsignal.simulate.lung import Apparatus
 from mbwsignal.simulate.populations import Subject, draw_subject
 from mbwsignal.simulate.protocol import Setup, quick_washout
@@ -42,7 +43,7 @@ _NEED_A_WASHIN = ("washin-leak", "short-washin", "rebreathing")
 # concentration.
 _GAS_CV, _GAS_SD = 0.015, 0.001
 _VOLUME_CV, _TRACER_CV = 0.01, 0.02
-_FIRST_VISIT, _DAYS_BETWEEN_VISITS = datetime(2024, 1, 1, 9), 28
+_FIRST_VISIT = datetime(2024, 1, 1, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,8 @@ class SimulatedTest:
         The kind of lung, which is a name in `POPULATIONS`.
     series, truth
         The series as measured, and the `Truth` behind it.
+    group, visit_lci
+        In a `Cohort`: the subject's group, and the LCI about which this visit's trials scatter.
 
     Examples
     --------
@@ -71,6 +74,8 @@ class SimulatedTest:
     series: Series
     truth: Truth
     visit: int = 1
+    group: str = ""
+    visit_lci: float | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,14 @@ class _Trial:
     number: int
     setup: Setup
     seed: tuple[int, ...]
+    days_on: int  # Since the subject's first visit.
+    group: str = ""
+    visit_lci: float | None = None
+
+    @property
+    def time(self) -> datetime:
+        days = self.subject_number - 1 + self.days_on
+        return _FIRST_VISIT + timedelta(days=days, minutes=self.number)
 
     @property
     def subject_id(self) -> str:
@@ -97,6 +110,7 @@ def simulate_series(
     trials: int | Sequence[int] = 1,
     seed: int = 0,
     visits: int = 1,
+    cohort: Cohort | None = None,
 ) -> list[SimulatedTest]:
     """Washouts with per-breath measurement error, each ending with its third breath under 1/40.
 
@@ -113,6 +127,8 @@ def simulate_series(
         The same seed gives the same tests.
     visits
         Each has that many trials, which are numbered on from one visit to the next.
+    cohort
+        Groups, and stated differences in LCI. Without it, LCI varies as the population's does.
 
     Returns
     -------
@@ -125,13 +141,15 @@ def simulate_series(
     ['S001_T1', 'S001_T2']
     """
     tests = []
-    for trial in _trials(population, subjects, trials, seed, visits):
+    for trial in _trials(population, subjects, trials, seed, visits, cohort):
         rng = np.random.default_rng(trial.seed)
         # Far enough past the end for the measured series to confirm its own.
         truth = quick_washout(trial.setup, rng, until=0.8 * ONE_FORTIETH)
         series = until_confirmed(_measure(truth.series, rng))
         names = trial.test_id, trial.subject_id, trial.subject.family
-        tests.append(SimulatedTest(*names, series, truth, trial.visit))
+        tests.append(
+            SimulatedTest(*names, series, truth, trial.visit, trial.group, trial.visit_lci)
+        )
     return tests
 
 
@@ -147,6 +165,7 @@ def simulate_study(
     flow: Breathing | None = None,
     seed: int = 0,
     visits: int = 1,
+    cohort: Cohort | None = None,
 ) -> pd.DataFrame:
     """Write recordings, ``manifest.csv`` and ``truth.csv`` into ``folder``; return the truth.
 
@@ -154,8 +173,9 @@ def simulate_study(
     ----------
     folder
         Made if it does not exist.
-    subjects, trials, population, seed, visits
-        As for `simulate_series`.
+    subjects, trials, population, seed, visits, cohort
+        As for `simulate_series`. With a cohort, the manifest gains ``test date`` and ``group``, and
+        the truth ``visit_lci``.
     file_format
         A name in `FORMATS`, or a sensor. By default infants get a molar-mass sensor like the real
         one, drawn afresh for each ``seed``, and others ``"spiroware-b"``.
@@ -179,7 +199,7 @@ def simulate_study(
     ['S001_T1.txt']
     """
     folder = Path(folder)
-    planned = list(_trials(population, subjects, trials, seed, visits))
+    planned = list(_trials(population, subjects, trials, seed, visits, cohort))
     sensor = _sensor(file_format, planned[0].setup, seed)
     kinds = _assign_kinds(len(planned), artefact_share, artefacts, sensor, seed)
     try:
@@ -192,14 +212,19 @@ def simulate_study(
         for row in _write_trial(folder, trial, sensor, kind, flow)
     ]
     table = pd.DataFrame(rows).astype({"end_breath": "Int64", "artefact_breath": "Int64"})
-    person = ["visit", "age_years", "sex", "height_cm"]
+    person = ["visit", "age_years", "sex", "height_cm", *(["test date", "group"] if cohort else [])]
     write_csv(table[["file", "subject", *person]], folder / "manifest.csv")
     write_csv(truth := table.drop(columns=person), folder / "truth.csv")
     return truth
 
 
 def _trials(
-    population: str, subjects: int, trials: int | Sequence[int], seed: int, visits: int
+    population: str,
+    subjects: int,
+    trials: int | Sequence[int],
+    seed: int,
+    visits: int,
+    cohort: Cohort | None,
 ) -> Iterator[_Trial]:
     """Every subject and trial has its own random stream, so a larger study extends a smaller."""
     counts = [trials] * subjects if isinstance(trials, int) else list(trials)
@@ -213,9 +238,31 @@ def _trials(
         first = draw_subject(population, index, rng)
         for visit in range(1, visits + 1):
             subject = first if visit == 1 else first.later(rng)
-            for number in range((visit - 1) * count + 1, visit * count + 1):
-                stream = seed, index + 1, number
-                yield _Trial(subject, index + 1, visit, number, subject.trial(rng), stream)
+            days_on = (cohort or Cohort()).days_apart * (visit - 1)
+            planned = [
+                _Trial(
+                    subject, index + 1, visit, n, subject.trial(rng), (seed, index + 1, n), days_on
+                )
+                for n in range((visit - 1) * count + 1, visit * count + 1)
+            ]
+            yield from _as_designed(planned, first, cohort, rng) if cohort else planned
+
+
+def _as_designed(
+    visit: list[_Trial], first: Subject, cohort: Cohort, rng: np.random.Generator
+) -> Iterator[_Trial]:
+    """A visit's trials with the LCI that the cohort states. ``first`` has the subject's own."""
+    index = visit[0].subject_number - 1
+    lci = regular_lci(first.setup) * cohort.ratio(index, visit[0].visit)
+    lci *= rng.lognormal(0, cohort.visit_sd)
+    for trial in visit:
+        yield replace(
+            trial,
+            subject=replace(trial.subject, age_years=first.age_years + trial.days_on / 365.25),
+            setup=with_lci(trial.setup, lci * rng.lognormal(0, cohort.trial_sd)),
+            group=cohort.group(index),
+            visit_lci=lci,
+        )
 
 
 def _measure(exact: Series, rng: np.random.Generator) -> Series:
@@ -287,6 +334,8 @@ def _write_trial(
         "sex": subject.sex,
         "height_cm": round(subject.height_cm, 1),
     }
+    if trial.visit_lci is not None:
+        row |= {"test date": trial.time.date(), "group": trial.group, "visit_lci": trial.visit_lci}
     if kind != "duplicate":
         return [row]
     copy = shutil.copyfile(path, path.with_stem(f"{path.stem}_copy"))
@@ -303,9 +352,8 @@ def _draw_artefact(kind: str, setup: Setup, seed: tuple[int, ...]) -> Artefact:
 def _file_name(trial: _Trial, sensor: Sensor) -> str:
     if isinstance(sensor, MainStream):
         return f"{trial.test_id}.txt"
-    days = trial.subject_number - 1 + _DAYS_BETWEEN_VISITS * (trial.visit - 1)
-    when = _FIRST_VISIT + timedelta(days=days, minutes=trial.number)
+    kind = "A" if sensor.raw else "B"
     return (
-        f"{'A' if sensor.raw else 'B'}-{when:%Y%m%d-%H%M%S}-{trial.subject_id}-{sensor.tracer}"
+        f"{kind}-{trial.time:%Y%m%d-%H%M%S}-{trial.subject_id}-{sensor.tracer}"
         f"MultiBreathWashoutTest-Set{reducer_set(trial.setup.apparatus.post_ml)}.txt"
     )

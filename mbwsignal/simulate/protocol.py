@@ -125,7 +125,7 @@ def run_test(
             washin = _breaths_to(pilot, 1 - short.reached)
         breaths = disturb(breaths, artefacts, zero, setup.breathing.tidal_ml)
         count = min(2 * truth.series.n_breaths, _MOST_BREATHS)
-        earlier = _breaths_to(pilot, ONE_FORTIETH) + CONFIRMING_BREATHS
+        earlier = _breaths_to(truth.series, ONE_FORTIETH) + CONFIRMING_BREATHS
         run = _breathe(setup, breaths, zero, count, washin, RATE_HZ, artefacts, earlier)
     wakings = [a.breath for a in artefacts if isinstance(a, Waking)]
     last = min(_last_breath(run.truth.series, setup), count - 1, *wakings)

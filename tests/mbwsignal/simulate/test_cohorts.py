@@ -2,7 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mbwsignal.simulate import ARTEFACTS, PAPER_TRIALS, POPULATIONS, simulate_series, simulate_study
+from mbwsignal.simulate import (
+    ARTEFACTS,
+    CONDITIONS,
+    PAPER_TRIALS,
+    POPULATIONS,
+    Cohort,
+    simulate_series,
+    simulate_study,
+)
 from mbwsignal.support.errors import InputError
 
 
@@ -106,3 +114,46 @@ def test_a_wrong_request_is_refused_before_anything_is_written(options, tmp_path
     with pytest.raises(InputError):
         simulate_study(tmp_path / "new", **options)
     assert not (tmp_path / "new").exists()
+
+
+def test_a_cohort_has_the_stated_ratios():
+    cohorts = (Cohort({"a": r}, (1, r), visit_sd=0, trial_sd=0) for r in (1, 1.2))
+    plain, raised = (simulate_series("infant", 8, visits=2, cohort=c) for c in cohorts)
+    ratios = np.reshape(
+        [b.truth.lci / a.truth.lci for a, b in zip(plain, raised, strict=True)], (8, 2)
+    )
+    assert ratios.mean(axis=0) == pytest.approx([1.2, 1.44], rel=0.02)
+    assert np.mean([t.truth.lci / t.visit_lci for t in raised]) == pytest.approx(1, abs=0.01)
+
+
+def test_a_cohort_has_the_stated_scatter():
+    """Each SD has at least 30 degrees of freedom, so is known to a quarter."""
+    tests = simulate_series("infant", 1, 2, visits=30, cohort=Cohort(visit_sd=0.03, trial_sd=0.1))
+    assert np.std(np.log([t.visit_lci for t in tests])) == pytest.approx(0.03, rel=0.25)
+    assert np.std(np.log([t.truth.lci / t.visit_lci for t in tests])) == pytest.approx(
+        0.1, rel=0.25
+    )
+
+
+def test_a_cohorts_manifest_has_groups_dates_and_ages_that_agree(tmp_path):
+    cohort = Cohort({"a": 1, "b": 1.2}, days_apart=365)
+    truth = simulate_study(tmp_path, 2, 1, visits=2, cohort=cohort)
+    manifest = pd.read_csv(tmp_path / "manifest.csv")
+    assert manifest.group.tolist() == ["a", "a", "b", "b"]
+    assert manifest["test date"].tolist()[:3] == ["2024-01-01", "2024-12-31", "2024-01-02"]
+    assert manifest.age_years[1] - manifest.age_years[0] == pytest.approx(1, abs=0.011)
+    assert truth.visit_lci.tolist() == pytest.approx(truth.lci.tolist(), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "design", [{"groups": {}}, {"visit_ratios": (1, 30)}, {"trial_sd": 5}, {"days_apart": 0}]
+)
+def test_a_cohort_that_cannot_be_made_is_refused(design):
+    with pytest.raises(InputError):
+        Cohort(**design)
+
+
+def test_conditions_come_only_by_name(tmp_path):
+    truth = simulate_study(tmp_path, 1, len(CONDITIONS), artefacts=CONDITIONS)
+    assert sorted(truth.artefact) == sorted(CONDITIONS)
+    assert set(CONDITIONS).isdisjoint(ARTEFACTS)

@@ -144,3 +144,36 @@ def test_a_real_infants_flow_drives_the_lung(external_data):
     assert breathing.rate_per_min == pytest.approx(46, abs=1.5)
     truth = sim.simulate_recording(sim.Lung(4 * breathing.tidal_ml), breathing).truth
     assert truth.frc_ml == pytest.approx(truth.true_frc_ml, rel=0.01)
+
+
+def test_a_trial_begun_too_soon_starts_with_what_the_last_one_left():
+    """An even lung keeps the same share at each breath, so the last trial's curve carries on."""
+    lung, sensor = sim.Lung(), sim.MainStream(**QUIET)
+    rested, soon = (sim.simulate_recording(lung, EVEN, sensor, a) for a in ([], [sim.TooSoon(3)]))
+    left = (soon.columns["MM"] - rested.columns["MM"])[PERIOD - 30] / 5.89
+    assert left == pytest.approx(rested.truth.series.gas[rested.truth.end_breath + 6], rel=0.05)
+    assert soon.truth.lci == rested.truth.lci
+
+
+def test_creep_shows_in_expired_gas_alone_and_grows_to_its_stated_size():
+    change = record(sim.Co2Creep(-0.05)).columns["MM"] - record().columns["MM"]
+    last = change.size // PERIOD * PERIOD
+    assert change[[PERIOD - 30, last - 200, last - 30]] == pytest.approx([0, 0, -0.05], abs=0.003)
+
+
+def test_a_late_start_drops_air_breaths_and_restarts_the_clock():
+    clean, late = record(), record(sim.LateStart(2))
+    assert late.washout_start_s == clean.washout_start_s - 6 * 1.5
+    assert late.columns["Time"][0] == 0
+    assert np.array_equal(late.columns["MM"], clean.columns["MM"][6 * PERIOD :])
+
+
+def test_a_heartbeat_ripples_flow_by_its_stroke():
+    ripple = record(sim.Heartbeat(0.04, 4)).columns["Flow"][:3000] - record().columns["Flow"][:3000]
+    assert np.ptp(5 * np.cumsum(ripple)) == pytest.approx(0.04 * 35, rel=0.01)
+    assert np.argmax(np.abs(np.fft.rfft(ripple))) == 4 * 3000 / PERIOD
+
+
+def test_bad_samples_lie_late_in_their_breaths_expiration():
+    spoilt = record(sim.BadSamples(3, 99, count=2, signal="flow"))
+    assert np.flatnonzero(breath(spoilt, 3, "Flow") == 99).tolist() == [241, 242]

@@ -127,8 +127,8 @@ def test_a_cohort_has_the_stated_ratios():
 
 
 def test_a_cohort_has_the_stated_scatter():
-    """Each SD has at least 30 degrees of freedom, so is known to a quarter."""
-    tests = simulate_series("infant", 1, 2, visits=30, cohort=Cohort(visit_sd=0.03, trial_sd=0.1))
+    """An SD of 80 values has a standard error of 8%."""
+    tests = simulate_series("infant", 1, 1, visits=80, cohort=Cohort(visit_sd=0.03, trial_sd=0.1))
     assert np.std(np.log([t.visit_lci for t in tests])) == pytest.approx(0.03, rel=0.25)
     assert np.std(np.log([t.truth.lci / t.visit_lci for t in tests])) == pytest.approx(
         0.1, rel=0.25

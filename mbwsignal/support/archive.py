@@ -2,24 +2,28 @@
 
 import io
 import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import BinaryIO
 
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.zip_names import member_names
 
 MAX_DEPTH = 3  # Archives within archives, the outermost included.
 MAX_MEMBERS = 20_000
 MAX_MEMBER_BYTES = 200_000_000  # As for a file.
 MAX_RATIO = 100  # Of unpacked to packed size. Recordings shrink 3 to 10 times.
 _ANY_RATIO_BYTES = 10_000_000
-_ENCRYPTED, _UTF8_NAME = 0x1, 0x800
+_ENCRYPTED = 0x1
+_LOCAL_HEADER = struct.Struct("<4s22x2H")  # A signature, and the sizes of two fields that follow.
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # Others cannot be unpacked bit by bit.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, struct.error)
 
 
 def is_archive(path: Path) -> bool:
@@ -72,18 +76,20 @@ class _Contents:
 
     def enter(self, archive: Path, content: bytes | None = None, depth: int = 1) -> None:
         with _opened(archive, content) as file:
-            infos = [info for info in file.infolist() if not info.filename.endswith(("/", "\\"))]
-            size = sum(info.file_size for info in infos)
+            infos = zipfile.ZipFile(file).infolist()
+            named = zip(member_names(infos), infos, strict=True)
+            files = [(name, info) for name, info in named if not name.endswith(("/", "\\"))]
+            size = sum(info.file_size for _, info in files)
             limits = {
                 f"lies more than {MAX_DEPTH} archives deep": depth > MAX_DEPTH,
-                f"takes the files past {MAX_MEMBERS}": len(self.files) + len(infos) > MAX_MEMBERS,
+                f"takes the files past {MAX_MEMBERS}": len(self.files) + len(files) > MAX_MEMBERS,
                 f"unpacks to over {MAX_RATIO} times the packed size": size > self.room_bytes,
             }
             for limit in (limit for limit, passed in limits.items() if passed):
                 raise InputError(f"{archive} {limit}. If you trust it, unpack it yourself.")
             self.room_bytes -= size
-            for info in infos:
-                path = _place(archive, info)
+            for name, info in files:
+                path = _place(archive, name)
                 if path in self.files:  # Two files of one name are both kept.
                     path = path.with_stem(f"{path.stem} ({len(self.files)})")
                 self.files[path], self.holders[path] = info, archive
@@ -113,20 +119,16 @@ def _listed(archive: Path, size: int, _mtime_ns: int) -> _Contents:
     return contents
 
 
-def _place(archive: Path, info: zipfile.ZipInfo) -> Path:
+def _place(archive: Path, name: str) -> Path:
     """Inside ``archive``, whatever drive, root or parent folder the name states."""
-    name = info.filename
-    if not info.flag_bits & _UTF8_NAME:
-        with suppress(UnicodeError):  # macOS writes UTF-8 without saying so.
-            name = name.encode("cp437").decode()
     parts = [part for part in re.split(r"[/\\:]", name) if part.strip(". ")]
     return archive.joinpath(*parts or ["unnamed"])
 
 
 @contextmanager
-def _opened(path: Path, content: bytes | None) -> Iterator[zipfile.ZipFile]:
+def _opened(path: Path, content: bytes | None) -> Iterator[BinaryIO]:
     try:
-        with zipfile.ZipFile(path if content is None else io.BytesIO(content)) as file:
+        with path.open("rb") if content is None else io.BytesIO(content) as file:
             yield file
     except InputError:
         raise
@@ -136,7 +138,8 @@ def _opened(path: Path, content: bytes | None) -> Iterator[zipfile.ZipFile]:
         ) from None
 
 
-def _read(file: zipfile.ZipFile, info: zipfile.ZipInfo, path: Path, most_bytes: int) -> bytes:
+def _read(file: BinaryIO, info: zipfile.ZipInfo, path: Path, most_bytes: int) -> bytes:
+    """From the member's own place. Opening a `ZipFile` would list the whole archive each time."""
     problems = {
         "is locked with a password": info.flag_bits & _ENCRYPTED,
         "is packed by an unusual method": info.compress_type not in _METHODS,
@@ -145,5 +148,10 @@ def _read(file: zipfile.ZipFile, info: zipfile.ZipInfo, path: Path, most_bytes: 
     }
     for problem in (problem for problem, found in problems.items() if found):
         raise InputError(f"{path} {problem}. Unpack its archive yourself.")
-    with file.open(info) as member:
+    file.seek(info.header_offset)
+    signature, *sizes = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
+    if signature != b"PK\x03\x04":
+        raise zipfile.BadZipFile
+    file.seek(sum(sizes), io.SEEK_CUR)
+    with zipfile.ZipExtFile(file, "r", info) as member:
         return member.read(min(most_bytes, info.file_size + 1))

@@ -9,7 +9,7 @@ import pandas as pd
 from mbwsignal.core.series import Series
 from mbwsignal.formats import series_csv
 from mbwsignal.formats.sheet import Header, Sheet
-from mbwsignal.formats.usual_columns import ML
+from mbwsignal.formats.usual_columns import FILE, ML, SUBJECT, TRIAL
 from mbwsignal.settings import InputSettings, Settings
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
@@ -18,9 +18,18 @@ from mbwsignal.support.spreadsheet import Column, headings, name_key, numbers, r
 _PERCENT = {"%": 1.0}
 _FRC, _CEV = Column("FRC", units=ML), Column("CEV-DS", units=ML)
 _GAS = Column(  # Of LungSim's two for WBreath data, the first is the one that ends the test.
-    "Cet(norm)", ("N2 Cet Norm", "SF6 Cet Norm", "DeeLCI(norm)", "DeeFRC(norm)"), _PERCENT
+    "Cet(norm)",
+    (
+        "N2 Cet Norm",
+        "SF6 Cet Norm",
+        "DeeLCI(norm)",
+        "DeeFRC(norm)",
+        "Tracer Normalized",
+        "Tracer Normalised",
+    ),
+    _PERCENT,
 )
-_START = Column("Cet-Start", ("N2 Cet-Start", "SF6 Cet-Start"), _PERCENT)
+_START = Column("Cet-Start", ("N2 Cet-Start", "SF6 Cet-Start", "Tracer Initial"), _PERCENT)
 _N2_ABOVE_PERCENT = 30
 
 
@@ -34,7 +43,11 @@ class BreathTable:
 
 def is_breath_table(header: Header, _: InputSettings) -> bool:
     """Whether the header is that of Spiroware's or LungSim's breath table, or of a series CSV."""
-    return header.has("breath #") or header.has("frc", "cev-ds") or _is_series(header)
+    if not (header.has("breath #") or header.has("frc", "cev-ds")):
+        return _is_series(header)
+    # A table with a row for each trial has FRC and CEV too. It names its trials or their subjects.
+    signs = header.mentions(series_csv.BREATH), header.mentions(_GAS)
+    return _is_series(header) or (all if header.mentions(FILE, SUBJECT, TRIAL) else any)(signs)
 
 
 def read_breath_table(sheet: Sheet, settings: Settings) -> BreathTable:

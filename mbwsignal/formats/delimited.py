@@ -17,7 +17,8 @@ _TIME_S = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
 _FLOW_L_S = {"l/s": 1.0, "ml/s": 1e-3, "l/min": 1 / 60}
 _FRACTION = {"percent": 0.01, "%": 0.01, "vol%": 0.01, "fraction": 1.0, "ppm": 1e-6}
 _MOLAR_MASS_NAMES = ("mm", "mmms", "molar_mass", "molar_mass_g_mol", "molarmass")
-_TIME_NAMES = ("time", "tid")  # Toronto's mass spectrometer writes Tid, Flow, He, SF6 and CO2.
+# Toronto's mass spectrometer writes Tid, Flow, He, SF6 and CO2.
+_TIME_NAMES = ("time", "tid", "timestamp", "datetime", "date/time", "clock", "clock time")
 _TRACER_NAMES = ("sf6", "n2", "tracer")
 _N2_ABOVE = 0.3  # Air holds 78% N2, and no test uses more than a few per cent of SF6.
 _INNOCOR_NO_SIGNAL_L_S = 99.0
@@ -25,7 +26,7 @@ _INNOCOR_NO_SIGNAL_L_S = 99.0
 
 def is_delimited(header: Header, settings: InputSettings) -> bool:
     """Whether the header has the columns that the settings name, or their usual names."""
-    named = _time_column(header, settings) is not None and header.has(settings.flow_column)
+    named = time_column(header, settings) is not None and header.has(settings.flow_column)
     return named and _gas_column(header, settings) is not None
 
 
@@ -53,7 +54,7 @@ def read_innocor(sheet: Sheet, settings: Settings) -> Recording:
 
 def _read(sheet: Sheet, settings: InputSettings, format_: str, no_signal_l_s: float) -> Recording:
     header = sheet.header
-    time, flow = _time_column(header, settings), header.find(settings.flow_column)
+    time, flow = time_column(header, settings), header.find(settings.flow_column)
     gas = _gas_column(header, settings)
     assert time is not None and flow is not None and gas is not None
     kind, place = gas
@@ -79,7 +80,8 @@ def _read(sheet: Sheet, settings: InputSettings, format_: str, no_signal_l_s: fl
         )
 
 
-def _time_column(header: Header, settings: InputSettings) -> int | None:
+def time_column(header: Header, settings: InputSettings) -> int | None:
+    """The place of the column of time, by the name in the settings or a usual one."""
     return header.find(*_TIME_NAMES if settings.time_column == "time" else [settings.time_column])
 
 
@@ -102,6 +104,8 @@ def _tracer_gas(name: str, fraction: Floats) -> Literal["SF6", "N2"]:
 
 def seconds(sheet: Sheet, place: int, time: Floats, settings: InputSettings) -> Floats:
     """Time in seconds. With no unit stated, only one of s and ms gives a possible rate."""
+    if ":" in "".join(sheet.first_cells()[place : place + 1]):
+        return time - np.fmin.reduce(time)  # A clock, whatever unit its heading states.
     steps = np.diff(time[:200])
     steps = steps[steps > 0]
     in_ms = steps.size > 0 and np.median(steps) > 2 / RATE_RANGE_HZ[0]

@@ -7,7 +7,20 @@ from pathlib import Path
 
 from mbwsignal.formats.registry import recognised
 from mbwsignal.formats.sheet import Header, candidate_headers, plain_typography
-from mbwsignal.formats.usual_columns import FILE, SUBJECT
+from mbwsignal.formats.usual_columns import (
+    AGE,
+    BORN,
+    DECISION,
+    FILE,
+    FRC,
+    LCI,
+    POST,
+    PRE,
+    SEX,
+    SUBJECT,
+    TEST_ID,
+    TRIAL,
+)
 from mbwsignal.settings import InputSettings
 from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
@@ -17,8 +30,21 @@ from mbwsignal.support.text import CLOSED_FORMATS, as_utf8
 HEAD_BYTES = 65_536  # Of a file, by which it is judged.
 MANIFEST_NAME = re.compile(r"manifest\.(csv|tsv|xlsx|xlsm)", re.IGNORECASE)
 REVIEW_NAME = re.compile(r"review( ?\(\d+\))?\.(csv|tsv|xlsx|xlsm)", re.IGNORECASE)
-LIKE_REVIEW = "It looks like a review, but is NOT applied. To apply it, give it with --review."
-LIKE_MANIFEST = "It looks like a manifest, but is not used. To use it, give it with --manifest."
+LIKE_REVIEW = (
+    "It looks like a review, but is NOT applied. To apply it, save it as review.xlsx or "
+    "review.csv, or give such a file with --review."
+)
+LIKE_MANIFEST = (
+    "It looks like a manifest, but is not used. To use it, save it as manifest.xlsx or "
+    "manifest.csv, or give such a file with --manifest."
+)
+_RESULTS = "It is a table of results. You can compare the study with it."
+# Named as a manifest or a review, but in a format that is not read, or with a doubled suffix.
+_MISSAVED = re.compile(
+    r"(?:(?P<manifest>manifest)|review)( ?\(\d+\))?(\.\w+)?"
+    r"\.(xls[xmb]?|xlt[xm]?|f?ods|numbers|gsheet|sav|dta|csv|tsv|txt)",
+    re.IGNORECASE,
+)
 _NO_SIGNALS = "No header row names time, flow and a gas, or a washout's breaths."
 _MOST_TITLES = 20
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc")
@@ -47,29 +73,39 @@ def why_other(path: Path, head: bytes, settings: Collection[InputSettings]) -> s
             texts = [as_utf8(head, path)[0]]
     except InputError:
         if suffix in _WORKBOOK_SUFFIXES and head.startswith(_LOCKED):
-            return "It is a workbook with a password, or an older .xls."
+            return _by_name(path) or "It is a workbook with a password, or an older .xls."
         broken = suffix in (*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES)
-        return "" if broken else "It is not text or an .xlsx workbook."
+        return _by_name(path) or ("" if broken else "It is not text or an .xlsx workbook.")
+    kinds = set()
     for text in map(plain_typography, texts):
         headers = [known[1] for each in settings if (known := recognised(text, each))]
         if any(not _is_prose(header, text) for header in headers):
             return ""
-        if suffix in _TEXT_SUFFIXES and _looks_sampled(text):
+        kinds.add(_labs_table(text) if suffix in (*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES) else "")
+        if suffix in _TEXT_SUFFIXES and _RESULTS not in kinds and _looks_sampled(text):
             return ""
-    named = [_labs_table(text) for text in texts if suffix in (".csv", *_WORKBOOK_SUFFIXES)]
-    return max(named, default="") or _NO_SIGNALS
+    # A workbook of results may list its subjects on another sheet.
+    shown = (kind for kind in (LIKE_REVIEW, _RESULTS, LIKE_MANIFEST) if kind in kinds)
+    return _by_name(path) or next(shown, _NO_SIGNALS)
+
+
+def _by_name(path: Path) -> str:
+    named = _MISSAVED.fullmatch(path.name)
+    return "" if not named else LIKE_MANIFEST if named["manifest"] else LIKE_REVIEW
 
 
 def _labs_table(text: bytes) -> str:
-    """Whether the top of a table is that of a review or a manifest, and not of results."""
+    """Whether the top of a table is that of results, a review or a manifest."""
     for header in islice(candidate_headers(text), _MOST_TITLES):
-        if header.separator == " " or header.has("lci"):
+        if header.separator == " " or not header.mentions(TEST_ID, SUBJECT, TRIAL):
             continue
-        if any(column.match(name) for column in (FILE, SUBJECT) for name in header.names):
-            if header.find("decision", "verdict") is not None:
-                return LIKE_REVIEW
-            if header.find("sex", "gender", "age", "dob", "date of birth") is not None:
-                return LIKE_MANIFEST
+        if header.mentions(LCI):
+            return _RESULTS if header.mentions(FRC) else ""
+        if header.mentions(DECISION):
+            return LIKE_REVIEW
+        joins = header.mentions(FILE) and header.mentions(SUBJECT)
+        if joins or header.mentions(SEX, AGE, BORN, PRE, POST):
+            return LIKE_MANIFEST
     return ""
 
 

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from mbwsignal.formats.delimited import time_column
 from mbwsignal.formats.numeric import parse_block
 from mbwsignal.formats.sheet import Sheet
 from mbwsignal.settings import InputSettings
@@ -14,7 +15,7 @@ _MOST_TRIALS = 50
 
 def split_at_restarts(sheet: Sheet, settings: InputSettings) -> list[bytes]:
     """Each recording's rows, below any header of its own; none if time never restarts."""
-    place = sheet.header.find(settings.time_column, "time")
+    place = time_column(sheet.header, settings) or sheet.header.find("time")
     start, separator = sheet.first_row()
     block = parse_block(sheet.text, start, separator, [place or 0])
     timed = np.flatnonzero(np.isfinite(block.values[0]) & (block.filled >= np.median(block.filled)))

@@ -11,7 +11,7 @@ from mbwsignal.support.kernel import kernel
 _Bytes = NDArray[np.uint8]
 _TAB, _LF, _CR, _SPACE, _QUOTE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _E = b'\t\n\r "+,-.0e'
 _COLON = ord(":")
-_CLOCK_TURNS_S = (3600, 86_400)
+_CLOCK_TURNS_S = (3600, 43_200, 86_400)
 _POWERS = 10.0 ** np.arange(309)
 _MANTISSA_LIMIT = 10**17  # One more digit still fits in 64 bits.
 
@@ -47,7 +47,7 @@ def parse_block(text: bytes, start: int, separator: str, wanted: list[int]) -> B
 
 
 def _run_on(clock_s: Floats) -> None:
-    """A clock without hours starts again on the hour, and one without days at midnight."""
+    """A clock without hours starts again on the hour, and others at one o'clock or midnight."""
     for turn_s in _CLOCK_TURNS_S:
         clock_s[1:] += turn_s * np.cumsum(abs(np.diff(clock_s) + turn_s - 0.5) < 0.5)
 
@@ -116,6 +116,7 @@ def _parse(
                 while slot == 0 and text[i] == _COLON and mark == 0:
                     part, i, mark = _number(text, i + 1, quoted or separator != _COMMA)
                     value = 60 * value + part if value >= 0 and 0 <= part < 60 else np.nan
+                    mark = _COLON if mark else 0  # A clock's mark need not be the numbers'.
             empty = i == first
             while True:  # The rest of the field: anything but padding spoils a number.
                 char = text[np.uint64(i)]

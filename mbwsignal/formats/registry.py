@@ -1,6 +1,7 @@
 """Telling formats apart by content, and handing each file to its reader."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from mbwsignal.core.recording import Recording
 from mbwsignal.formats import breath_table, delimited, spiroware, wbreath
 from mbwsignal.formats.breath_table import BreathTable
+from mbwsignal.formats.clock import with_plain_clock
 from mbwsignal.formats.joined import split_at_restarts
 from mbwsignal.formats.sheet import Header, Sheet, candidate_headers, plain_typography
 from mbwsignal.settings import DEFAULTS, Format, InputSettings, Settings
@@ -73,18 +75,19 @@ def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Br
     expect("path", path, str, PathLike)
     expect("settings", settings, Settings)
     path = Path(path)
-    chosen, found = settings.input.format, {}
-    for page in read_pages(path):
-        text = plain_typography(page.text)
-        if known := recognised(text, settings.input):
-            found[page.sheet] = known[0], Sheet(path, text, known[1])
+    chosen, found = settings.input.format, _sheets(path, settings)
     if len(found) > 1:
         raise InputError(
             f"{path} has a test on each of the sheets {', '.join(map(repr, found))}. Save each as "
             "a file of its own."
         )
     for read, sheet in found.values():
-        return read(sheet, settings)
+        content = read(sheet, settings)
+        if sheet.recorded:
+            content = replace(
+                content, processing={"recorded": sheet.recorded, **content.processing}
+            )
+        return content
     if chosen != "auto":
         raise InputError(
             f"{path} lacks the header row of the format {chosen}. Check format and the column "
@@ -100,10 +103,8 @@ def read_joined(path: Path, settings: Settings) -> list[Callable[[], Recording]]
     """A reader for each recording, if the file holds several: in turn, or on several sheets."""
     sheets: list[tuple[_Reads, Sheet]] = []
     try:
-        for page in read_pages(path):
-            text = plain_typography(page.text)
-            if known := recognised(text, settings.input):
-                sheets += _pieces(known[0], Sheet(path, text, known[1]), settings.input)
+        for reader, sheet in _sheets(path, settings).values():
+            sheets += _pieces(reader, sheet, settings.input)
     except (InputError, IndexError):
         return []
 
@@ -115,6 +116,19 @@ def read_joined(path: Path, settings: Settings) -> list[Callable[[], Recording]]
         return content
 
     return [partial(read, *found) for found in sheets] if len(sheets) > 1 else []
+
+
+def _sheets(path: Path, settings: Settings) -> dict[str, tuple[_Reads, Sheet]]:
+    """The pages of a file that are in a known format, by name, each with its reader."""
+    found = {}
+    for page in read_pages(path):
+        text = plain_typography(page.text)
+        if known := recognised(text, settings.input):
+            reader, header = known
+            place = delimited.time_column(header, settings.input)
+            sheet = with_plain_clock(Sheet(path, text, header), place, settings.study.date_order)
+            found[page.sheet] = reader, sheet
+    return found
 
 
 def _pieces(read: _Reads, sheet: Sheet, settings: InputSettings) -> list[tuple[_Reads, Sheet]]:

@@ -11,7 +11,7 @@ from mbwsignal.formats.usual_columns import ML, SUBJECT, TRIAL, VISIT
 from mbwsignal.support.arrays import Floats, Ints
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.labels import unify_labels
-from mbwsignal.support.spreadsheet import Column, numbers, read_table
+from mbwsignal.support.spreadsheet import Column, numbers, read_table, texts
 
 COLUMNS = ("k", "gas", "cevgm", "cevtg")
 DOUBT_COLUMNS = tuple(field.name for field in fields(SensorDoubt))  # Optional.
@@ -43,7 +43,7 @@ def read_series(path: Path, *, growing: bool = False) -> list[SeriesEntry]:
     if table.empty and not growing:
         raise InputError(f"{path} has a header but no breaths. Give each breath a row.")
     for name in {SUBJECT.name, VISIT.name}.intersection(table):
-        table[name] = unify_labels(table[name], table.index)
+        table[name] = unify_labels(texts(table, name, path), table.index)
     table["test_id"] = unify_labels(_test_ids(table, path), table["k"])
     return [_entry(str(name), rows, path) for name, rows in table.groupby("test_id", sort=False)]
 
@@ -56,10 +56,11 @@ def may_hold_series(head: bytes) -> bool:
 def _test_ids(table: pd.DataFrame, path: Path) -> list[str]:
     """Without ``test_id``, tests are named by what tells them apart, or one by its file."""
     if "test_id" in table:
-        return table["test_id"].tolist()
+        return texts(table, "test_id", path)
     naming = [column.name for column in _NAMING if column.name in table]
     naming = naming[:1] if "test" in naming else naming
-    names = ["_".join(filter(None, cells)) for cells in table[naming].to_numpy()]
+    rows = zip(*(texts(table, name, path) for name in naming), strict=True)
+    names = ["_".join(filter(None, cells)) for cells in rows]
     return names if table["k"].duplicated().any() and any(names) else [path.stem] * len(table)
 
 
@@ -72,7 +73,7 @@ def _entry(test_id: str, rows: pd.DataFrame, path: Path) -> SeriesEntry:
             raise InputError(f"{path}, line {rows.index[0]}: test_id is empty. Fill in every row.")
         if len(subjects) > 1:
             raise InputError(
-                f"{where}, has the subjects {subjects[0]} and {subjects[1]}. Give each test a "
+                f"{where}, has the subjects {subjects[0]!r} and {subjects[1]!r}. Give each test a "
                 "test_id of its own."
             )
         k, gas, cevgm, cevtg = (filled(rows, name, path) for name in COLUMNS)

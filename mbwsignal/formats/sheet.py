@@ -12,6 +12,8 @@ import numpy as np
 from mbwsignal.formats.numeric import Block, parse_block
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.spreadsheet import Column
+from mbwsignal.support.spreadsheet.workbook import UNCALCULATED
 from mbwsignal.support.text import HEAD_LINES, MISSING, SEPARATORS, split_line, too_many_fields
 
 _LINE = re.compile(rb"([^\r\n]+)")
@@ -19,6 +21,8 @@ _DEVICE_SETTINGS = re.compile(r"\(SPW[_ ]V[^)]*\)?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
 _STARTS_WITH_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,:e+-]*$", re.IGNORECASE)
 _MAX_LINE_BYTES = 10_000
+_NO_SAMPLE = MISSING | {"#n/a"}  # People write =NA() for a gap in a chart.
+_NO_SAMPLE_CODES = (-99999, -9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999, 99999)
 _TYPOGRAPHY = {"−": b"-", "\xa0": b" ", "\u202f": b" ", "\u200b": b"", "\ufeff": b""}
 
 
@@ -26,6 +30,7 @@ _TYPOGRAPHY = {"−": b"-", "\xa0": b" ", "\u202f": b" ", "\u200b": b"", "\ufeff
 class Header:
     """A row of column names, in lower case and apart from their bracketed units."""
 
+    cells: tuple[str, ...]  # As they were typed.
     names: tuple[str, ...]
     units: tuple[str, ...]
     separator: str
@@ -48,6 +53,10 @@ class Header:
     def has(self, *names: str) -> bool:
         """Whether all ``names`` are there."""
         return all(self.find(name) is not None for name in names)
+
+    def mentions(self, *columns: Column) -> bool:
+        """Whether any of a table's ``columns`` is there, under any of its usual names."""
+        return any(column.match(cell) for column in columns for cell in self.cells if cell)
 
 
 def bare_name(cell: str) -> str:
@@ -77,6 +86,7 @@ def candidate_headers(text: bytes) -> Iterator[Header]:
                 while cells and not cells[-1]:
                     cells.pop()
                 yield Header(
+                    tuple(cells),
                     tuple(bare_name(cell) for cell in cells),
                     tuple(unit[1].lower() if (unit := _UNIT.search(c)) else "" for c in cells),
                     separator,
@@ -92,14 +102,19 @@ class Sheet:
     path: Path
     text: bytes
     header: Header
+    recorded: str = ""  # When its first sample was taken, if a clock and a date tell.
 
     def unit(self, place: int) -> str:
-        """A column's unit, from its name or from a row of units below. "mm:ss" is read as s."""
+        """A column's unit, from its name or from a row of units below."""
         below = _LINE.search(self.text, self.header.end)
         cells = self._cells(below.start(), self.header.separator) if below else []
         is_units = place < len(cells) and not _holds_numbers(cells)
         unit = self.header.units[place] or (cells[place].strip("[]()") if is_units else "")
-        return "s" if ":" in unit else unit.lower().replace(" ", "").strip("-")
+        return unit.lower().replace(" ", "").strip("-")
+
+    def first_cells(self) -> list[str]:
+        """The cells of the first row of samples."""
+        return self._cells(*self.first_row())
 
     def columns(self, places: Mapping[str, int]) -> dict[str, Floats]:
         """The numbers at these places, by the caller's names, time first. NaN where missing."""
@@ -111,6 +126,8 @@ class Sheet:
         rows = self._whole_rows(block, separator, wanted)
         self._check_widths(block, rows, separator, places)
         self._check_cells(block, rows, separator, places)
+        for signal in block.values[1:, :rows]:
+            _blank_codes(signal)
         return {name: block.values[i, :rows] for i, name in enumerate(places)}
 
     def first_row(self) -> tuple[int, str]:
@@ -169,11 +186,11 @@ class Sheet:
         for row in np.flatnonzero(np.isnan(block.values[:, :rows].sum(axis=0))):
             cells = self._cells(block.offsets[row], separator)
             for place, value in zip(places.values(), block.values[:, row], strict=True):
-                if np.isnan(value) and place < len(cells) and cells[place].lower() not in MISSING:
+                cell = cells[place] if place < len(cells) else ""
+                if np.isnan(value) and cell.lower() not in _NO_SAMPLE:
                     raise InputError(
                         f"{self.path}, line {self._line(block.offsets[row])}: "
-                        f"{self.header.names[place]} is {cells[place][:40]!r}, not a plain number. "
-                        "Keep one test to a file, without units or thousands separators."
+                        f"{self.header.names[place]} is {_not_a_sample(cell)}"
                     )
         if min(block.point_offset, block.comma_offset) >= 0:
             raise InputError(
@@ -190,5 +207,26 @@ class Sheet:
         return 1 + (self.text.count(b"\n", 0, offset) or self.text.count(b"\r", 0, offset))
 
 
+def _not_a_sample(cell: str) -> str:
+    if cell == UNCALCULATED:
+        return "a formula with no stored value. Open the workbook in Excel and save it."
+    return (
+        f"{cell[:40]!r}, not a plain number. Keep one test to a file, without units or thousands "
+        "separators."
+    )
+
+
+def _blank_codes(signal: Floats) -> None:
+    """A code such as -999 is a missing sample, if it lies far outside the rest of its signal."""
+    extremes = np.fmin.reduce(signal, initial=0), np.fmax.reduce(signal, initial=0)
+    if not any(extreme in _NO_SAMPLE_CODES for extreme in extremes):
+        return
+    coded = np.isin(signal, _NO_SAMPLE_CODES)
+    if (rest := signal[~coded & np.isfinite(signal)]).size:
+        span = np.ptp(rest)
+        signal[coded & ((signal < rest.min() - span) | (signal > rest.max() + span))] = np.nan
+
+
 def _holds_numbers(cells: Sequence[str]) -> bool:
-    return sum(bool(_STARTS_WITH_NUMBER.match(cell)) for cell in cells) >= 2
+    valued = (_STARTS_WITH_NUMBER.match(cell) or cell == UNCALCULATED for cell in cells)
+    return sum(map(bool, valued)) >= 2

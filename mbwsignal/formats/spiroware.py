@@ -60,7 +60,8 @@ _NUMBERS = {  # Header key: the field of `Device`, and the range that makes sens
     "wiar": ("washin_ar_percent", 0, 100),
     "wisf6": ("washin_sf6_percent", 0, 100),
 }
-_ALIASES = {"flow": ("flow_btps", "flow"), "co2": ("co2_raw", "co2_", "co2")}
+_RAW_CO2 = ("co2_raw", "co2_", "co2*")
+_ALIASES = {"flow": ("flow_btps", "flow"), "co2": (*_RAW_CO2, "co2")}
 _CURRENT_CROSSTALK_SINCE = (3, 3, 1)
 _N2_WASHOUT_RANGE = 0.3  # N2 that varies less than this was not washed out.
 _FRONT_S = 0.05  # About the time in which gas changes at the sensor.
@@ -117,7 +118,7 @@ def _read_gases(sheet: Sheet, settings: Settings) -> Recording:
     raw = not _is_aligned(o2, co2, rate_hz, device, named_b=sheet.path.name[:2].lower() == "b-")
     fields = _described(sheet.path, keys, raw=raw)
     raw_anyway = _CO2_RAW_DATES[0] <= fields["processing"].get("recorded", "") < _CO2_RAW_DATES[1]
-    if raw and sheet.header.find("co2_raw", "co2_") is None and not raw_anyway:
+    if raw and sheet.header.find(*_RAW_CO2) is None and not raw_anyway:
         co2 = co2 / _CO2_PREMULTIPLIER  # The column's unit, in effect.
     gases = SideStream(device, o2, co2, signals["mmss"], signals["sampleflow"])
     is_sf6 = _named_sf6(sheet.path) or device.is_washin(gases.sf6())

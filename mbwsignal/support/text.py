@@ -28,7 +28,7 @@ CLOSED_FORMATS = {
 }
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 BLANKS = " \t\r\n\xa0\u202f\u200b\ufeff"
-MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "."})
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "."})
 # Letters and signs that Western text does not hold, or not in such company.
 _NOT_WESTERN = re.compile(
     r"[^\0-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üœ\xa0°µ²³±§€–’]|[À-ž]{3}|\d[À-ž]|[À-ž]{2}\d"
@@ -45,7 +45,7 @@ def as_utf8(raw: bytes, path: Path) -> tuple[bytes, str]:
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(
             f"{path} is an archive, a document, or a workbook that is locked, damaged or not "
-            ".xlsx. Unpack it, or save it as .xlsx, CSV or text."
+            ".xlsx (.xls and .ods are not read). Unpack it, or save it as .xlsx, CSV or text."
         )
     if _CONTROL.search(raw, 0, 2048):
         raise InputError(f"{path} is a binary file, not text. Export the data as text or CSV.")

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -11,7 +10,22 @@ import numpy as np
 import pandas as pd
 
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.formats.usual_columns import FILE, POST, PRE, SUBJECT, TESTED, VISIT
+from mbwsignal.formats.usual_columns import (
+    AGE,
+    AGE_UNIT,
+    BORN,
+    DAYS_A_YEAR,
+    DEAD_SPACE,
+    FILE,
+    HEIGHT,
+    POST,
+    PRE,
+    SEX,
+    SUBJECT,
+    TESTED,
+    VISIT,
+    WEIGHT,
+)
 from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row
 from mbwsignal.support.arrays import Floats
@@ -20,78 +34,31 @@ from mbwsignal.support.labels import match_labels, unify_labels
 from mbwsignal.support.spreadsheet import (
     Column,
     dates,
+    error_in,
     headings,
     is_blank,
+    is_code,
+    is_error,
     name_key,
     numbers,
     read_sheets,
     remark,
+    sexes,
+    texts,
+    without_codes,
 )
 from mbwsignal.support.text import MISSING
 
-_DAYS_A_YEAR = 365.25
-_YEARS = {
-    **dict.fromkeys(("years", "year", "yrs", "yr", "y", "jahre", "ans"), 1.0),
-    **dict.fromkeys(("años", "anni", "jaar", "jahren"), 1.0),
-    **dict.fromkeys(("mos", "monaten", "meses", "mesi", "maanden"), 1 / 12),
-    **dict.fromkeys(("semanas", "settimane", "weken"), 7 / _DAYS_A_YEAR),
-    **dict.fromkeys(("tagen", "días", "giorni", "dagen"), 1 / _DAYS_A_YEAR),
-    **dict.fromkeys(("months", "month", "mths", "mo", "monate", "mois"), 1 / 12),
-    **dict.fromkeys(("weeks", "week", "wks", "wk", "w", "wochen", "semaines"), 7 / _DAYS_A_YEAR),
-    **dict.fromkeys(("days", "day", "d", "tage", "jours"), 1 / _DAYS_A_YEAR),
-}
-_AGE = Column("age", ("postnatal age", "alter", "edad", "età", "leeftijd"), _YEARS)
-_AGE_UNIT = Column("age unit", ("age units", "ageu"))
-_HEIGHT = Column(
-    "height",
-    (
-        *("length", "body length", "ht", "grösse", "groesse", "länge", "taille", "body height"),
-        *("height/length", "length/height", "körpergrösse", "körperlänge", "talla", "altura"),
-        *("altezza", "lunghezza", "lengte"),
-    ),
-    {"cm": 1, "cms": 1, "m": 100, "mm": 0.1, "in": 2.54, "inches": 2.54},
-)
-_WEIGHT = Column(
-    "weight",
-    ("body weight", "wt", "gewicht", "poids", "körpergewicht", "peso"),
-    {"kg": 1, "kgs": 1, "g": 1e-3, "grams": 1e-3, "lb": 0.45359237, "lbs": 0.45359237},
-)
-_SEX = Column(
-    "sex",
-    (
-        *("gender", "geschlecht", "sexe", "sexo", "sesso", "geslacht", "sex at birth"),
-        *("sex m/f", "sex f/m", "gender m/f", "m/f", "f/m"),
-    ),
-)
-_BORN = Column(
-    "date of birth",
-    (
-        *("dob", "birth date", "birthday", "born", "geburtsdatum", "date de naissance", "brthdtc"),
-        *("geb.-datum", "geb.-dat.", "né(e) le", "ddn", "fecha de nacimiento", "data di nascita"),
-        "geboortedatum",
-    ),
-)
 _MEASURES = {  # By column of the results: the manifest's column, its range and its unit.
-    "age_years": (_AGE, 0, 120, "years"),
-    "height_cm": (_HEIGHT, 25, 250, "centimetres"),
-    "weight_kg": (_WEIGHT, 0.3, 300, "kilograms"),
+    "age_years": (AGE, 0, 120, "years"),
+    "height_cm": (HEIGHT, 25, 250, "centimetres"),
+    "weight_kg": (WEIGHT, 0.3, 300, "kilograms"),
     "manifest_pre_ml": (PRE, 0, 500, "mL"),
     "manifest_post_ml": (POST, 0, 500, "mL"),
 }
-_OPTIONAL = (VISIT, _SEX, _BORN, TESTED, _AGE_UNIT, *(m[0] for m in _MEASURES.values()))
-_LASTING = {SUBJECT.name, _SEX.name, _BORN.name}
-_SEXES = {
-    **dict.fromkeys(
-        ("f", "female", "girl", "woman", "w", "weiblich", "fille", "feminin"), "female"
-    ),
-    **dict.fromkeys(("m", "male", "boy", "man", "mannlich", "garcon", "masculin"), "male"),
-    **dict.fromkeys(("madchen", "femme", "mujer", "femenino", "femmina", "vrouw"), "female"),
-    **dict.fromkeys(("meisje", "nina"), "female"),
-    **dict.fromkeys(("junge", "knabe", "homme", "hombre", "varon", "masculino"), "male"),
-    **dict.fromkeys(("maschio", "jongen", "nino"), "male"),
-    **dict.fromkeys(("u", "unknown", "x", "d", "diverse", "other", "?", "-"), ""),
-}
-_CODE_AND_WORD = re.compile(r"(\d+)[ =:,.-]+([^\W\d]+)")  # As in "2 - Female".
+_OPTIONAL = (VISIT, SEX, BORN, TESTED, AGE_UNIT, *(m[0] for m in _MEASURES.values()))
+_KNOWN = {column.name: column for column in (FILE, SUBJECT, *_OPTIONAL)}
+_LASTING = {SUBJECT.name, SEX.name, BORN.name}
 # Sizes that hardly anyone of an age is outside: far wider than growth charts, even for illness.
 _AGES_YEARS = (0, 1, 2, 6, 12, 18)
 _SIZES = {
@@ -102,13 +69,17 @@ _SIZES = {
 
 @dataclass(frozen=True)
 class Entry:
-    """One row. ``person`` holds its filled cells, as columns of the results."""
+    """One row. ``person`` holds its filled cells, as columns of the results.
+
+    ``others`` holds the filled cells of the lab's own columns, such as a group, by their headings.
+    """
 
     line: int | str = field(compare=False)
     file: str = field(compare=False)
     person: Row
     born: date | None
     tested: date | None
+    others: dict[str, str] = field(default_factory=dict, compare=False)
 
 
 def read_manifest(path: Path, settings: StudySettings) -> list[Entry]:
@@ -119,14 +90,21 @@ def read_manifest(path: Path, settings: StudySettings) -> list[Entry]:
     for sheet, table in tables.items():
         if len(sheets) > 1:
             table.index = [f"{line} of the sheet {sheet!r}" for line in table.index]
-        entries += _spelt_as(entries, _entries(table, path, settings))
+        entries += _spelt_as(entries, _entries(_named_rows(table, path), path, settings))
         _announce(table, f"{path}, sheet {sheet!r}" if len(sheets) > 1 else str(path))
-    if nobody := [e.line for e in entries if not e.file and "subject" not in e.person]:
+    return entries
+
+
+def _named_rows(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """The rows that name a file or a subject. Formulas are often filled down past the last."""
+    naming = table[[column.name for column in (FILE, SUBJECT) if column.name in table]]
+    named = naming.map(lambda cell: cell.lower() not in MISSING).any(axis=1)
+    if nobody := table.index[~named].tolist():
         warn(
             f"{path}, line {listed(nobody)}: no file or subject is named, so nothing there is "
             "used. Write it on every row."
         )
-    return entries
+    return table[named].copy()
 
 
 def _meant(sheets: dict[str, pd.DataFrame], path: Path) -> dict[str, pd.DataFrame]:
@@ -134,7 +112,7 @@ def _meant(sheets: dict[str, pd.DataFrame], path: Path) -> dict[str, pd.DataFram
 
     Another sheet's dates and weights may be of anything, such as blood samples.
     """
-    wanted = {column.name for column in (FILE, *_OPTIONAL)} - _LASTING
+    wanted = set(_KNOWN) - _LASTING
     told = {sheet: wanted.intersection(table) for sheet, table in sheets.items()}
     most = max(told.values(), key=lambda names: (FILE.name in names, len(names)))
     meant = {sheet: sheets[sheet] for sheet, names in told.items() if names in (most, set())}
@@ -162,30 +140,29 @@ def _spelt_as(earlier: list[Entry], entries: list[Entry]) -> list[Entry]:
 
 
 def _entries(table: pd.DataFrame, path: Path, settings: StudySettings) -> list[Entry]:
-    if _AGE.name in table and _AGE_UNIT.name in table:
-        ages = zip(table[_AGE.name], table[_AGE_UNIT.name], strict=True)
-        table[_AGE.name] = [age if is_blank(age) else f"{age} {unit}".strip() for age, unit in ages]
-    columns = _labels(table) | _measures(table, path)
-    if _SEX.name in table:
-        columns["sex"] = _sexes(table, path, settings.sex_codes)
-    dated = [column.name for column in (_BORN, TESTED) if column.name in table]
+    if AGE.name in table and AGE_UNIT.name in table:
+        ages = zip(*(texts(table, c.name, path) for c in (AGE, AGE_UNIT)), strict=True)
+        table[AGE.name] = [age if is_blank(age) else f"{age} {unit}".strip() for age, unit in ages]
+    columns = _labels(table, path) | _measures(table, path)
+    if SEX.name in table:
+        columns["sex"] = sexes(table, SEX.name, path, settings.sex_codes)
+    dated = [column.name for column in (BORN, TESTED) if column.name in table]
     days = dates(table, dated, path, settings.date_order)
-    entries = []
+    files = texts(table, FILE.name, path) if FILE.name in table else [""] * len(table)
+    others, entries = _others(table, path), []
     for at, line in enumerate(table.index):
         cells = {name: values[at] for name, values in columns.items()}
         person = {name: value for name, value in cells.items() if value == value and value != ""}
-        born, tested = (days[c.name][at] if c.name in days else None for c in (_BORN, TESTED))
-        entries.append(
-            Entry(line, table.at[line, "file"] if "file" in table else "", person, born, tested)
-        )
-    stated = bool(remark(table, _AGE.name)) or _AGE_UNIT.name in table
+        born, tested = (days[c.name][at] if c.name in days else None for c in (BORN, TESTED))
+        entries.append(Entry(line, files[at], person, born, tested, others[at]))
+    stated = bool(remark(table, AGE.name)) or AGE_UNIT.name in table
     _drop_impossible_ages(entries, path, unit_stated=stated)
     return entries
 
 
 def age_years(born: date, tested: date, where: str) -> float:
     """The age on the day of a test."""
-    years = (tested - born).days / _DAYS_A_YEAR
+    years = (tested - born).days / DAYS_A_YEAR
     if not 0 <= years <= _MEASURES["age_years"][2]:
         raise InputError(
             f"{where}: the dates of birth and test give an age of {years:.2f} years. Correct "
@@ -194,10 +171,10 @@ def age_years(born: date, tested: date, where: str) -> float:
     return round(years, 4)
 
 
-def _labels(table: pd.DataFrame) -> dict[str, list]:
+def _labels(table: pd.DataFrame, path: Path) -> dict[str, list]:
     """Subjects and visits, each in one spelling. Without files, two rows may be two subjects."""
     cells = {
-        name: ["" if cell.lower() in MISSING else cell for cell in table[name]]
+        name: ["" if cell.lower() in MISSING else cell for cell in texts(table, name, path)]
         for name in (SUBJECT.name, VISIT.name)
         if name in table
     }
@@ -212,7 +189,9 @@ def _measures(table: pd.DataFrame, path: Path) -> dict[str, list]:
         if column.name not in table:
             continue
         values = numbers(table, column.name, path)
-        values = values if remark(table, column.name) else _in_evident_unit(column, values)
+        if not remark(table, column.name):
+            values *= _evident_factor(column, values[[not is_code(c) for c in table[column.name]]])
+        values = without_codes(table, column.name, path, values, (low, high))
         for line, value in zip(table.index, values, strict=True):
             if value < low or value > high:
                 raise InputError(
@@ -223,48 +202,50 @@ def _measures(table: pd.DataFrame, path: Path) -> dict[str, list]:
     return found
 
 
-def _in_evident_unit(column: Column, values: Floats) -> Floats:
+def _evident_factor(column: Column, values: Floats) -> float:
     """Nobody is under 2.5 cm tall, or weighs over 300 kg."""
     given = values[np.isfinite(values)]
-    if column is _HEIGHT and (given < 2.5).all():
-        return 100 * values
-    return values / 1000 if column is _WEIGHT and (given > 300).all() else values
+    if column is HEIGHT and given.size and given.max() < 2.5:
+        return 100
+    return 1e-3 if column is WEIGHT and given.size and given.min() > 300 else 1
 
 
-def _sexes(table: pd.DataFrame, path: Path, setting: str | None) -> list[str]:
-    key = setting or remark(table, _SEX.name)
-    pairs = re.findall(r"(\w+) *[=:] *(\w+)", key) or re.findall(_CODE_AND_WORD, key)
-    pairs = [(word, code) if word.isdigit() else (code, word) for code, word in pairs]
-    codes = {code: _SEXES[name_key(word)] for code, word in pairs if name_key(word) in _SEXES}
-    coded = match_labels(set(table[_SEX.name]) - {""}, codes)
-    words, sexes = dict(_SEXES), []
-    if "sexo" in headings(table)[_SEX.name].lower() and "f" not in map(name_key, table[_SEX.name]):
-        del words["m"]  # Mujer or masculino?
-    for line, cell in table[_SEX.name].items():
-        word = both[2] if (both := _CODE_AND_WORD.fullmatch(cell)) else cell
-        sex = codes[coded[cell]] if cell in coded else words.get(name_key(word))
-        if sex is None and not is_blank(cell):
-            raise InputError(
-                f"{path}, line {line}: sex is {cell!r}, and labs differ in their codes. Write "
-                "female or male (or F or M), or set sex_codes under [study], as in "
-                "'1=male, 2=female'."
+def _others(table: pd.DataFrame, path: Path) -> list[dict[str, str]]:
+    """Each row's cells in the lab's own columns. No result rests on them, so none is refused."""
+    rows: list[dict[str, str]] = [{} for _ in table.index]
+    typed = {name: text for name, text in headings(table).items() if name not in _KNOWN}
+    for name, heading in typed.items():
+        if broken := [line for line, cell in table[name].items() if is_error(cell)]:
+            warn(
+                f"{path}, line {listed(broken)}: left empty, as {error_in(table, name, broken[0])}"
             )
-        sexes.append(sex or "")
-    return sexes
+        for row, cell in zip(rows, table[name], strict=True):
+            if cell.lower() not in MISSING and not is_error(cell):
+                row[name if heading in row else heading] = cell
+    return rows
 
 
 def _announce(table: pd.DataFrame, path: str) -> None:
-    wanted = {column.name for column in (FILE, SUBJECT, *_OPTIONAL)}
+    """Say which columns were understood, and warn of any that was probably meant to be."""
     typed = headings(table)
     read = ", ".join(
         text if name_key(text).startswith(name_key(name)) else f"{text} (as {name})"
         for name, text in typed.items()
-        if name in wanted
+        if name in _KNOWN
     )
-    if unread := [text for name, text in typed.items() if name not in wanted]:
-        warn(f"{path}: the columns {read} were understood. Not used: {', '.join(unread)}.")
-    else:
-        logging.getLogger(__name__).info("%s: all columns were understood: %s.", path, read)
+    logging.getLogger(__name__).info("%s: these columns were understood: %s.", path, read)
+    absent = [column for name, column in _KNOWN.items() if name not in table]
+    for text in (text for name, text in typed.items() if name not in _KNOWN):
+        meant = [column for column in absent if column.resembles(text)]
+        if not meant and DEAD_SPACE.search(name_key(text)):
+            meant = [column for column in (PRE, POST) if column in absent]
+        if meant:
+            names = " or ".join(f"{c.name} {_unit_of(c)}".strip() for c in meant)
+            warn(f"{path}: the column {text!r} is not understood. If it is {names}, rename it so.")
+
+
+def _unit_of(column: Column) -> str:
+    return f"({next(iter(column.units))})" if column.units else ""
 
 
 def _drop_impossible_ages(entries: list[Entry], path: Path, *, unit_stated: bool) -> None:

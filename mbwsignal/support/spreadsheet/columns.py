@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from os.path import commonprefix
 from typing import Any, Self
 
 import pandas as pd
@@ -57,9 +58,25 @@ class Column:
         said = parts[2].strip(" -")
         return None if self.units and said else (2 * found[0] + 1, said or found[1])
 
+    def resembles(self, heading: str) -> bool:
+        """Whether a heading is one of its names with a slip of typing, or an unknown unit."""
+        parts = _BRACKETED.fullmatch(heading)
+        key = name_key(parts[1] if parts else heading)
+        return any(_one_slip_apart(key, name) for name in self._spellings)
+
     def factor(self, unit: str) -> float | None:
         """What takes a value in ``unit`` to the column's own; None if the unit is not known."""
         return {name_key(own): f for own, f in self.units.items()}.get(name_key(unit))
+
+
+def _one_slip_apart(typed: str, name: str) -> bool:
+    """Whether at most one letter is added, lost or wrong, or two are swapped."""
+    if typed != name and (len(name) < 3 or (len(name) < 5 and typed[:1] != name[0])):
+        return False  # "rate" is no slip for "date", nor "GA" for "age".
+    for _ in ("start", "end"):
+        alike = len(commonprefix([typed, name]))  # noqa: RUF071
+        typed, name = typed[alike:][::-1], name[alike:][::-1]
+    return max(len(typed), len(name)) < 2 or (len(name) == 2 and typed == name[::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +86,7 @@ class Layout:
     headings: dict[str, str]
     remarks: dict[str, str]
     columns: dict[str, Column]
+    places: dict[str, int]
     decimal_marks: str = ""
 
     def __deepcopy__(self, _: Any) -> Self:
@@ -83,7 +101,7 @@ def lay_out(cells: Sequence[str], wanted: Sequence[Column]) -> tuple[list[str], 
         for place, cell in enumerate(cells)
         if cell and (found := column.match(cell))
     )
-    names, layout = [""] * len(cells), Layout({}, {}, {})
+    names, layout = [""] * len(cells), Layout({}, {}, {}, {})
     for _, order, place, said in claims:
         column = wanted[order]
         if not names[place] and column.name not in layout.columns:
@@ -95,6 +113,7 @@ def lay_out(cells: Sequence[str], wanted: Sequence[Column]) -> tuple[list[str], 
             names[place] = cell.lower() if cell.lower() not in taken else f"{cell} ({place + 1})"
             taken.add(names[place])
     layout.headings.update({name: cell for name, cell in zip(names, cells, strict=True) if name})
+    layout.places.update({name: place for place, name in enumerate(names) if name})
     return names, layout
 
 
@@ -106,3 +125,10 @@ def headings(table: pd.DataFrame) -> dict[str, str]:
 def remark(table: pd.DataFrame, column: str) -> str:
     """The unit, or the remark in brackets, that the header gives a wanted column."""
     return table.attrs["layout"].remarks.get(column, "")
+
+
+def cell_name(table: pd.DataFrame, column: str, line: object) -> str:
+    """A cell as a spreadsheet names it, such as C2."""
+    from openpyxl.utils import get_column_letter
+
+    return f"{get_column_letter(table.attrs['layout'].places[column] + 1)}{line}"

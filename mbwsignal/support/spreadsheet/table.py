@@ -174,10 +174,9 @@ def _no_header(
     message = f"{path} has no column named {lacks}. It needs a header row with {all_}."
     if nearest and nearest.layout.columns:  # A row that names none may be data, and private.
         typed = list(nearest.layout.headings.values())
-        shown = ", ".join(text[:40] for text in typed[:_MOST_SHOWN])
+        shown = ", ".join(repr(text[:40]) for text in typed[:_MOST_SHOWN])
         message += f" Its columns are {shown}{', ...' * (len(typed) > _MOST_SHOWN)}."
-        message += " Rename those that are meant."
-    return NoHeaderError(message)
+    return NoHeaderError(f"{message} Rename those that are meant, such as any in another language.")
 
 
 def _candidates(page: Page, wanted: list[Column], growing: bool) -> Iterator[_Header]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import iterparse
 
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.text import as_utf8, read_bytes
@@ -17,6 +18,8 @@ from mbwsignal.support.text import as_utf8, read_bytes
 MAX_UNPACKED_BYTES = 100_000_000  # Half an hour of four signals at 200 Hz takes 70 MB.
 MAX_CELLS = 5_000_000  # Empty ones count, as far as the last that a row stores.
 MAX_ROWS = 1_048_576  # Excel's own limit.
+UNCALCULATED = "#UNCALCULATED!"  # Stands for a formula with no stored value.
+_FORMULA = re.compile(rb"<(\w+:)?f[\s>/]")
 _MOST_MERGED = 1000  # Rows. A taller merged cell is decoration.
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 
@@ -66,6 +69,8 @@ def _sheets(raw: bytes, path: Path) -> Iterator[Page]:
         raise _too_large(path, f"{MAX_UNPACKED_BYTES / 1e6:.0f} MB unpacked")
     reader.read()
     parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+    book = reader.archive.read(reader.parser.workbook_part_name)
+    never_calculated = bool(re.search(rb'fullCalcOnLoad="(1|true)"', book))
     cells = 0
     for sheet in reader.wb.worksheets:
         if sheet.sheet_state != "visible":
@@ -77,7 +82,9 @@ def _sheets(raw: bytes, path: Path) -> Iterator[Page]:
             if cells > MAX_CELLS or len(rows) == MAX_ROWS:
                 raise _too_large(path, f"{MAX_CELLS:,} cells or {MAX_ROWS:,} rows")
             rows.append([_text(value) for value in values])
-        _fill_merged(rows, reader.archive.read(parts[sheet.title]))
+        xml = reader.archive.read(parts[sheet.title])
+        _mark_uncalculated(rows, xml, never_calculated=never_calculated)
+        _fill_merged(rows, xml)
         yield Page(_tab_separated(rows, path), sheet.title)
 
 
@@ -100,6 +107,28 @@ def _text(value: Any) -> str:
     if isinstance(value, time):
         return value.isoformat("microseconds")
     return re.sub(r"[\t\r\n]+", " ", str(value))
+
+
+def _mark_uncalculated(rows: list[list[str]], xml: bytes, *, never_calculated: bool) -> None:
+    """Programs other than spreadsheets write a formula without its value.
+
+    Some write 0 in its place, and ask that the whole workbook be calculated when it is opened.
+    """
+    from openpyxl.utils import coordinate_to_tuple
+
+    line = 0
+    for _, row in iterparse(io.BytesIO(xml)) if _FORMULA.search(xml) else ():
+        if row.tag.rpartition("}")[2] != "row":
+            continue
+        line, column = int(row.get("r", line + 1)), 0
+        for cell in row:
+            column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
+            value = cell.findtext("{*}v")
+            stored = value or (value == "" and cell.get("t") == "str")  # As =IF(A1, 4, "") may be.
+            stand_in = never_calculated and value in ("", "0")
+            if cell.find("{*}f") is not None and (stand_in or not stored):
+                rows[line - 1][column - 1] = UNCALCULATED
+        row.clear()
 
 
 def _fill_merged(rows: list[list[str]], xml: bytes) -> None:

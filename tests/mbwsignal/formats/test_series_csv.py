@@ -47,7 +47,7 @@ def test_noise_at_either_end_is_legal(tmp_path):
         (GOOD.assign(cevtg=GOOD.cevtg * 0.04), "starting concentration"),
         (GOOD.assign(cevgm=40.0 * (K > 0)), "cumulative"),
         (GOOD.assign(cevgm=GOOD.cevtg, cevtg=GOOD.cevgm), "swapped"),
-        (GOOD.assign(subject=["x"] * 4 + ["y"] * 4), "subjects x and y"),
+        (GOOD.assign(subject=["x"] * 4 + ["y"] * 4), "subjects 'x' and 'y'"),
     ],
 )
 def test_a_bad_test_is_explained_and_spares_the_others(tmp_path, bad, message):

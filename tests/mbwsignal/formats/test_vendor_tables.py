@@ -16,6 +16,11 @@ SPIROWARE = pd.DataFrame(
     SHARED | {"N2 Cet [%]": 78 * 0.8**K, "N2 Cet Norm [%]": 100 * 0.8**K, "SIII": "-Infinity"}
 )
 LUNGSIM = pd.DataFrame(SHARED | {"Cet_start": 4.0, "Cet(norm)": 100 * 0.8**K, "SnIII, C breath": 0})
+LUNGSIM_NITROGEN = {
+    "Breath #": "Breath Number",
+    "Cet_start": "Tracer Initial [%]",
+    "Cet(norm)": "Tracer Normalized [%]",
+}
 
 
 @pytest.mark.parametrize(
@@ -29,6 +34,11 @@ LUNGSIM = pd.DataFrame(SHARED | {"Cet_start": 4.0, "Cet(norm)": 100 * 0.8**K, "S
             "unknown",
         ),
         (LUNGSIM, "SF6", ""),
+        (
+            LUNGSIM.assign(Cet_start=78, LCI=K / 4).rename(columns=LUNGSIM_NITROGEN),
+            "N2",
+            "unknown",
+        ),
         (LUNGSIM.assign(Cet_start=78.1), "N2", "unknown"),
     ],
 )
@@ -93,3 +103,11 @@ def test_a_recording_saved_as_a_workbook_reads_as_its_text(fixtures, tmp_path):
     assert found.rate_hz == 100
     assert found.molar_mass_g_mol.tolist() == read_recording(path).molar_mass_g_mol[:300].tolist()
     assert "each of the sheets" in derive_file(workbook(tmp_path / "t.xlsx", A=rows, B=rows)).reason
+
+
+def test_a_column_named_co2_with_a_star_is_raw(fixtures, tmp_path):
+    path = next((fixtures / "recordings").glob("A-*"))
+    assert b"CO2_RAW" in path.read_bytes()
+    (tmp_path / path.name).write_bytes(path.read_bytes().replace(b"CO2_RAW", b"CO2*"))
+    starred, raw = (read_recording(p).side_stream.co2 for p in (tmp_path / path.name, path))
+    assert starred.tolist() == raw.tolist()

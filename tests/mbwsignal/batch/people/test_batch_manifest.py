@@ -73,13 +73,6 @@ def test_a_slip_of_typing_does_not_split_a_subject(people):
     assert {person["subject"] for person in found} == {"Anna"}
 
 
-def test_columns_that_were_not_understood_are_named(people):
-    with pytest.warns(
-        StudyWarning, match=r"ID \(as subject\) were understood. Not used: Age \(GA\)"
-    ):
-        assert people("file,ID,Age (GA)\na,A,39\n")[0]["subject"] == "A"
-
-
 @pytest.mark.parametrize("size", ["height_cm\na,A,6,55", "weight\na,A,6,4500"])
 def test_an_age_that_cannot_be_in_years_is_said_and_dropped(people, size):
     with pytest.warns(StudyWarning, match=r"6 years does not fit .*Age \(weeks\)"):
@@ -147,7 +140,7 @@ def test_a_manifest_that_contradicts_itself_is_refused(people, text, message):
         "USUBJID;AGE;AGEU;SEX;Length at test (cms)\na;6;WEEKS;2 - Female;55",
         "Subject code;DOB;Date;Sex 1=M 2=F;Height\na;2nd Jan 2024;13FEB2024:10:30:00;2;55",
         "Study no;DOB;Date;Sex (1 male, 2 female);Height\na;2024-Jan-02;Tue, 13 Feb 2024;2;55",
-        "Baby ID;Age;M/F;Height;Weight;DOB\n;wks;;cm;g;\na;6;F;55;#DIV/0!;?",
+        "Baby ID;Age;M/F;Height;Weight;DOB\n;wks;;cm;g;\na;6;F;55;n.d.;?",
     ],
 )
 def test_other_labs_write_the_same_infant_in_other_ways(people, text):
@@ -169,7 +162,7 @@ def test_a_row_of_nobody_is_not_dropped_in_silence(people):
 
 
 def test_a_missing_column_is_named_beside_those_that_are_there(people):
-    with pytest.raises(InputError, match=r"Its columns are Who, Sex\. Rename"):
+    with pytest.raises(InputError, match=r"Its columns are 'Who', 'Sex'\. Rename"):
         people("Cohort\nWho,Sex\na,F\n")
 
 

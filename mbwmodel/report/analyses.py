@@ -39,6 +39,7 @@ COMPARISON = {
     "comparison.png": "Differences against their mean",
     "comparison-differences.csv": "Bias and 95% limits of agreement",
     "comparison-largest.csv": "The tests that differ most",
+    "comparison-left-out.csv": "What was left out",
     "comparison-model.csv": "The agreement model, which allows for repeated trials",
 }
 _NAMING_COLUMNS = ("test_id", "subject", "visit", "item")  # Text, even when it looks like 1.10.

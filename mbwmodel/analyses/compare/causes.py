@@ -5,6 +5,7 @@ Each usual cause is tried on mbw's own series, and named if it gives the other's
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,17 @@ from mbwsignal.core.series import Series
 
 AGREE = 0.02  # Of FRC and of LCI: well under the 4 to 5% by which one person's trials scatter.
 _EXACT, _ROUGH = 0.005, 0.015  # How nearly a cause must give both.
+_SAME_FRC = 0.001  # Two programs that do the same sums differ by less.
 _MOST_BREATHS_APART = 4
 _BTPS_RANGE = (1.015, 1.14)  # From warm expired gas to cool, dry inspired gas.
 # Wyler et al. (2021): the correction of Spiroware 3.3.1 lowers FRC by 9% and LCI by 12% on average.
 _LEGACY_FRC, _LEGACY_LCI = (1.02, 1.25), (1.02, 1.4)
 _MOST_DEAD_SHARE = 0.35  # Of a breath.
+
+
+def share_apart(ours: Any, theirs: Any, rounding: Any) -> Any:
+    """The difference that the table's ``rounding`` does not explain, as a share of its value."""
+    return np.maximum(abs(ours - theirs) - rounding, 0) / theirs
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,8 @@ class Pair:
     their_pre_ml: float = np.nan
     their_post_ml: float = np.nan
     their_crosstalk: str = ""
+    frc_rounding_ml: float = 0.0  # How far the table's rounding may have moved its values.
+    lci_rounding: float = 0.0
 
     @property
     def end(self) -> int:
@@ -48,7 +57,15 @@ class Pair:
         """How far these are from the other program's FRC and LCI, as the larger share."""
         if frc_ml <= 0:
             return np.inf
-        return max(abs(frc_ml / self.their_frc_ml - 1), abs(cev_ml / frc_ml / self.their_lci - 1))
+        return max(
+            share_apart(frc_ml, self.their_frc_ml, self.frc_rounding_ml),
+            share_apart(cev_ml / frc_ml, self.their_lci, self.lci_rounding),
+        )
+
+    def frc_misfit(self, breath: int, pre_ml: float = 0.0) -> float:
+        """As `misfit`, for FRC alone: at a breath, and with more dead space before the sensor."""
+        frc_ml = self.read_at(breath)[0] - pre_ml
+        return share_apart(frc_ml, self.their_frc_ml, self.frc_rounding_ml)
 
     @property
     def implied_ml(self) -> tuple[float, float]:
@@ -68,6 +85,11 @@ class Cause:
 
 
 _UNKNOWN = Cause("unknown", "No usual cause fits. Look at the signals, and at the washout's start.")
+_ONLY_LCI = Cause(
+    "unknown",
+    "Only LCI differs, so the two programs count the expired volume differently. Their results "
+    "alone do not show how.",
+)
 
 
 def likely_causes(pairs: Sequence[Pair]) -> list[Cause]:
@@ -81,26 +103,34 @@ def likely_causes(pairs: Sequence[Pair]) -> list[Cause]:
 
 def _cause(pair: Pair, shared: list[tuple[float, float]]) -> Cause:
     """Causes with nothing to adjust come first, as one with a free number may fit by chance."""
-    stated = pair.their_pre_ml - pair.pre_ml, pair.their_post_ml - pair.post_ml
-    settled = [(np.nan_to_num(stated[0]), np.nan_to_num(stated[1])), (-pair.pre_ml, -pair.post_ml)]
-    fixed = [*_end_breaths(pair), *_dead_spaces(pair, [*settled, *shared])]
-    pre_ml, post_ml = pair.implied_ml
-    free = [*_dead_spaces(pair, [(pre_ml, 0), (0, pre_ml + post_ml)]), *_btps(pair)]
-    plausible = [*_crosstalk(pair), *_sensor(pair)]
-    for causes, tolerance in (
-        (fixed, _EXACT),
-        (free, _EXACT),
-        (plausible, 0),
-        (fixed + free, _ROUGH),
-    ):
-        if fitting := [cause for cause in causes if cause.misfit <= tolerance]:
-            return min(fitting, key=lambda cause: cause.misfit)
-    return _UNKNOWN
-
-
-def _end_breaths(pair: Pair) -> Iterator[Cause]:
+    stated = np.nan_to_num([pair.their_pre_ml - pair.pre_ml, pair.their_post_ml - pair.post_ml])
+    fixed = [*_dead_spaces(pair, [tuple(stated)] if stated.any() else [])]
     last = min(pair.end + _MOST_BREATHS_APART, pair.series.n_breaths)
-    for breath in range(max(pair.end - _MOST_BREATHS_APART, 1), last + 1):
+    breaths = range(max(pair.end - _MOST_BREATHS_APART, 1), last + 1)
+    if (frc_misfit := pair.frc_misfit(pair.end)) <= _SAME_FRC:
+        fixed += _end_breaths(pair, [k for k in breaths if pair.frc_misfit(k) <= _SAME_FRC])
+        return _best(fixed, _EXACT) or _best([*_sensor(pair)], 0) or _ONLY_LCI
+    # Some volume beyond the sensor would explain any LCI, so a guess must explain FRC too.
+    guesses = [(-pair.pre_ml, -pair.post_ml), *shared]
+    telling = [g for g in guesses if pair.frc_misfit(pair.end, g[0]) < frc_misfit / 2]
+    fixed += [*_end_breaths(pair, breaths), *_dead_spaces(pair, telling)]
+    free = [*_dead_spaces(pair, [(pair.implied_ml[0], 0)]), *_btps(pair)]
+    return (
+        _best(fixed, _EXACT)
+        or _best(free, _EXACT)
+        or _best([*_crosstalk(pair), *_sensor(pair)], 0)
+        or _best(fixed + free, _ROUGH)
+        or _UNKNOWN
+    )
+
+
+def _best(causes: Sequence[Cause], tolerance: float) -> Cause | None:
+    fitting = (cause for cause in causes if cause.misfit <= tolerance)
+    return min(fitting, key=lambda cause: cause.misfit, default=None)
+
+
+def _end_breaths(pair: Pair, breaths: Sequence[int]) -> Iterator[Cause]:
+    for breath in breaths:
         detail = f"The table's test ends at breath {breath}, and mbw's at {pair.end}."
         yield Cause("end breath", detail, pair.misfit(*pair.read_at(breath)))
 
@@ -116,8 +146,8 @@ def _dead_spaces(pair: Pair, changes: Sequence[tuple[float, float]]) -> Iterator
         ):
             continue
         detail = (
-            f"The table's results follow if pre_ml changes by {pre_ml:+.1f} mL, and post_ml by "
-            f"{post_ml:+.1f} mL."
+            f"The table's results follow if the dead space changes by {pre_ml:+.1f} mL before the "
+            f"sensor, and by {post_ml:+.1f} mL beyond it."
         )
         misfit = pair.misfit(frc_ml - pre_ml, cev_ml - pair.end * (pre_ml + post_ml))
         yield Cause("dead space", detail, misfit)
@@ -171,6 +201,6 @@ def _crosstalk(pair: Pair) -> Iterator[Cause]:
             side = "higher, as before" if theirs == "legacy" else "lower, as since"
             yield Cause(
                 "cross-talk version",
-                f"The table's FRC and LCI are both {side} Spiroware 3.3.1. To check, derive the "
-                f"A-files with --crosstalk {theirs}.",
+                f"The table's FRC and LCI are both {side} Spiroware 3.3.1. To check, run the "
+                f"A-files again with the {theirs} cross-talk correction.",
             )

@@ -5,16 +5,18 @@ import pandas as pd
 from scipy import stats
 
 from mbwmodel.analyses.agreement.components import fit_agreement
-from mbwmodel.analyses.compare.causes import AGREE
+from mbwmodel.analyses.compare.causes import AGREE, share_apart
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.engines.runtimes.choice import choose_runtime
 from mbwmodel.engines.runtimes.interface import ToolchainError
+from mbwsignal.support.parallel import Progress
 
 OUTCOMES = ("lci", "frc_ml")
 _FEWEST_FOR_LIMITS, _FEWEST_ITEMS, _FEWEST_REPLICATED = 3, 5, 3
 # Of the outcome's mean. Differences that scatter less have a residual SD of 0, which the sampler
 # would chase without end.
 _LEAST_SCATTER = 5e-4
+_STAGE = "Fitting the agreement model"
 _NORMAL_95 = stats.norm.ppf(0.975)
 
 
@@ -24,6 +26,9 @@ def summarise_differences(tests: pd.DataFrame) -> pd.DataFrame:
     for outcome in OUTCOMES:
         difference = (tests[outcome] - tests[f"table_{outcome}"]).dropna()
         percent = tests[f"{outcome}_difference_percent"].dropna()
+        apart = share_apart(
+            *(tests[c] for c in (outcome, f"table_{outcome}", f"{outcome}_rounding"))
+        )
         reach = _NORMAL_95 * difference.std() if len(difference) >= _FEWEST_FOR_LIMITS else np.nan
         rows.append(
             {
@@ -34,14 +39,14 @@ def summarise_differences(tests: pd.DataFrame) -> pd.DataFrame:
                 "loa_upper": difference.mean() + reach,
                 "bias_percent": percent.mean(),
                 "largest_percent": percent.abs().max(),
-                "n_agree": int((percent.abs() <= 100 * AGREE).sum()),
+                "n_agree": int((apart <= AGREE).sum()),
             }
         )
     return pd.DataFrame(rows)
 
 
 def fit_model(
-    tests: pd.DataFrame, engine: StanEngine, seed: int, jobs: int | None
+    tests: pd.DataFrame, engine: StanEngine, seed: int, jobs: int | None, progress: Progress
 ) -> tuple[pd.DataFrame, str]:
     """The agreement model with linked replicates, since both programs read the same trials.
 
@@ -60,7 +65,8 @@ def fit_model(
     except ToolchainError:
         return pd.DataFrame(), "The agreement model needs Stan, which this computer lacks."
     fitted, why = [], ""
-    for outcome in OUTCOMES:
+    for done, outcome in enumerate(OUTCOMES):
+        progress(_STAGE, done, len(OUTCOMES))
         difference = trials[outcome] - trials[f"table_{outcome}"]
         within_sd = np.sqrt(difference.groupby(trials["item"]).var().mean())
         if within_sd < _LEAST_SCATTER * trials[outcome].mean():
@@ -72,6 +78,7 @@ def fit_model(
         long = wide.melt(["item", "repl"], ["mbw", "table"], "meth", "y")
         fitted.append(fit_agreement(long, "linked", runtime, seed, jobs))
         fitted[-1].insert(0, "outcome", outcome)
+    progress(_STAGE, len(OUTCOMES), len(OUTCOMES))
     if not all(table["converged"].all() for table in fitted):
         why = f"The agreement model has NOT converged: do not rely on its numbers. {why}".strip()
     return pd.concat(fitted, ignore_index=True) if fitted else pd.DataFrame(), why

@@ -1,7 +1,7 @@
 """`mbw compare`: a study against the table of results from a lab's present software."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +9,25 @@ import numpy as np
 import pandas as pd
 
 from mbwmodel.analyses.compare.anonymous import anonymous_summary
-from mbwmodel.analyses.compare.causes import AGREE, Pair, likely_causes
+from mbwmodel.analyses.compare.causes import Pair, likely_causes
 from mbwmodel.analyses.compare.differences import OUTCOMES, fit_model, summarise_differences
 from mbwmodel.analyses.compare.figures import draw_differences
 from mbwmodel.analyses.compare.matching import Matches, match_rows
 from mbwmodel.analyses.compare.theirs import read_theirs
+from mbwmodel.analyses.compare.verdict import NO_RESULT, left_out, verdict
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwsignal.batch import known_as, listed, recall, warn
 from mbwsignal.study import Row, Study
 from mbwsignal.support.errors import InputError, TooLittleDataError
 from mbwsignal.support.files import guarded_write
+from mbwsignal.support.parallel import Progress
 from mbwsignal.support.tables import write_csv
 
+_STAGE = "Comparing"
 _FEWEST_LISTED, _MOST_LISTED = 5, 30
 _LISTED = ["test_id", "lci", "table_lci", "frc_ml", "table_frc_ml", "cause", "detail"]
+_STATED = ["frc_ml", "lci", "pre_ml", "post_ml", "crosstalk", "frc_ml_rounding", "lci_rounding"]
 _ESTIMATES = ["outcome", "parameter", "median", "lo", "hi", "rhat", "ess", "converged"]
 
 
@@ -43,6 +47,9 @@ class Comparison:
         ``comparison-model.csv``: the agreement model; empty if there are too few replicates.
     folder
         Where the files are, with ``comparison.png`` and the anonymous ``comparison-summary.json``.
+    left_out
+        ``comparison-left-out.csv``: the table's rows and the study's tests that were not compared.
+        ``side`` is "table" or "study" if the other has no match, and "both" if a result is lacking.
 
     Examples
     --------
@@ -59,6 +66,7 @@ class Comparison:
     differences: pd.DataFrame
     model: pd.DataFrame
     folder: Path
+    left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @checks_arguments
@@ -71,6 +79,7 @@ def compare_study(
     engine: StanEngine = "stan",
     seed: int = 1,
     jobs: int | None = None,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Compare a study's standard FRC and LCI with another program's, for the same recordings.
 
@@ -81,13 +90,16 @@ def compare_study(
     source
         A ``study.h5``, or the folder that holds one.
     table
-        Spiroware's trial table, or any CSV or workbook of file, FRC (L or mL) and LCI.
+        Spiroware's or LungSim's trial table, or any CSV or workbook of file, FRC (L or mL) and LCI.
     out
         The folder for results; unset, ``compare`` in the study's folder.
     date_order
         ``"dmy"`` or ``"mdy"``, if the table's dates do not show it; unset, the study's setting.
     engine, seed, jobs
         For the agreement model, as in `assess_agreement`.
+    progress
+        Called with a stage, the steps done and their total. An error that it raises cancels the
+        comparison, and leaves the last one's files as they were.
 
     Returns
     -------
@@ -108,10 +120,19 @@ def compare_study(
     >>> compare_study("out", "theirs.csv").differences["n_agree"].tolist()
     [1, 1]
     """
-    table = Path(table).expanduser()
+    table, progress = Path(table).expanduser(), progress or (lambda *_: None)
+    progress(_STAGE, 0, 0)
     with Study(Path(source).expanduser()) as study:
         home, rows = study.path.resolve().parent, study.rows("results")
-        theirs, used = read_theirs(table, date_order or recall(home).settings_of().study.date_order)
+        settings = recall(home).settings_of().study
+        theirs, used = read_theirs(table, date_order or settings.date_order)
+        if theirs["lack"].all():
+            raise TooLittleDataError(
+                f"No row of {table} has both FRC and LCI. On line {theirs.index[0]}: "
+                f"{theirs['lack'].iloc[0]}"
+            )
+        if settings.pseudonyms:  # Whatever the table or its name says may be a real name.
+            theirs.loc[theirs["lack"] != "", "lack"] = "The table lacks FRC or LCI."
         originals = {t: str(row["duplicate_of"]) for t, row in rows.items() if row["duplicate_of"]}
         matches = match_rows(theirs, known_as(home, rows), originals, table.stem)
         if not matches:
@@ -119,12 +140,12 @@ def compare_study(
                 f"No row of {table} can be matched to a test of {study.path}, by its columns "
                 f"{', '.join(used)}. Give it a column named file, with each recording's name."
             )
-        tests = _side_by_side(study, rows, theirs, matches)
+        tests = _side_by_side(study, rows, theirs, matches, progress)
     both = tests.dropna(subset=[f"{outcome}_difference_percent" for outcome in OUTCOMES])
     if both.empty:
         raise TooLittleDataError(
-            f"No matched test has FRC and LCI both in {table} and in the study. The column reason "
-            "of results.csv says why a test is not ok."
+            f"No matched test has FRC and LCI both in {table} and in the study. For "
+            f"{tests['test_id'][0]}: {tests['detail'][0]}"
         )
     if unmatched := theirs.index.difference(list(matches)).tolist():
         warn(
@@ -134,10 +155,12 @@ def compare_study(
     counts = {"n_rows": len(theirs), "n_matched": len(tests), "n_compared": len(both)}
     counts["n_tests"] = len(rows) - len(originals)
     differences = summarise_differences(both)
-    model, why = fit_model(both, engine, seed, jobs)
-    verdict = tuple(filter(None, [*_verdict(tests, counts, used), why]))
+    model, why = fit_model(both, engine, seed, jobs, progress)
+    omitted = left_out(tests, theirs, rows.keys() - originals, named=not settings.pseudonyms)
+    said = verdict(tests, omitted, counts, "" if settings.pseudonyms else table.name, used)
+    folder = Path(out or home / "compare").expanduser()
     found = Comparison(
-        verdict, tests, differences, model, Path(out or home / "compare").expanduser()
+        (*said, why) if why else (*said,), tests, differences, model, folder, omitted
     )
     draw_differences(both, differences, found.folder / "comparison")
     _write(found, anonymous_summary(tests, rows, counts, differences, model))
@@ -145,11 +168,16 @@ def compare_study(
 
 
 def _side_by_side(
-    study: Study, rows: Mapping[str, Row], theirs: pd.DataFrame, matches: Matches
+    study: Study,
+    rows: Mapping[str, Row],
+    theirs: pd.DataFrame,
+    matches: Matches,
+    progress: Progress,
 ) -> pd.DataFrame:
     tests: list[dict[str, Any]] = []
     pairs = {}
     for line, (test_id, how) in matches.items():
+        progress(_STAGE, len(tests), len(matches))
         ours, other = rows[test_id], theirs.loc[line]
         test: dict[str, Any] = {name: ours[name] for name in ("test_id", "subject", "visit")}
         test |= {"line": line, "matched_by": how}
@@ -157,39 +185,24 @@ def _side_by_side(
             value = float(ours.get(outcome, np.nan))
             test |= {outcome: value, f"table_{outcome}": other[outcome]}
             test[f"{outcome}_difference_percent"] = 100 * (value / other[outcome] - 1)
-        test |= {"cause": "no result", "detail": "The table lacks FRC or LCI."}
+        test |= {"cause": NO_RESULT, "detail": other["lack"]}
+        test |= {f"{outcome}_rounding": other[f"{outcome}_rounding"] for outcome in OUTCOMES}
         if ours["status"] != "ok":
             test["detail"] = f"In mbw the test is {ours['status']}. {ours['reason']}"
         elif other[list(OUTCOMES)].notna().all() and (series := study.series(test_id)):
             crosstalk = str(ours["crosstalk"] or "unknown") if ours["tracer"] == "N2" else ""
             dead_ml = float(ours["pre_ml"]), float(ours["post_ml"])
-            stated = other[["frc_ml", "lci", "pre_ml", "post_ml", "crosstalk"]]
             lci_range = float(ours.get("lci_lo", np.nan)), float(ours.get("lci_hi", np.nan))
-            pairs[len(tests)] = Pair(series, *dead_ml, crosstalk, lci_range, *stated)
+            pairs[len(tests)] = Pair(series, *dead_ml, crosstalk, lci_range, *other[_STATED])
         tests.append(test)
     for at, cause in zip(pairs, likely_causes(list(pairs.values())), strict=True):
         tests[at] |= {"cause": cause.name, "detail": cause.detail}
+    progress(_STAGE, len(tests), len(matches))
     table = pd.DataFrame(tests)
     largest = table.filter(like="_percent").abs().max(axis=1)
     return table.loc[largest.sort_values(ascending=False, kind="stable").index].reset_index(
         drop=True
     )
-
-
-def _verdict(tests: pd.DataFrame, counts: Mapping[str, int], used: list[str]) -> list[str]:
-    causes = tests["cause"].value_counts()
-    agree, lacking = causes.get("", 0), causes.get("no result", 0)
-    named = ", ".join(
-        f"{cause} ({n})" for cause, n in causes.items() if cause not in ("", "no result")
-    )
-    return [
-        f"FRC and LCI agree within {AGREE:.0%} in {agree} of {counts['n_compared']} tests.",
-        f"Likely causes in the others: {named}." if named else "",
-        f"Matched: {len(tests)} of the table's {counts['n_rows']} rows, and of the study's "
-        f"{counts['n_tests']} tests, by {' or '.join(tests['matched_by'].unique())}. "
-        f"Columns used: {', '.join(used)}.",
-        f"Matched, but without a result in one of the two: {lacking}." if lacking else "",
-    ]
 
 
 def _write(found: Comparison, summary: str) -> None:
@@ -199,6 +212,7 @@ def _write(found: Comparison, summary: str) -> None:
         "comparison.csv": found.tests,
         "comparison-differences.csv": found.differences,
         "comparison-largest.csv": largest[_LISTED].head(_MOST_LISTED),
+        "comparison-left-out.csv": found.left_out,
         "comparison-model.csv": found.model.reindex(columns=_ESTIMATES),
     }
     for name, table in tables.items():

@@ -70,9 +70,8 @@ def compare(asked: Comparing, path: StudyPath, desk: TheDesk) -> Task:
     """Start the work of ``mbw compare``."""
 
     def work(progress: Progress) -> str:
-        progress("Matching the table's rows to the tests", 0, 0)
         desk.save_if_behind(path)  # Saved later, the study would seem newer than the comparison.
-        compare_study(path, asked.table, date_order=asked.date_order)
+        compare_study(path, asked.table, date_order=asked.date_order, progress=progress)
         write_report(path, progress=progress)
         return desk.open(path)
 

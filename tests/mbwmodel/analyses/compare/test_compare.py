@@ -65,8 +65,32 @@ BY_FILE = "File name,FRC (mL),LCI(2.5%) [-],LCI (5%)\n" + "".join(
     f"D:\\raw\\A{name[1:]}.TXT,{frc_ml},4.25,3\n" for name, frc_ml in LUNGS.items()
 )
 
+BY_ISO_TIME = (
+    "ID,Date,LCI,FRC\nMeier7,2024-03-04T10:25:00+01:00,4.25,2200\n"
+    "Rossi,2024-03-04T14:00:00.000+0100,4.25,1000\n"
+)
+IN_UTC = (  # Made in Sydney, whose mornings are the day before in universal time.
+    "Patient-ID,Test Date (UTC),Timestamp (UTC),FRC [l],LCI-2.5\n"
+    "Meier7,2024-03-03,23:25:00,2.2,4.25\nMeier7,2024-04-02,22:00:00,2.4,4.25\n"
+)
+BY_STAMP = "Timestamp,FRC,LCI\n2024-03-04T09:25:00Z,2200,4.25\n2024-04-03T07:00:00Z,2400,4.25\n"
+LUNGSIM = "File_Names,LCI_2_5,LCI_5,FRC_l\n" + "".join(
+    f"{name}.txt,4.25,3.5,{frc_ml / 1000}\n" for name, frc_ml in LUNGS.items()
+)
 
-@pytest.mark.parametrize(("text", "n"), [(SPIROWARE, 4), (BY_TIME, 2), (BY_FILE, 4)])
+
+@pytest.mark.parametrize(
+    ("text", "n"),
+    [
+        (SPIROWARE, 4),
+        (BY_TIME, 2),
+        (BY_FILE, 4),
+        (BY_ISO_TIME, 2),
+        (IN_UTC, 2),
+        (BY_STAMP, 2),
+        (LUNGSIM, 4),
+    ],
+)
 def test_each_row_finds_its_own_test(compare, text, n):
     tests = compare(text).tests
     assert len(tests) == n
@@ -106,7 +130,10 @@ def test_bias_and_limits_are_bland_and_altmans(compare):
 
 def test_a_pseudonymous_study_is_matched_by_its_key(compare, tables, tmp_path):
     derive_study(tables, tmp_path / "hidden", Settings(study={"pseudonyms": True}))
-    assert compare(SPIROWARE, tmp_path / "hidden").differences.n_agree.tolist() == [4, 4]
+    text = SPIROWARE.replace("1,0;4,25", "Meier moved;") + "Meier8;Meier;04.03.2024;1;2;4;3;;\n"
+    with pytest.warns(StudyWarning, match="line 7"):
+        found = compare(text, tmp_path / "hidden", name="Meier.csv")
+    assert found.differences.n_agree.tolist() == [3, 3]
     assert not any(b"Meier" in path.read_bytes() for path in (tmp_path / "result").iterdir())
 
 
@@ -120,7 +147,6 @@ def test_the_summary_holds_results_but_no_names_or_dates(compare):
     ("recording", "other", "cause"),
     [
         ("wbreath.txt", {"pre_ml": 7}, "dead space"),
-        ("wbreath.txt", {"post_ml": 0}, "dead space"),
         ("wbreath.txt", {"pre_ml": 0, "post_ml": 0}, "dead space"),
         ("wbreath.txt", {"btps": "apply", "flow_offset": False}, "BTPS"),
         ("A-*", {"crosstalk": "legacy"}, "cross-talk version"),
@@ -190,3 +216,75 @@ def test_a_difference_within_the_sensors_doubt_is_given_no_other_cause(
     ours = derive_study(tmp_path / "in", tmp_path / "out").iloc[0]
     found = compare(f"FRC,LCI\n{frc * ours.frc_ml},{lci * ours.lci}\n", tmp_path / "out")
     assert found.tests.cause.tolist() == [cause]
+
+
+def series_study(tmp_path, lungs):
+    """A study of mixed spaces with LCI 4.25, from (test_id, subject, visit, FRC)."""
+    k = np.arange(22)
+    tests = [
+        pd.DataFrame({"test_id": test_id, "subject": subject, "visit": visit, "k": k}).assign(
+            gas=0.8**k, cevgm=frc_ml * k / 4, cevtg=frc_ml * (1 - 0.8**k)
+        )
+        for test_id, subject, visit, frc_ml in lungs
+    ]
+    pd.concat(tests).to_csv(tmp_path / "series.csv", index=False)
+    derive_study(tmp_path / "series.csv", tmp_path / "out", jobs=1)
+    return tmp_path / "out"
+
+
+def test_a_tables_rounding_is_allowed_for_and_said(compare, tmp_path):
+    out = series_study(tmp_path, [("a", "A", 1, 126), ("b", "B", 1, 114), ("c", "C", 1, 100)])
+    found = compare("file,FRC [l],LCI\na,0.13,4.3\nb,0.11,4.2\nc,0.1,4.3\n", out)
+    assert (set(found.tests.cause), found.differences.n_agree.tolist()) == ({""}, [3, 3])
+    assert "rounds FRC to 10 mL and LCI to 0.1" in found.verdict[1]
+    exact = compare("file,FRC [l],LCI\na,0.130,4.25\nb,0.110,4.25\nc,0.100,4.25\n", out)
+    assert exact.differences.n_agree.tolist() == [3, 1]
+
+
+def test_trials_may_be_numbered_within_their_visits(compare, tmp_path):
+    lungs = [(f"S1_T{n}", "S1", 1 + (n > 1), 1000 * n) for n in (1, 2, 3)]
+    out, text = series_study(tmp_path, lungs), "ID,Visit,Trial,FRC,LCI\nS1,V1,1,1000,4.25\n"
+    found = compare(f"{text}S1,V2,2,3000,4.25\nS1,V2,1,2000,4.25\n", out)
+    assert found.differences.n_agree.tolist() == [3, 3]
+    with pytest.warns(StudyWarning, match="line 3 could not"):  # It may be either of the two.
+        assert compare(f"{text}S1,V2,1,2000,4.25\n", out).tests.test_id.tolist() == ["S1_T1"]
+
+
+def test_dead_space_is_not_blamed_for_lci_alone_unless_the_table_states_it(
+    compare, fixtures, tmp_path
+):
+    path = fixtures / "recordings" / "wbreath.txt"
+    derive_study(path, tmp_path / "out")
+    theirs = derive_file(path, Settings(signal={"post_ml": 9})).outcomes
+    row = f"{theirs['frc_ml']},{theirs['lci']}"
+    (test,) = compare(f"FRC,LCI\n{row}\n", tmp_path / "out").tests.itertuples()
+    assert (test.cause, test.detail[:16]) == ("unknown", "Only LCI differs")
+    stated = compare(f"FRC,LCI,Post\n{row},9\n", tmp_path / "out")
+    assert stated.tests.cause.tolist() == ["dead space"]
+
+
+def test_what_was_left_out_is_named_on_each_side(compare):
+    first, second, third, fourth = LUNGS
+    rows = f"{first},2000,4.25\n{second},rejected (leak),\n{third},2400,#REF!\nS9,999,999\n"
+    with pytest.warns(StudyWarning, match="line 5"):
+        found = compare(f"file,FRC,LCI\n{rows}", name="spring.csv")
+    omitted = pd.read_csv(found.folder / "comparison-left-out.csv")
+    assert omitted.name.tolist() == ["S9", fourth, second, third]
+    assert omitted.side.tolist() == ["table", "study", "both", "both"]
+    assert "'rejected (leak)'" in omitted.reason[2] and "cell C4" in omitted.reason[3]
+    said = " ".join(found.verdict)
+    assert all(words in said for words in ("1 of 1", "spring.csv", "line 5 (S9)", fourth, second))
+
+
+def test_a_cancelled_comparison_leaves_the_last_one_whole(compare):
+    steps = []
+    folder = compare(BY_FILE, progress=lambda *step: steps.append(step)).folder
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+
+    def cancel(*step):
+        if step == steps[-1]:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        compare(BY_FILE.replace("4.25", "5"), progress=cancel)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before

@@ -20,7 +20,7 @@ import pytest
 from tools.mutation.mutants import mutants_of
 from tools.mutation.trials import Trials
 
-_CALIBRATION = ("calibration", "lessons", "regression", "curve")
+_CALIBRATION = ("calibration", "thresholds", "regression", "curve")
 # Each part's modules, and its tests.
 PARTS = {
     "washout": (["mbwsignal/washout/*.py"], ["tests/mbwsignal/washout"]),

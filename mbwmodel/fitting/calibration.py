@@ -17,9 +17,9 @@ from pydantic import (
 from mbwmodel.engines.draws import quantiles
 from mbwmodel.fitting.curve import depth
 from mbwmodel.fitting.documents import Document
-from mbwmodel.fitting.lessons import Lesson, predicted
 from mbwmodel.fitting.priors import Prior
 from mbwmodel.fitting.regression import Prediction
+from mbwmodel.fitting.thresholds import ThresholdRegression, predicted
 from mbwmodel.models.target import Draws
 from mbwsignal.core.series import Series
 from mbwsignal.support.arrays import Floats
@@ -44,13 +44,13 @@ class Correction(BaseModel):
 
 
 def _format_of(entry: Any) -> str:
-    lesson = "curve" in entry if isinstance(entry, dict) else isinstance(entry, Lesson)
-    return "format 2" if lesson else "format 1"
+    newer = "curve" in entry if isinstance(entry, dict) else isinstance(entry, ThresholdRegression)
+    return "format 2" if newer else "format 1"
 
 
-_Kind = TypeVar("_Kind", Correction, Lesson)
+_Kind = TypeVar("_Kind", Correction, ThresholdRegression)
 _Entry = Annotated[
-    Annotated[Correction, Tag("format 1")] | Annotated[Lesson, Tag("format 2")],
+    Annotated[Correction, Tag("format 1")] | Annotated[ThresholdRegression, Tag("format 2")],
     Discriminator(_format_of),
 ]
 
@@ -142,8 +142,8 @@ class Calibration(Document):
             return None
         predictions = {}
         for name in CALIBRATED:
-            lessons = self._entries(name, Lesson)
-            if (found := predicted(lessons, name, series, intervals.get(name))) is None:
+            regressions = self._entries(name, ThresholdRegression)
+            if (found := predicted(regressions, name, series, intervals.get(name))) is None:
                 return None
             predictions[name] = found
         return predictions

@@ -21,13 +21,14 @@ class Reading:
 
     ``turnover`` is expired volume over ``frc_seen_ml``, the FRC so far. ``flattening`` is the mean
     rate of the washout over that of the line. ``late_share`` is the part of the tracer that came
-    out in the second half of the volume.
+    out in the second half of the volume. ``breath_share`` is the mean breath over the FRC so far.
     """
 
     turnover: float
     flattening: float
     late_share: float
     frc_seen_ml: float
+    breath_share: float
 
 
 def depth(series: Series) -> float:
@@ -51,7 +52,8 @@ def read_curve(series: Series, level: float) -> Reading | None:
         return None
     frc_ml = tracer_ml / (1 - level)
     flattening = -np.log(level) / volume_ml / rate
-    return Reading(volume_ml / frc_ml, flattening, 1 - early_ml / tracer_ml, frc_ml)
+    late_share, breath_ml = 1 - early_ml / tracer_ml, series.cevgm[-1] / n
+    return Reading(volume_ml / frc_ml, flattening, late_share, frc_ml, breath_ml / frc_ml)
 
 
 def _robust_line(x: Floats, y: Floats) -> tuple[float, float, float]:

@@ -178,9 +178,9 @@ class Method:
             "calibrated": "LCI and FRC come from the curve, by a regression on complete tests.",
             "curve_only": f"The model has no part in them. {refusal}",
         }
-        size = draws["lci_model"].size
-        exact = Diagnostics(np.ones(len(draws)), np.full(len(draws), float(size)), 0, size)
-        return Posterior(draws, flags, self.provenance | {"attempts": 0}, exact, series)
+        unknown = np.full(len(draws), np.nan)  # Nothing was sampled, so there is nothing to check.
+        unchecked = Diagnostics(unknown, unknown, 0, 0)
+        return Posterior(draws, flags, self.provenance | {"attempts": 0}, unchecked, series)
 
     def _calibrated(self, draws: Draws, series: Series, *, converged: bool) -> Draws | None:
         if self.calibration is None or series.washin:

@@ -33,7 +33,8 @@ class Posterior:
     provenance
         The model, prior, engine and seed.
     diagnostics
-        R-hat and effective sample size in the order of ``draws``, and the divergences.
+        R-hat and effective sample size in the order of ``draws``, and the divergences. With the
+        flag ``curve_only`` nothing was sampled, and the first two are NaN.
 
     Examples
     --------
@@ -57,8 +58,13 @@ class Posterior:
 
     @property
     def converged(self) -> bool:
-        """Whether the draws passed every diagnostic."""
-        return not self.diagnostics.problems
+        """Whether no diagnostic failed. Draws that were not `sampled` have none to fail."""
+        return not (self.sampled and self.diagnostics.problems)
+
+    @property
+    def sampled(self) -> bool:
+        """Whether a sampler made the draws, as it does unless the flag ``curve_only`` is set."""
+        return self.diagnostics.size > 0
 
     @property
     def series(self) -> Series:

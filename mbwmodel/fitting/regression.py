@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, model_validator
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from mbwsignal.support.arrays import Floats
 
@@ -24,13 +24,15 @@ class Prediction:
     scale: float
     degrees: float
 
-    def quantiles(self, levels: ArrayLike) -> Floats:
-        """The points under which these shares of it lie."""
-        return np.asarray(self.centre + self.scale * stdtrit(self.degrees, levels))
+    def quantiles(self, levels: ArrayLike, least: float = -np.inf) -> Floats:
+        """The points under which these shares of it lie, given that it is over ``least``."""
+        possible = stdtr(self.degrees, (self.centre - least) / self.scale)
+        above = possible * (1 - np.asarray(levels))
+        return np.asarray(self.centre - self.scale * stdtrit(self.degrees, above))
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class SlopePrior:
     """A normal prior on the slopes, and a guess at the errors' SD that counts as one subject."""
 
     slopes: Floats
@@ -63,7 +65,7 @@ class Regression(BaseModel):
         return self
 
     @classmethod
-    def learn(cls, x: Floats, y: Floats, subjects: ArrayLike, belief: Belief) -> Self:
+    def learn(cls, x: Floats, y: Floats, subjects: ArrayLike, prior: SlopePrior) -> Self:
         """From a row of ``x`` for each test. It needs more subjects than ``x`` has columns.
 
         A subject's n tests count as n / (1 + (n − 1)ρ) towards the line, and with ρ² in place of ρ
@@ -76,13 +78,13 @@ class Regression(BaseModel):
         centre, mean = weights @ x / size, weights @ y / size
         x, y = x - centre, y - mean
         squares, products = (weights * x.T) @ x, (weights * x.T) @ y
-        precision, variance = np.linalg.inv(belief.covariance), belief.error_sd**2
+        precision, variance = np.linalg.inv(prior.covariance), prior.error_sd**2
         for _ in range(_ROUNDS):
             covariance = np.linalg.inv(precision + squares / variance)
-            slopes = covariance @ (precision @ belief.slopes + products / variance)
+            slopes = covariance @ (precision @ prior.slopes + products / variance)
             # The intercept costs one degree of freedom, and the guess at the SD gives one back.
             spent = np.trace(covariance @ squares) / variance
-            variance = (weights @ (y - x @ slopes) ** 2 + belief.error_sd**2) / (size - spent)
+            variance = (weights @ (y - x @ slopes) ** 2 + prior.error_sd**2) / (size - spent)
         return cls(
             mean=mean,
             centre=centre.tolist(),

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from mbwmodel.analyses.cohort.members import Member
-from mbwmodel.analyses.shorten.refits import THRESHOLDS, described
+from mbwmodel.analyses.shorten.refits import described
 from mbwmodel.engines.draws import LEVELS
+from mbwmodel.fitting.thresholds import THRESHOLDS
 from mbwsignal.support.arrays import Floats
 
 # Each one's name under ``model``, and the columns on whose logs it regresses log LCI.

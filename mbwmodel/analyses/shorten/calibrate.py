@@ -8,32 +8,16 @@ import pandas as pd
 from mbwmodel.engines.draws import LEVELS
 from mbwmodel.fitting.calibration import CALIBRATED, Calibration
 from mbwmodel.fitting.curve import PREDICTORS
-from mbwmodel.fitting.lessons import Lesson, log_unit
 from mbwmodel.fitting.method import Method
-from mbwmodel.fitting.regression import Belief, Regression
+from mbwmodel.fitting.regression import Regression, SlopePrior
+from mbwmodel.fitting.thresholds import ThresholdRegression, enough, log_unit, slope_prior
 from mbwsignal.core.series import Series
 
-FEWEST_FITS, _FEWEST_SUBJECTS = 8, 5  # At a threshold, from which a regression may be learnt.
-
-# What to expect before any test is seen, by threshold: the slopes on `PREDICTORS`, their SDs, and
-# the SD of the error. They span the slopes of the simulated families, from infants to long tails.
-_EXPECTED = {
-    "lci_model": {
-        3: (1.1, 0.35, 0.1, 0.6, 0.25, 0.35, 0.06),
-        10: (1.4, 0.2, -0.2, 0.55, 0.17, 0.4, 0.04),
-        30: (1.1, 0.03, -0.1, 0.12, 0.05, 0.2, 0.02),
-    },
-    "frc_model_ml": {
-        3: (0.5, 0.4, 0.25, 0.35, 0.2, 0.25, 0.04),
-        10: (0.2, 0.17, 0.1, 0.2, 0.1, 0.15, 0.015),
-        30: (0.03, 0.02, 0.0, 0.05, 0.03, 0.05, 0.005),
-    },
-}
 _MODEL_WEIGHT, _MODEL_WEIGHT_SD = 0.3, 0.3  # Against the curve's own prediction.
 
 
 def learn_calibration(fits: pd.DataFrame, method: Method) -> Calibration | None:
-    """The lessons of one method's rows of `run_refits`, or None if there are too few."""
+    """The regressions of one method's rows of `run_refits`, or None if there are too few."""
     readable = fits[fits["extrapolated"] & fits["turnover"].notna()]
     cuts = {threshold: rows for threshold, rows in readable.groupby("threshold") if _enough(rows)}
     if not cuts:
@@ -44,7 +28,7 @@ def learn_calibration(fits: pd.DataFrame, method: Method) -> Calibration | None:
             "format_version": Calibration.newest_version,
             "shallowest": 1 / min(cuts),
             "corrections": {
-                name: [_lesson(name, *cut) for cut in cuts.items()] for name in CALIBRATED
+                name: [_at_threshold(name, *cut) for cut in cuts.items()] for name in CALIBRATED
             },
         }
     )
@@ -72,21 +56,10 @@ def cross_calibrated(
     return fits.assign(**{column: values[:, i] for i, column in enumerate(columns)})
 
 
-def belief_at(name: str, threshold: float) -> Belief:
-    """The prior of the regression on the curve, interpolated in log threshold."""
-    table = _EXPECTED[name]
-    *numbers, error_sd = (
-        np.interp(np.log(threshold), np.log(list(table)), column)
-        for column in np.transpose(list(table.values()))
-    )
-    slopes, sds = np.reshape(numbers, (2, -1))
-    return Belief(slopes, np.diag(sds**2), error_sd)
-
-
-def with_model(curve: Belief) -> Belief:
+def with_model(curve: SlopePrior) -> SlopePrior:
     """A last slope for the model's estimate. What weight that gains, the curve's slopes lose."""
     trade = np.append(-curve.slopes, 1)
-    return Belief(
+    return SlopePrior(
         np.append(curve.slopes, 0) + _MODEL_WEIGHT * trade,
         np.pad(curve.covariance, (0, 1)) + _MODEL_WEIGHT_SD**2 * np.outer(trade, trade),
         curve.error_sd,
@@ -94,26 +67,19 @@ def with_model(curve: Belief) -> Belief:
 
 
 def _enough(rows: pd.DataFrame) -> bool:
-    return len(rows) >= FEWEST_FITS and rows["subject"].nunique() >= _FEWEST_SUBJECTS
+    return enough(rows["subject"].tolist())
 
 
-def _lesson(name: str, threshold: int, rows: pd.DataFrame) -> Lesson:
-    subjects = rows["subject"].to_numpy()
-    unit = log_unit(name, rows["frc_seen_ml"].to_numpy())
-    x, y = np.log(rows[list(PREDICTORS)].to_numpy()), np.log(rows[CALIBRATED[name]].to_numpy())
-    belief, fitted = belief_at(name, threshold), rows["converged"].eq(True).to_numpy()
-    combined, widest = None, 0.0
-    if _enough(rows[fitted]):
-        both = np.column_stack([x, np.log(rows[name].to_numpy()) - unit])[fitted]
-        combined = Regression.learn(both, (y - unit)[fitted], subjects[fitted], with_model(belief))
-        widest = np.log(rows[f"{name}_hi"] / rows[f"{name}_lo"])[fitted].max()
-    return Lesson(
-        depth=1 / threshold,
-        n_tests=len(rows),
-        n_subjects=len(set(subjects)),
-        turnovers=(rows["turnover"].min(), rows["turnover"].max()),
-        frc_seen_ml=(rows["frc_seen_ml"].min(), rows["frc_seen_ml"].max()),
-        widest=widest,
-        curve=Regression.learn(x, y - unit, subjects, belief),
-        combined=combined,
-    )
+def _at_threshold(name: str, threshold: int, rows: pd.DataFrame) -> ThresholdRegression:
+    subjects, outcomes = rows["subject"].to_numpy(), rows[CALIBRATED[name]].to_numpy()
+    readings = list(rows.itertuples())  # Each row has the fields of a `Reading`.
+    curve = ThresholdRegression.learn(name, threshold, readings, outcomes, subjects.tolist())
+    if not _enough(fits := rows[rows["converged"].eq(True)]):
+        return curve
+    unit = log_unit(name, fits["frc_seen_ml"].to_numpy())
+    x = np.column_stack([np.log(fits[list(PREDICTORS)].to_numpy()), np.log(fits[name]) - unit])
+    y = np.log(fits[CALIBRATED[name]].to_numpy()) - unit
+    prior = with_model(slope_prior(name, threshold))
+    combined = Regression.learn(x, y, fits["subject"].to_numpy(), prior)
+    widest = float(np.log(fits[f"{name}_hi"] / fits[f"{name}_lo"]).max())
+    return curve.model_copy(update={"combined": combined, "widest": widest})

@@ -16,7 +16,8 @@ from mbwmodel.analyses.cohort.style import (
     prior_label,
 )
 from mbwmodel.analyses.shorten.baselines import BASELINES
-from mbwmodel.analyses.shorten.refits import COMPLETE, THRESHOLDS
+from mbwmodel.analyses.shorten.refits import COMPLETE
+from mbwmodel.fitting.thresholds import THRESHOLDS
 
 _PLACES = {threshold: place for place, threshold in enumerate((*THRESHOLDS, COMPLETE))}
 _MEASURES = {

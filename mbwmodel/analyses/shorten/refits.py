@@ -10,12 +10,12 @@ from mbwmodel.analyses.cohort.members import Member
 from mbwmodel.fitting.calibration import CALIBRATED
 from mbwmodel.fitting.curve import Reading, depth, read_curve
 from mbwmodel.fitting.method import Method
+from mbwmodel.fitting.thresholds import THRESHOLDS
 from mbwsignal.core.series import END_FRACTION
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.parallel import Progress, each
 
 COMPLETE = round(1 / END_FRACTION)
-THRESHOLDS = (3, 4, 5, 10, 20, 30)  # The paper's cuts, at one over these.
 _CUTS = (*THRESHOLDS, COMPLETE)
 _FITTED = ("converged", "conflict", *(n + end for n in CALIBRATED for end in ("_lo", "", "_hi")))
 _FOLDS, _LEAVE_ONE_OUT = 5, 10  # With up to ten subjects, each is a fold of its own.

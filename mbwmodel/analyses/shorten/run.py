@@ -12,7 +12,7 @@ from mbwmodel.analyses.cohort.caveats import fair_for, warn_unconverged
 from mbwmodel.analyses.cohort.members import Member, read_members, require
 from mbwmodel.analyses.prior.volume_prior import FEWEST_SUBJECTS, FEWEST_TESTS, learn_volume_prior
 from mbwmodel.analyses.shorten.baselines import baseline_rows
-from mbwmodel.analyses.shorten.calibrate import FEWEST_FITS, cross_calibrated, learn_calibration
+from mbwmodel.analyses.shorten.calibrate import cross_calibrated, learn_calibration
 from mbwmodel.analyses.shorten.figures import draw_against_standard, draw_performance
 from mbwmodel.analyses.shorten.refits import Refit, folds_of, run_refits
 from mbwmodel.analyses.shorten.summary import (
@@ -26,6 +26,7 @@ from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.calibration import Calibration
 from mbwmodel.fitting.method import Method, runtime_for
 from mbwmodel.fitting.priors import PAPER_PRIOR, Prior, load_prior
+from mbwmodel.fitting.thresholds import FEWEST_CUTS
 from mbwmodel.models.registry import Model, family_of
 from mbwsignal.batch import warn
 from mbwsignal.support.errors import InputError
@@ -118,7 +119,7 @@ def shorten_study(
     require(source, "Shortening", "subjects", len(folds), _FEWEST_SUBJECTS)
     largest = max(Counter(folds[member.subject] for member in members).values())
     what = "complete tests besides those of its largest fold of subjects"
-    require(source, "Shortening", what, len(members) - largest, FEWEST_FITS)
+    require(source, "Shortening", what, len(members) - largest, FEWEST_CUTS)
     if len(folds) < _ENOUGH_SUBJECTS:
         warn(f"With {len(folds)} subjects, these results are rough. Aim for {_ENOUGH_SUBJECTS}.")
     base = Method(runtime=runtime_for(engine), seed=seed)

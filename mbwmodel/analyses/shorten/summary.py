@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mbwmodel.analyses.shorten.baselines import BASELINES
-from mbwmodel.analyses.shorten.refits import COMPLETE, THRESHOLDS
+from mbwmodel.analyses.shorten.refits import COMPLETE
 from mbwmodel.fitting.calibration import CALIBRATED
+from mbwmodel.fitting.thresholds import THRESHOLDS
 
 _KEYS = ["model", "prior", "calibrated", "threshold"]
 _POINTS = {"lo": 0.025, "median": 0.5, "hi": 0.975}

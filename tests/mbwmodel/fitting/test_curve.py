@@ -35,6 +35,7 @@ def test_only_the_last_half_makes_the_line():
             "flattening": 2.3 / 12 / 0.1,
             "late_share": 60 / 170,
             "frc_seen_ml": frc_ml,
+            "breath_share": 50 / frc_ml,
         }
     )
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy import stats
 
-from mbwmodel.fitting.regression import Belief, Prediction, Regression
+from mbwmodel.fitting.regression import Prediction, Regression, SlopePrior
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(2, 1, (9, 2))
@@ -16,7 +16,7 @@ LINE |= {"scale": 3, "degrees": 5}
 
 
 def belief(sd, error_sd=0.2):
-    return Belief(np.array([1.0, 0.5]), sd**2 * np.array([[1, 0.3], [0.3, 2]]), error_sd)
+    return SlopePrior(np.array([1.0, 0.5]), sd**2 * np.array([[1, 0.3], [0.3, 2]]), error_sd)
 
 
 @pytest.mark.parametrize("repeats", [1, 4])

@@ -4,13 +4,13 @@ import pytest
 
 from mbwmodel.analyses.cohort.members import Member
 from mbwmodel.analyses.shorten.calibrate import (
-    belief_at,
     cross_calibrated,
     learn_calibration,
     with_model,
 )
 from mbwmodel.analyses.shorten.refits import described
 from mbwmodel.fitting.method import Method
+from mbwmodel.fitting.thresholds import slope_prior
 from mbwsignal import Series
 
 LCI, FRC = ([name + end for end in ("_lo", "", "_hi")] for name in ("lci_model", "frc_model_ml"))
@@ -124,13 +124,13 @@ def test_a_folds_own_outcomes_have_no_part_in_its_calibration():
     ],
 )
 def test_the_prior_is_interpolated_in_log_threshold(name, threshold, slopes, sds, error_sd):
-    belief = belief_at(name, threshold)
+    belief = slope_prior(name, threshold)
     assert (*belief.slopes, belief.error_sd) == pytest.approx([*slopes, error_sd])
     assert belief.covariance == pytest.approx(np.diag(np.square(sds)))
 
 
 def test_the_prior_with_a_model_is_that_of_a_weighted_mean_with_an_unknown_weight():
-    rng, curve = np.random.default_rng(0), belief_at("lci_model", 10)
+    rng, curve = np.random.default_rng(0), slope_prior("lci_model", 10)
     weight = rng.normal(0.3, 0.3, (100_000, 1))
     own = rng.multivariate_normal(np.zeros(3), curve.covariance, weight.size)
     drawn, both = np.hstack([(1 - weight) * curve.slopes + own, weight]), with_model(curve)

@@ -169,6 +169,7 @@ def test_a_series_that_the_model_refuses_still_gets_the_regressions_result(tmp_p
     expected = 8 * np.exp(stats.t(6, 0, 0.1).ppf([0.025, 0.5, 0.975]))
     assert posterior.interval() == pytest.approx(expected, rel=1e-3)
     assert (list(posterior.flags), posterior.converged) == (["calibrated", "curve_only"], True)
+    assert posterior.summary()[["rhat", "ess"]].isna().all(axis=None)
     assert posterior.series.n_breaths == series.n_breaths
     with pytest.raises(InputError, match=r"no fitted curves.*no noise"):
         posterior.curves()
@@ -187,6 +188,7 @@ def test_a_series_that_the_model_refuses_still_gets_the_regressions_result(tmp_p
     (row,) = fit_study(tmp_path / "s.csv", tmp_path, settings).to_dict("records")
     assert row["lci_model"] == pytest.approx(2 * nominal.standard(1 / 10).lci, rel=0.06)
     assert "curve_only" in row["flags"]
+    assert np.isnan([row["rhat"], row["ess"]]).all()
 
 
 @pytest.mark.parametrize(

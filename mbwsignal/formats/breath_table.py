@@ -43,7 +43,7 @@ class BreathTable:
 
 def is_breath_table(header: Header, _: InputSettings) -> bool:
     """Whether the header is that of Spiroware's or LungSim's breath table, or of a series CSV."""
-    if not (header.has("breath #") or header.has("frc", "cev-ds")):
+    if not (header.has("breath #") or header.has("frc", "cev-ds") or header.has("frc", "cev ds")):
         return _is_series(header)
     # A table with a row for each trial has FRC and CEV too. It names its trials or their subjects.
     signs = header.mentions(series_csv.BREATH), header.mentions(_GAS)

@@ -9,6 +9,7 @@ from mbwsignal.support.errors import InputError
 from mbwsignal.support.spreadsheet import day_of, time_of
 
 _DATE = r"\d{1,4}[-./](?:\d\d?|[A-Za-z]{3})[-./]\d{2,4}|\d{4}[-./]\d\d?[-./]\d"
+_DATE += r"|\d\d? [A-Za-z]{3,9} \d{4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
 _STAMP = re.compile(
     rf"(?<![\d.:/-])(?P<date>(?:{_DATE}|\d{{8}})(?:T|_|,? ))?(?P<clock>\d\d?:\d\d:\d\d)"
     r"(?::(?P<count>\d+)|(?P<fraction>\.\d+|,\d+(?= ?[APZ+-]))|)"

@@ -19,7 +19,7 @@ from mbwsignal.support.text import HEAD_LINES, MISSING, SEPARATORS, split_line, 
 _LINE = re.compile(rb"([^\r\n]+)")
 _DEVICE_SETTINGS = re.compile(r"\(SPW[_ ]V[^)]*\)?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
-_STARTS_WITH_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,:e+-]*$", re.IGNORECASE)
+_NUMBER_OR_CLOCK = re.compile(r"[+-]?[.,]?\d[\d.,:e+-]*$|\d.{5,12}\d:\d\d:\d\d", re.IGNORECASE)
 _MAX_LINE_BYTES = 10_000
 _NO_SAMPLE = MISSING | {"#n/a"}  # People write =NA() for a gap in a chart.
 _NO_SAMPLE_CODES = (-99999, -9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999, 99999)
@@ -228,5 +228,5 @@ def _blank_codes(signal: Floats) -> None:
 
 
 def _holds_numbers(cells: Sequence[str]) -> bool:
-    valued = (_STARTS_WITH_NUMBER.match(cell) or cell == UNCALCULATED for cell in cells)
+    valued = (_NUMBER_OR_CLOCK.match(cell) or cell == UNCALCULATED for cell in cells)
     return sum(map(bool, valued)) >= 2

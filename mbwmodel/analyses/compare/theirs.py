@@ -126,7 +126,12 @@ def _moments(table: pd.DataFrame, path: Path, order: str | None, *, dated: bool)
     said = remark(table, _TIME.name if _TIME.name in table else TESTED.name)
     found["utc"] = [is_utc(cell) or is_utc(said) for cell in clocks]
     if dated and TESTED.name in table:
-        found["day"] = dates(table, [TESTED.name], path, order)[TESTED.name]
+        # In place of a date, a failed trial may have a word too.
+        rows = table[[bool(re.search(r"[\d#]", cell)) for cell in table[TESTED.name]]]
+        days = dict(
+            zip(rows.index, dates(rows, [TESTED.name], path, order)[TESTED.name], strict=True)
+        )
+        found["day"] = [days.get(line) for line in table.index]
     elif dated:
         found["day"] = [day_of(cell, order) if time_of(cell) else None for cell in clocks]
     return found

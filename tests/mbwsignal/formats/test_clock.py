@@ -25,6 +25,7 @@ def moments(turn):
         ("Time [ms]", "{t:%Y-%m-%dT%H:%M:%S}.{ms:03}-05:00", "\t", True),
         ("Date Time", "{t:%d.%m.%Y %H:%M:%S},{ms:03}", ";", True),
         ("Time", '"{t:%m/%d/%Y %I:%M:%S}.{ms:03} {t:%p}"', ",", True),
+        ("Time", "{t:%d %b %Y %H:%M:%S}.{ms:03}", ",", True),
         ("Date;Time", "{t:%d.%m.%Y;%H:%M:%S}:{ms:03}", ";", True),
         ("Date Time", "{t:%Y-%m-%d %H:%M:%S}.{ms:03}", " ", True),
         ("Time", "{t:%H:%M:%S}:{ms:03}", ";", False),
@@ -52,7 +53,7 @@ def test_a_workbook_may_hold_dates_and_times(tmp_path):
 
 
 def test_a_date_in_doubt_does_not_say_when_the_test_was_made(tmp_path):
-    rows = "".join(f"03/04/2024 09:30:00.00{n},1,4\n" for n in (0, 4, 8))
+    rows = "".join(f"03/04/2024 09:30:00.00{n},{n or 'NA'},4\n" for n in (0, 4, 8))
     (tmp_path / "t.csv").write_text(f"Time,Flow,SF6\n{rows}", "utf-8")
     assert "recorded" not in read_recording(tmp_path / "t.csv").processing
 

@@ -14,6 +14,7 @@ def read(tmp_path, text):
     [
         "Datei;FRC [Liter];LCI 2.5% norm.\na;0,12;7\nb;failed;-",
         "Test,FRC (mL BTPS),LCI (1/40)\na,120,7\nb,n.d.,#DIV/0!",
+        "file,Date,FRC,LCI,Pre\na,2024-03-01,120,7,4\n,rejected,rejected,rejected,rejected",
         "file,FRC (L),LCI\na,0.12,7\nb,999,999\nc,-99,-99\nd,0.1,99\ne,999,7",
     ],
 )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbwsignal.conditioning.chain import Conditioned, condition, without_estimates
+from mbwsignal.conditioning.samples import checked_samples
 from mbwsignal.conditioning.sidestream import with_tracer
 from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.core.recording import Recording
@@ -117,6 +118,7 @@ def derive_recording(
     expect("recording", recording, Recording)
     expect("settings", settings, Settings)
     check_decision(decision, recording.duration_s)
+    recording = checked_samples(recording)
     derivation = _derive(recording, settings, decision)
     if derivation.status != "rejected" or decision.action == "reject":
         return derivation

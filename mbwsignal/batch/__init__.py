@@ -10,9 +10,11 @@ from mbwsignal.batch.survey import survey_study
 from mbwsignal.batch.tables import write_tables
 from mbwsignal.batch.work.memory import recall
 from mbwsignal.batch.work.request import make_request
+from mbwsignal.quality.catalogue import FLAG_HELP
 from mbwsignal.support.errors import StudyWarning
 
 __all__ = [
+    "FLAG_HELP",
     "Known",
     "StudyWarning",
     "derive_study",

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbwsignal.support.arrays import Bools, Floats
+from mbwsignal.support.arrays import Bools, Floats, median
 
 _RETURN_RUN = 2  # Inspirations of tracer in a row that end a washout. A single one is a leak.
+_WEAKEST_SUPPLY = 0.25  # Of the strongest: as far as rebreathing may dilute it.
+_MANY_BREATHS = 20
 _FULL_SHARE = 0.8  # Of the highest end-tidal level, from which a washout proper starts.
 
 
@@ -34,9 +36,7 @@ def find_phases(
     The levels may be on any scale that rises with tracer. Of several washouts, the longest that
     starts from a loaded lung is taken.
     """
-    low, high = (inspired.min(), inspired.max()) if inspired.size else (0.0, 0.0)
-    if inspired.size > 20:  # Mask and sensor may be off for a breath or two.
-        high = np.sort(inspired)[-2] if np.sort(inspired)[-2] - low > least_step else high
+    low, high = supply_levels(inspired, least_step)
     if high - low < least_step and washout is None:
         return Phases(np.zeros(inspired.size, bool))
     loaded = inspired > (low + high) / 2
@@ -53,6 +53,20 @@ def find_phases(
     start, stop = max(spans, key=lambda span: span[1] - span[0])
     others = tuple(s for s, e in spans if not start <= s < stop and e - s > 5)
     return Phases(loaded, _washin(loaded, start), start, stop, others)
+
+
+def supply_levels(inspired: Floats, least_step: float) -> tuple[float, float]:
+    """The level of the gas without tracer, and the usual level of the gas with it.
+
+    The second is a median, because tracer falls in a wash-in by rebreathing.
+    """
+    if inspired.size == 0:
+        return 0.0, 0.0
+    ranked = np.sort(inspired)
+    low, peak = ranked[0], ranked[-1]
+    if ranked.size > _MANY_BREATHS and ranked[-2] - low > least_step:
+        peak = ranked[-2]  # Mask and sensor may be off for a breath.
+    return float(low), float(median(ranked[ranked >= low + _WEAKEST_SUPPLY * (peak - low)]))
 
 
 def _stop(loaded: Bools, start: int) -> int:

@@ -1,8 +1,12 @@
 """The lag of gas behind flow, estimated from the recording.
 
 Each inspiration first takes back the expired gas that fills the dead space beyond the sensor.
-The right lag is the one at which the re-inspired volume equals that dead space. A blurred front
-passes for a late one, so a lag counts only where it is clear of the blur.
+The lag is the shift at which the re-inspired volume equals that dead space. This method is our own.
+It assumes that the dead space is known, and that the lag is the same in every breath.
+
+A blurred front passes for a late one: the one real recording seen is aligned, yet shows 48 ms. A
+shift does harm if less than half of it is true lag. So a lag is removed only if it is twice what
+blur could feign, or if there is other evidence that it is real.
 """
 
 from dataclasses import dataclass
@@ -18,19 +22,22 @@ from mbwsignal.support.arrays import Bools, Floats, Ints, median
 _LAGS_S = (-0.12, 0.16)  # Longer ones are side-stream delays, which the settings must give.
 _NEGLIGIBLE_S = 0.006  # As much as a fifth more or less of dead space.
 _TOLERANCE_S = 0.010  # ERS/ATS consensus, 2013.
-_SCATTER_LIMIT_S = 0.03
+_SCATTER_LIMIT = 0.025  # Of a breath's duration. Fronts that scatter more do not follow the flow.
 _CONTRAST_SHARE = 0.12  # Of the step between the two gases: the least height of a front.
+_GROSS_SHARE = 0.3  # Of a breath: more is never re-inspired, whatever the dead space.
+# Of expired volume, for the level before a front: one window that no lag reaches, and a later one.
+_SAFE_WINDOW, _LATE_WINDOW = (0.65, 0.90), (0.88, 0.98)
 _MIN_FRONTS, _MAX_FRONTS = 3, 24
 _SLOW_RISE_SHARE = 0.055  # Of a breath's duration: 55 ms at 60 breaths a minute.
 _TAIL_LEVEL = 0.15  # A front's tail runs from half its height to this.
 _TAIL_TO_RISE = np.log(9) / np.log(0.5 / _TAIL_LEVEL)  # From 10 to 90%, in a first-order analyser.
 _MIXED_SHARE = 1.5  # Of the dead space: where the tail ends if the dead space alone spreads it.
-_LARGE_CHANGE = 0.08  # Of FRC. The one real recording seen, which is sound, would change by 5%.
+_FEIGNED_CHANGE = 0.05  # Of FRC: what removing the real recording's seeming lag would do.
 _NOTABLE_CHANGE = 0.03
-_BLUR_SHARE = 0.45  # Of the analyser's rise time: the lag that its blur can feign.
-_VOLUME_WINS, _LAG_WINS = 0.38, 1.2
+_BLUR_SHARE = np.log(2) / np.log(9)  # Of a first-order analyser's rise: its delay at half height.
+_DECISIVE = 2.6  # One account of the fronts wins if the other leaves this many times the scatter.
 _SIGNIFICANT_SE = 2.5
-_SCATTER_TO_SD = 1.8  # For the mean of the smallest four fifths of the absolute deviations.
+_TRIMMED = 0.2  # The share of fronts that is left out at each end, since some breaths are odd.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +50,14 @@ class _Fronts:
     rise_s: float  # The analyser's: what the dead space does not account for.
 
     def lag_s(self, volume_ml: float) -> Floats:
-        """For each inspiration, the lag at which it re-inspires this volume; NaN if none does."""
+        """For each inspiration, the lag at which it re-inspires this volume, or the nearest."""
         excess = self.reinspired_ml - volume_ml
         after = np.argmax(excess <= 0, axis=1)
         rows = np.arange(after.size)
         over, under = excess[rows, after - 1], excess[rows, after]
         step_s = self.lags_s[1] - self.lags_s[0]
-        return np.where(after > 0, self.lags_s[after] + step_s * under / (over - under), np.nan)
+        nearest_s = np.where(excess[:, 0] <= 0, self.lags_s[0], self.lags_s[-1])
+        return np.where(after > 0, self.lags_s[after] + step_s * under / (over - under), nearest_s)
 
     @property
     def as_recorded_ml(self) -> float:
@@ -64,7 +72,7 @@ class Lag:
     post_ml: float
     lag_s: float = 0.0  # NaN where the fronts do not follow the breaths at all.
     reinspired_ml: float = 0.0  # As recorded.
-    se_s: float = 0.0
+    se_s: float = 0.0  # From the fronts' scatter alone.
     # The fronts' scatter if another dead space explains them, over their scatter if a lag does.
     volume_to_lag: float = 1.0
     half_lag_s: float = 0.0
@@ -76,7 +84,8 @@ class Lag:
         """What was measured, if anything was."""
         if self.rise_s is None:
             return {}
-        return {"gas_rise_s": self.rise_s} | ({"gas_lag_found_s": self.lag_s} if self.se_s else {})
+        found = {"gas_lag_found_s": self.lag_s, "gas_lag_se_s": self.se_s} if self.se_s else {}
+        return {"gas_rise_s": self.rise_s} | found
 
     def is_evident(self, frc_change: float, expected: bool, raw: bool) -> bool:
         """Whether neither chance, blur nor another dead space accounts for the lag.
@@ -85,11 +94,13 @@ class Lag:
         export that has needed other corrections. One whose flow was ``raw`` has not been aligned
         either, so there it need not be clear of the blur.
         """
-        least_s = max(_NEGLIGIBLE_S, _SIGNIFICANT_SE * self.se_s)
-        clear = np.sign(self.lag_s) * self.half_lag_s > _BLUR_SHARE * (self.rise_s or 0)
-        is_volume = self.volume_to_lag < _VOLUME_WINS / (3 if expected else 1)
-        large = abs(frc_change) > _LARGE_CHANGE
-        return abs(self.lag_s) > least_s and (clear or large or raw) and not is_volume
+        if not abs(self.lag_s) > max(_NEGLIGIBLE_S, _SIGNIFICANT_SE * self.se_s):
+            return False
+        if self.volume_to_lag < 1 / _DECISIVE / (3 if expected else 1):
+            return False
+        clear = np.sign(self.lag_s) * self.half_lag_s > 2 * _BLUR_SHARE * (self.rise_s or 0)
+        large = abs(frc_change) > 2 * _FEIGNED_CHANGE
+        return bool(clear or large or raw or self.volume_to_lag > _DECISIVE)
 
     @property
     def slow_response_s(self) -> float:
@@ -108,25 +119,21 @@ class Lag:
         return Flag("slow_analyser", reason)
 
     def flags(self, shifted: bool, frc_change: float) -> tuple[Flag, ...]:
-        """Any doubts about the lag, with what removing it changes."""
+        """A note on every shift, and on any lag that is left in and could matter."""
         if np.isnan(self.lag_s):
-            reason = (
-                "Gas does not change when flow reverses. Check the flow column, delay_s under "
-                "[input] and post_ml under [signal]."
-            )
-            return (Flag("misaligned", reason, "reject"),)
-        # Gas can lag, but only a wrong correction or a wrong post_ml makes it lead.
-        certain = shifted and self.lag_s > 0 and self.volume_to_lag > _LAG_WINS
+            return (Flag("misaligned", "Gas does not change when flow reverses.", "reject"),)
+        # Gas can lag, but only a wrong correction or a wrong dead space makes it lead.
         leads = self.lag_s < -_SIGNIFICANT_SE * self.se_s and abs(frc_change) > _NOTABLE_CHANGE
-        if certain or not (leads or abs(self.lag_s) > _TOLERANCE_S):
+        if not (shifted or leads or abs(self.lag_s) > max(_TOLERANCE_S, self.se_s)):
             return ()
         done = "was shifted, which changes" if shifted else "was not shifted; that would change"
         reason = (
-            f"Each breath re-inspires {self.reinspired_ml:.1f} mL, but post_ml is "
-            f"{self.post_ml:g}. Either that is wrong, or gas is blurred, or it lags flow by "
-            f"{1000 * self.lag_s:.0f} ms. The gas {done} FRC by {frc_change:+.1%}."
+            f"Each breath takes back {self.reinspired_ml:.1f} mL of expired gas, but the dead "
+            f"space beyond the sensor is given as {self.post_ml:g} mL. Either that is wrong, or "
+            f"the gas signal is blurred, or it is {1000 * abs(self.lag_s):.0f} ms "
+            f"{'late' if self.lag_s > 0 else 'early'}. The gas {done} FRC by {frc_change:+.1%}."
         )
-        is_volume = self.volume_to_lag < _VOLUME_WINS and not shifted
+        is_volume = self.volume_to_lag < 1 / _DECISIVE and not shifted
         return (Flag("dead_space_mismatch" if is_volume else "gas_lag", reason),)
 
 
@@ -141,45 +148,45 @@ def frc_change(tracer: Floats, washout: Breaths, lag_s: float) -> float:
 
 def find_lag(tracer: Floats, breaths: Breaths, loaded: Bools, post_ml: float) -> Lag:
     """Estimate the lag from the breaths whose inspired and expired tracer differ most."""
-    fronts = _fronts(tracer, breaths, loaded, (0.65, 0.90), post_ml)
+    fronts = _fronts(tracer, breaths, loaded, _SAFE_WINDOW, post_ml)
     if fronts is None:  # A washout of some length has fronts, if its breaths are the real ones.
         washed_out = loaded.any() and np.argmax(loaded[::-1]) > 2 * _MIN_FRONTS
         return Lag(post_ml, np.nan if washed_out else 0.0)
     breath_s = float(median(breaths.duration_s))
     if post_ml == 0:  # Nothing to measure the lag against, so only a gross one shows.
-        lag_s = np.nan if fronts.as_recorded_ml > 0.3 * breaths.usual_ml else 0.0
+        lag_s = np.nan if fronts.as_recorded_ml > _GROSS_SHARE * breaths.usual_ml else 0.0
         return Lag(post_ml, lag_s, rise_s=fronts.rise_s, breath_s=breath_s)
-    lag_s, scatter_s = _centre_and_scatter(fronts.lag_s(post_ml))
-    if not scatter_s < _SCATTER_LIMIT_S:
+    lag_s, scatter_s = _centre_and_scatter(lags_s := fronts.lag_s(post_ml))
+    beyond_search = not fronts.lags_s[0] < median(lags_s) < fronts.lags_s[-1]
+    if beyond_search or not scatter_s < _SCATTER_LIMIT * breath_s:
         return Lag(post_ml, np.nan)
     half_lag_s, rise_s = fronts.half_lag_s, fronts.rise_s
     if abs(lag_s) > _NEGLIGIBLE_S / 2:
         # Once roughly aligned, the very end of each expiration shows what is re-inspired.
         moved = advance(tracer, lag_s * breaths.rate_hz)
-        if (closer := _fronts(moved, breaths, loaded, (0.88, 0.98), post_ml)) is not None:
-            lag_s += float(np.nan_to_num(_centre_and_scatter(closer.lag_s(post_ml))[0]))
+        if (closer := _fronts(moved, breaths, loaded, _LATE_WINDOW, post_ml)) is not None:
+            lag_s += _centre_and_scatter(closer.lag_s(post_ml))[0]
             rise_s = closer.rise_s
     # A lag is the same time in every breath, and a dead space the same volume.
     other_ml = fronts.as_recorded_ml
     volume_to_lag = _centre_and_scatter(fronts.lag_s(other_ml))[1] / max(scatter_s, 1e-5)
-    se_s = _SCATTER_TO_SD * scatter_s / np.sqrt(len(fronts.reinspired_ml))
+    se_s = scatter_s / (1 - 2 * _TRIMMED) / float(np.sqrt(lags_s.size))
     return Lag(post_ml, lag_s, other_ml, se_s, volume_to_lag, half_lag_s, rise_s, breath_s)
 
 
 def find_rise(tracer: Floats, breaths: Breaths, loaded: Bools, post_ml: float) -> Lag:
     """The analyser's speed alone, for signals that the device has aligned."""
-    fronts = _fronts(tracer, breaths, loaded, (0.65, 0.90), post_ml)
+    fronts = _fronts(tracer, breaths, loaded, _SAFE_WINDOW, post_ml)
     if fronts is None:
         return Lag(post_ml)
     return Lag(post_ml, rise_s=fronts.rise_s, breath_s=float(median(breaths.duration_s)))
 
 
 def _centre_and_scatter(lags_s: Floats) -> tuple[float, float]:
-    found = lags_s[np.isfinite(lags_s)]
-    if found.size < 0.7 * lags_s.size:
-        return np.nan, np.nan
-    centre = float(median(found))
-    return centre, float(np.mean(np.sort(np.abs(found - centre))[: 1 + 4 * found.size // 5]))
+    """The trimmed mean, and the winsorised SD that gives its error (Tukey and McLaughlin, 1963)."""
+    ranked, cut = np.sort(lags_s), int(_TRIMMED * lags_s.size)
+    kept = ranked[cut : ranked.size - cut]
+    return float(kept.mean()), float(np.clip(ranked, kept[0], kept[-1]).std(ddof=1))
 
 
 def _fronts(

@@ -18,11 +18,11 @@ _OXYGEN_G_MOL, _OXYGEN_TOLERANCE = 3.04, 0.25  # The step from air, as the real 
 _GIVEN_GAIN_SD, _UNKNOWN_GAIN_SD = 0.005, 0.03
 _MAYBE = (
     "Molar mass rises as from air to oxygen, and never returns. It was read as a wash-in of a "
-    "heavy gas. If it is a nitrogen washout, set tracer = 'N2' under [input]."
+    "heavy gas, but it may be a nitrogen washout."
 )
 _ROUGH = (
-    "Nitrogen comes from molar mass, so FRC and LCI are rough. They rest on expired_gain under "
-    "[signal], here {:g}: each 0.01 too high raises FRC by about 5%, and delays the test's end."
+    "Nitrogen comes from molar mass, so FRC and LCI are rough. They rest on the sensor's gain in "
+    "expired gas, taken as {:g}: each 0.01 too high raises FRC by about 5%, and delays the end."
 )
 
 
@@ -43,7 +43,7 @@ def nitrogen_fraction(heavy: Correction, phases: Phases, settings: SignalSetting
     if phases.loaded.any() and not _is_oxygen(heavy):
         reason = (
             f"Molar mass rises by {heavy.constants['step_g_mol']:.1f} g/mol, where oxygen adds "
-            f"{_OXYGEN_G_MOL:.1f}. If this is an SF6 test, remove tracer under [input]."
+            f"{_OXYGEN_G_MOL:.1f}. This may be an SF6 test."
         )
         flags.append(Flag("unexpected_gas", reason, "reject"))
     flags.append(Flag("nitrogen_rough", _ROUGH.format(settings.expired_gain or 1)))

@@ -1,13 +1,17 @@
-"""Which way flow points, and whether the flow column is flow at all."""
+"""Which way flow points, and whether the flow column is flow at all.
+
+These rules are our own. They assume only that the supply of gas changes before the lung does.
+"""
 
 import numpy as np
 
 from mbwsignal.breaths.detection import PLATEAU_WINDOW, Breaths
+from mbwsignal.breaths.phases import supply_levels
 from mbwsignal.conditioning.correction import MIN_BREATHS
 from mbwsignal.core.derivation import Flag
 from mbwsignal.support.arrays import Floats
 
-_BETWEEN_LEVELS = (0.2, 0.8)
+_BETWEEN_LEVELS = (0.15, 0.5)  # Of the step between the two gases. Rebreathing can give any more.
 _CLEAR_LEAD = 0.05  # Of the gas signal's range, squared. One switch of supply gives 0.2 to 1.
 
 
@@ -26,20 +30,18 @@ def orientation_flags(
 ) -> tuple[Flag, ...]:
     """Whether the inspirations that were found are none. ``gas`` is free of any slow response."""
     if _is_volume(flow, breaths):
-        reason = "The flow column peaks as each half-breath ends, so it holds volume. Give flow."
+        reason = "The flow column peaks as each half-breath ends, so it holds volume."
         return (Flag("not_flow", reason, "reject"),)
     levels = _levels(breaths, gas)
     if levels.size == 0 or np.ptp(levels) < least_step:
         return ()
     # True inspirations hardly ever end between the two gases, which expirations slowly cross.
-    share = (levels - levels.min()) / np.ptp(levels)
+    low, high = supply_levels(levels.ravel(), least_step)
+    share = (levels - low) / (high - low)
     inspirations, expirations = ((share > _BETWEEN_LEVELS[0]) & (share < _BETWEEN_LEVELS[1])).sum(1)
     if inspirations <= max(expirations / 2, 2):
         return ()
-    reason = (
-        "What is taken for inspiration does not hold fresh gas. Check the flow column, "
-        "inspiration and delay_s under [input], and step_response under [signal]."
-    )
+    reason = "What is taken for inspiration does not hold fresh gas."
     return (Flag("misaligned", reason, "reject"),)
 
 

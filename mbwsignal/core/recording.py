@@ -17,9 +17,10 @@ MAX_DURATION_S = 4 * 3600.0
 # Fractions of expired volume. Spiroware reads end-tidal gas in the narrow window; molar mass is
 # noisier, and LungSim reads it in the wide one.
 NARROW_END_TIDAL_WINDOW, WIDE_END_TIDAL_WINDOW = (0.90, 0.95), (0.65, 0.95)
-_MOLAR_MASS_RANGE_G_MOL = (15.0, 60.0)
+MOLAR_MASS_RANGE_G_MOL = (15.0, 60.0)
 
 Gaps = tuple[tuple[float, float], ...]
+Clips = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Recording:
         Start and end, in seconds, of each stretch where missing samples are interpolated.
     side_stream
         From a Spiroware file: O2, CO2 and the device's settings. It can stand for ``tracer``.
+    clipped
+        Deriving fills this in: when flow was clipped (s), and the volume lost each time (mL).
 
     Raises
     ------
@@ -80,6 +83,7 @@ class Recording:
     processing: dict[str, str | float] = field(default_factory=lambda: {"format": "arrays"})
     flags: tuple[Flag, ...] = ()
     side_stream: SideStream | None = None
+    clipped: Clips = ()
 
     def __post_init__(self) -> None:
         given = [name for name in ("tracer", "molar_mass_g_mol") if getattr(self, name) is not None]
@@ -110,14 +114,16 @@ class Recording:
             _signal("side_stream", self.side_stream.o2, self.flow_l_s.size)
 
     def _check_gas(self) -> None:
-        level = float(self.gas.mean())
+        # The extremes are left out, since a device may mark a lost sample with any value.
+        some = self.gas[:: 1 + self.gas.size // 1000]
+        level = float(np.clip(some, *np.percentile(some, [5, 95])).mean())
         if self.tracer is not None:
             if not -0.01 <= level <= 1:
                 raise InputError(
                     f"The tracer averages {level:.3g}, which is no volume fraction. Check its "
                     "column and unit."
                 )
-        elif not _MOLAR_MASS_RANGE_G_MOL[0] <= level <= _MOLAR_MASS_RANGE_G_MOL[1]:
+        elif not MOLAR_MASS_RANGE_G_MOL[0] <= level <= MOLAR_MASS_RANGE_G_MOL[1]:
             raise InputError(
                 f"Molar mass averages {level:.3g}, but air is 29 g/mol. Check its column and unit."
             )

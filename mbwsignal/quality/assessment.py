@@ -7,11 +7,11 @@ import numpy as np
 from mbwsignal.conditioning.chain import Conditioned
 from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.core.recording import Recording
-from mbwsignal.quality.breathing import breathing_flags
-from mbwsignal.quality.consensus import with_consensus
-from mbwsignal.quality.ending import window_flags
+from mbwsignal.quality.breathing import breathing_flags, clipping_flags
+from mbwsignal.quality.consensus import washout_times, with_consensus
+from mbwsignal.quality.ending import low_lci_flags, with_wide_window
 from mbwsignal.quality.steady_leak import steady_leak_flags
-from mbwsignal.quality.tracer import scale_flags, supply_flags
+from mbwsignal.quality.tracer import scale_flags, supply_flags, too_soon_flags
 from mbwsignal.quality.verdict import has_good_washin, judge, rejected, reviewer_flags
 from mbwsignal.quality.washin import checked_washin
 from mbwsignal.settings import QualitySettings
@@ -34,6 +34,7 @@ def assess(
     washin, why = checked_washin(washout, recording, limits)
     series, flags = replace(washout.series, washin=washin), [*flags, *scale_flags(washout)]
     if series.n_breaths:
+        flags += clipping_flags(washout, recording.clipped)
         flags += breathing_flags(washout, recording.gaps_s, limits)
         flags += supply_flags(washout, recording.tracer_gas, limits)
         flags += steady_leak_flags(washout, recording, limits)
@@ -41,15 +42,18 @@ def assess(
         flags.append(replace(_absence(signals, recording), effect="note"))
     else:
         return rejected(absent)
+    if recording.molar_mass_g_mol is None:
+        flags += too_soon_flags(washout, signals.phases.air, recording.tracer_gas, limits)
     if signals.phases.others:
         reason = "The recording holds more than one washout. Only the longest is analysed."
         flags.append(Flag("several_washouts", reason))
     derivation = judge(series, flags, limits, decision)
-    derivation = replace(derivation, processing={"washin_lost": why} if why else {})
-    flags = list(derivation.flags)
-    if derivation.series is not None and recording.molar_mass_g_mol is None:
-        flags += window_flags(washout, derivation.series)
-    flags = [_timed(flag, washout) for flag in flags]
+    times = washout_times(washout, derivation) if series.n_breaths else {}
+    derivation = replace(derivation, processing={**times, **({"washin_lost": why} if why else {})})
+    if recording.molar_mass_g_mol is None:
+        derivation = with_wide_window(derivation, washout)
+    flags = [_timed(flag, washout) for flag in derivation.flags]
+    flags += low_lci_flags(derivation.outcomes.get("lci", np.inf), washout)
     if derivation.series is None or derivation.series.needs_washin:
         return replace(derivation, flags=tuple(flags))
     outcomes = derivation.outcomes | breathing_outcomes(
@@ -59,7 +63,7 @@ def assess(
         outcomes["frc_washin_ml"] = filled.frc_ml
         flags += _mismatch(outcomes, limits)
     derivation = replace(derivation, flags=tuple(flags), outcomes=outcomes)
-    derivation = with_consensus(derivation, washout, recording.tracer_gas)
+    derivation = with_consensus(derivation, washout, recording.tracer_gas, limits)
     finite = {name: value for name, value in derivation.outcomes.items() if np.isfinite(value)}
     return replace(derivation, outcomes=finite)
 
@@ -82,7 +86,7 @@ def _timed(flag: Flag, washout: Washout) -> Flag:
 
 def _absence(signals: Conditioned, recording: Recording) -> Flag:
     if len(signals.breaths) == 0:
-        reason = "No whole breath was found. Check that the flow column holds flow, in L/s."
+        reason = "No whole breath was found in the flow signal."
         return Flag("no_breaths", reason, "reject")
     reason = (
         f"The inspired gas never changes in {len(signals.breaths)} breaths: there is no washout."

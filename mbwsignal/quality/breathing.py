@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mbwsignal.conditioning.correction import MAD_TO_SD
 from mbwsignal.core.derivation import Flag
-from mbwsignal.core.recording import Gaps
+from mbwsignal.core.recording import Clips, Gaps
 from mbwsignal.quality.ending import student
 from mbwsignal.settings import QualitySettings
 from mbwsignal.support.arrays import Bools, Floats, median
@@ -24,6 +24,7 @@ _STILL_SHARE = 0.15  # Of tidal volume: how far volume may wander in a pause.
 _AWAKE_SD, _AWAKE_BREATHS = 0.3, 15
 _ALIKE_BREATHS = 2  # Neighbours are alike in size, so this many count as one.
 _TAME_SDS = 2.5
+_MOST_CLIPPED = 0.05  # Of one usual breath, in all. That is worth up to about 1% of FRC.
 
 
 def breathing_flags(washout: Washout, gaps_s: Gaps, limits: QualitySettings) -> Iterator[Flag]:
@@ -41,14 +42,30 @@ def breathing_flags(washout: Washout, gaps_s: Gaps, limits: QualitySettings) -> 
     yield from _unstable(washout, sighs, limits)
 
 
+def clipping_flags(washout: Washout, clipped: Clips) -> Iterator[Flag]:
+    """Clipped flow cuts a washout at the breath by which it has lost a volume that matters."""
+    during = [(washout.breaths.at(time_s), lost_ml) for time_s, lost_ml in clipped]
+    during = [clip for clip in during if washout.first <= clip[0] < washout.stop]
+    total_ml = 0.0
+    for breath, lost_ml in during:
+        total_ml += lost_ml
+        if total_ml > _MOST_CLIPPED * washout.breaths.usual_ml:
+            what = "Clipping, which is flow beyond the range of its sensor,"
+            yield artefact("clipped_flow", what, washout, breath, 0)
+            return
+    if during:
+        reason = f"Flow is clipped at its sensor's limit, which loses only about {total_ml:.1f} mL."
+        yield Flag("clipped_flow", reason, "note", washout.k(during[0][0]))
+
+
 def artefact(name: str, what: str, washout: Washout, breath: int, margin: int) -> Flag:
     """A flag that cuts a washout, rejects within ``margin`` breaths before it, and else notes."""
-    k = washout.k(breath)
+    k, phase = washout.k(breath), washout.phase
     effect: Literal["note", "cut", "reject"] = (
         "cut" if k > 0 else "reject" if k > -margin else "note"
     )
-    where = f"at washout breath {k}" if k > 0 else f"{1 - k} breaths before the washout"
-    where = "in the last breath before the washout" if k == 0 else where
+    where = f"at {phase} breath {k}" if k > 0 else f"{1 - k} breaths before the {phase}"
+    where = f"in the last breath before the {phase}" if k == 0 else where
     time_s = float(washout.breaths.start[breath] / washout.breaths.rate_hz)
     return Flag(name, f"{what} occurs {where}.", effect, k, time_s)
 

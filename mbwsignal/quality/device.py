@@ -14,6 +14,7 @@ from mbwsignal.breaths.detection import Breaths
 from mbwsignal.conditioning.filters import advance
 from mbwsignal.core.derivation import Decision, Flag
 from mbwsignal.core.recording import Recording
+from mbwsignal.quality.inputs import SIDES
 from mbwsignal.settings import QualitySettings
 from mbwsignal.support.arrays import Floats, median
 from mbwsignal.washout.balance import Washout
@@ -59,8 +60,7 @@ def device_flags(
                 f"In the air breaths, {gas.name} changes {1000 * abs(lag_s):.0f} ms "
                 f"{'after' if lag_s > 0 else 'before'} CO2. With an {gas.name} delay "
                 f"{1000 * abs(error_s):.0f} ms {'longer' if error_s > 0 else 'shorter'} than the "
-                f"header's, {_outcome(measure(_delayed(as_read, gas, error_s)))}. Check the "
-                "device's signal synchronisation."
+                f"header's, {_outcome(measure(_delayed(as_read, gas, error_s)))}."
             )
             yield Flag(f"{gas.name.lower()}_delay", reason)
 
@@ -75,7 +75,8 @@ def override_flags(recording: Recording, washout: Washout, decision: Decision) -
         for name, volume in used.items()
     }
     changes = [
-        f"{name} is set to {used[name]:g} mL, but the file's header gives {volume:g}."
+        f"The dead space {SIDES[name]} the gas sensor is set to {used[name]:g} mL, but the file's "
+        f"header gives {volume:g} mL."
         for name, volume in stated.items()
         if volume != used[name]
     ]

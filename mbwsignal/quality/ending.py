@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbwsignal.core.derivation import Flag
+from mbwsignal.core.derivation import Derivation, Flag
 from mbwsignal.core.recording import WIDE_END_TIDAL_WINDOW
 from mbwsignal.core.series import END_FRACTION, END_RUN, Series
 from mbwsignal.settings import QualitySettings
@@ -16,7 +16,9 @@ from mbwsignal.washout.lci_range import lci_range
 _NOISE_GAS, _NOISE_SDS = 0.01, 4.0
 _REPEATABILITY = 0.042  # The SD of LCI between the real trials of one visit.
 _FRC_RANGE_ML = (10.0, 12_000.0)
-_MIN_LCI = 3.0  # One perfectly mixed space without dead space has ln 40 = 3.7.
+_MIXED_LCI = np.log(40)  # Of one perfectly mixed space without dead space, such as a model lung.
+_MIN_LCI = 3.0  # So far under that as to be no result at all.
+_LOW_LCI = 4.7  # Three SDs under the mean of the healthy infants in Mahar et al. (2018).
 _PLATEAU_MIN_BREATHS, _EARLY_GAS = 8, 0.2
 _PLATEAU_SDS = 2.0
 _PLATEAU_SPANS = (1, 2, 3)  # Of `plateau_turnovers`: a noisy plateau takes longer to show.
@@ -42,7 +44,7 @@ def ending_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
         end and not (possible and end.lci > _MIN_LCI)
     ):
         lci = f" and LCI to {end.lci:.1f}" if end else ""
-        reason = f"FRC comes to {frc_ml:.0f} mL{lci}. Check units, delay and dead space."
+        reason = f"FRC comes to {frc_ml:.0f} mL{lci}. No lung has such values."
         yield Flag("implausible", reason, "reject")
     elif series.gas.min() < -noise_gas(series):
         reason = f"End-tidal tracer falls to {series.gas.min():.1%}, so its zero is wrong."
@@ -65,26 +67,47 @@ def _wide_range(series: Series, end: int, limits: QualitySettings) -> Iterator[F
             if series.doubt
             else "Tracer lingers close to 2.5%"
         )
-        reason = (
-            f"{cause}, so the standard LCI could be anything from {low:.2f} to {high:.2f}. The "
-            "volume model uses every breath, and is surer."
-        )
+        reason = f"{cause}, so the standard LCI could be anything from {low:.2f} to {high:.2f}."
         yield Flag("lci_uncertain", reason, "note", end)
 
 
-def window_flags(washout: Washout, series: Series) -> Iterator[Flag]:
-    """Whether other software's wide end-tidal window would move LCI more than a repeat does."""
+def with_wide_window(derivation: Derivation, washout: Washout) -> Derivation:
+    """Widen the range of LCI to what other software's end-tidal window would give.
+
+    It is flagged if that window would move LCI more than a repeat of the test does.
+    """
+    series, outcomes = derivation.series, derivation.outcomes
+    if series is None or (end := series.standard()) is None:
+        return derivation
     low, high = WIDE_END_TIDAL_WINDOW
     end_tidal = washout.breaths.expired_level(washout.tracer, WIDE_END_TIDAL_WINDOW)
     other = replace(washout, end_tidal=end_tidal).series.through(series.n_breaths).standard()
-    end = series.standard()
-    if end is not None and other is not None and abs(other.lci / end.lci - 1) > _REPEATABILITY:
+    if other is None:
+        return derivation
+    flags = derivation.flags
+    if abs(other.lci / end.lci - 1) > _REPEATABILITY:
         k = min(end.end_breath, other.end_breath)
         reason = (
             f"Tracer at breath {k} is {series.gas[k]:.2%}, close to 2.5%. Read over {low:.0%} to "
             f"{high:.0%} of each expiration, LCI would be {other.lci:.2f}."
         )
-        yield Flag("near_threshold", reason, "note", k)
+        flags += (Flag("near_threshold", reason, "note", k),)
+    wider = {
+        "lci_lo": min(outcomes["lci_lo"], other.lci),
+        "lci_hi": max(outcomes["lci_hi"], other.lci),
+    }
+    return replace(derivation, flags=flags, outcomes=outcomes | wider)
+
+
+def low_lci_flags(lci: float, washout: Washout) -> Iterator[Flag]:
+    """Whether LCI is lower than a person's, as it is when too much dead space is taken off."""
+    dead_ml = washout.pre_ml + washout.post_ml
+    if lci < (_LOW_LCI if dead_ml else _MIXED_LCI):
+        reason = (
+            f"LCI comes to {lci:.2f}, which is lower than in any healthy lung. The equipment dead "
+            f"space that was taken off each breath is {dead_ml:g} mL."
+        )
+        yield Flag("low_lci", reason)
 
 
 def plateau_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:

@@ -8,20 +8,22 @@ from mbwsignal.settings import Settings
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 
+SIDES = {"pre_ml": "before", "post_ml": "beyond"}  # Of the gas sensor, coming from the mouth.
+
 
 def dead_space(
     recording: Recording, settings: Settings, decision: Decision
 ) -> tuple[float, float, list[Flag]]:
     """The reviewer's volumes, else those of the settings, else the recording's, else none."""
     volumes, unknown = [], []
-    for name in ("pre_ml", "post_ml"):
+    for name, side in SIDES.items():
         offered = (getattr(source, name) for source in (decision, settings.signal, recording))
         volume = next((value for value in offered if value is not None), None)
         volumes.append(float(volume or 0))
-        unknown += [name] if volume is None else []
+        unknown += [side] if volume is None else []
     reason = (
-        f"Equipment dead space is taken as 0, which raises FRC and LCI. Set {' and '.join(unknown)}"
-        " under [signal]."
+        f"The equipment dead space {' and '.join(unknown)} the gas sensor is not known. It is "
+        "taken as 0, which raises FRC and LCI."
     )
     return volumes[0], volumes[1], [Flag("dead_space_unknown", reason)] if unknown else []
 

@@ -13,6 +13,7 @@ from mbwsignal.support.arrays import median
 from mbwsignal.washout.balance import Washout
 
 _MAX_VENTILATION_L_MIN = 60.0
+_FIRST_BREATHS = 3  # They hold the most of what the last trial left.
 
 
 def supply_flags(washout: Washout, gas: str, limits: QualitySettings) -> Iterator[Flag]:
@@ -36,25 +37,47 @@ def supply_flags(washout: Washout, gas: str, limits: QualitySettings) -> Iterato
         yield artefact("leak", what, washout, washout.first + 1 + int(tainted[0]), 0)
 
 
+def too_soon_flags(washout: Washout, air: int, gas: str, limits: QualitySettings) -> Iterator[Flag]:
+    """Whether a gas analyser's first breaths show the last trial. ``air`` precede any SF6.
+
+    A rested lung gives back as much SF6 as air holds, and very nearly as much nitrogen.
+    """
+    first = slice(washout.washin, washout.first) if gas == "N2" else slice(air)
+    change = (washout.end_tidal - washout.inspired)[first][:_FIRST_BREATHS] / washout.supply_level
+    if change.size == 0:
+        return
+    if gas == "N2":
+        left, limit = -change.mean(), limits.leftover_n2_fraction
+        what = f"The first breaths give back {left:.1%} less nitrogen than air holds"
+    else:
+        left, limit = change.mean(), limits.leftover_sf6_fraction
+        what = f"The first breaths of air give back SF6 at {left:.1%} of the wash-in's level"
+    if left > limit:
+        reason = f"{what}, so the lung had not recovered from an earlier trial."
+        yield Flag("too_soon", reason, time_s=0.0)
+
+
 def scale_flags(washout: Washout) -> Iterator[Flag]:
     """Whether the volumes are those of a person, and the dead space fits within a breath."""
     breaths = washout.breaths
     litres_min = 0.06 * breaths.usual_ml / float(median(breaths.duration_s))
     dead_ml = washout.pre_ml + washout.post_ml
     if litres_min > _MAX_VENTILATION_L_MIN:
-        reason = f"Ventilation comes to {litres_min:.0f} L/min. Check flow_unit under [input]."
+        reason = (
+            f"The flow signal gives a ventilation of {litres_min:.0f} L/min, too much for rest."
+        )
         yield Flag("implausible", reason, "reject")
     elif dead_ml > 0.4 * breaths.usual_ml:
         reason = (
             f"Equipment dead space ({dead_ml:g} mL) is {dead_ml / breaths.usual_ml:.0%} of tidal "
-            "volume, which distorts LCI. Check pre_ml and post_ml."
+            "volume, which distorts LCI."
         )
         yield Flag(
             "large_dead_space", reason, "reject" if dead_ml > 0.8 * breaths.usual_ml else "note"
         )
 
 
-def jump_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
+def jump_flags(series: Series, limits: QualitySettings, phase: str = "washout") -> Iterator[Flag]:
     """The first lasting rise of end-tidal tracer, or fall that ventilation cannot explain."""
     gas, share = series.gas, limits.leak_jump_fraction
     if gas.size < 5:
@@ -72,6 +95,6 @@ def jump_flags(series: Series, limits: QualitySettings) -> Iterator[Flag]:
         k = int(jumps[0])
         reason = (
             f"End-tidal tracer jumps from {gas[k - 1]:.1%} to {gas[k]:.1%} of its starting level "
-            f"at washout breath {k}, the sign of a leak."
+            f"at {phase} breath {k}, the sign of a leak."
         )
         yield Flag("leak", reason, "cut", k)

@@ -38,6 +38,10 @@ class QualitySettings(Section):
     """Wash-in is incomplete if end-tidal tracer is more than this share short of equilibrium."""
     start_n2_fraction: float = Field(default=0.77, gt=0, lt=1)
     """The least end-tidal N2 at which a nitrogen washout may start."""
+    leftover_n2_fraction: float = Field(default=0.015, gt=0, lt=1)
+    """A trial began too soon if its first breaths give back this share less N2 than air holds."""
+    leftover_sf6_fraction: float = Field(default=0.004, gt=0, lt=1)
+    """Or if, by a gas analyser, they hold this share of the wash-in's SF6."""
     plateau_turnovers: float = Field(default=3.0, gt=0)
     """The last lung turnovers of an unfinished washout, over which a plateau is sought."""
     plateau_fall_fraction: float = Field(default=0.1, gt=0, lt=1)

@@ -30,6 +30,7 @@ class Washout:
     pre_ml: float
     post_ml: float
     doubt: SensorDoubt | None = None
+    phase: str = "washout"  # What flags call it. A wash-in is a washout of air.
 
     def k(self, breath: int) -> int:
         """A breath's number in the series."""

@@ -33,6 +33,7 @@ def mirrored(filled: Washout, gain: float = 1.0) -> Washout | None:
         washin=0,
         first=filled.washin,
         stop=filled.first,
+        phase="wash-in",
     )
     return air if abs(air.start_level - 1) < _AIR_TOLERANCE else None
 

@@ -35,14 +35,14 @@ def test_nitrogen_in_wbreaths_format_gives_the_true_outcomes_and_a_flag(made, tm
     assert found.outcomes["lci"] == pytest.approx(made.truth.lci, rel=0.03)
 
 
-def test_without_the_setting_it_is_a_washin_whose_reason_names_the_setting(made, tmp_path):
+def test_without_the_setting_it_is_a_washin_whose_reason_names_nitrogen(made, tmp_path):
     found = derive_file(export(made, tmp_path))
     assert (found.processing["tracer"], "lci" in found.outcomes) == ("SF6", False)
-    assert "tracer = 'N2'" in found.reason
+    assert "may be a nitrogen washout" in found.reason
     told = derive_file(tmp_path / "t.txt", settings(input={"tracer": "SF6"}))
     assert "maybe_nitrogen" not in findings(told)
 
 
 def test_an_sf6_test_is_never_read_as_nitrogen(fixtures):
     found = derive_file(fixtures / "recordings" / "wbreath.txt", settings(input={"tracer": "N2"}))
-    assert (found.status, "remove tracer" in found.reason) == ("rejected", True)
+    assert (found.status, "may be an SF6 test" in found.reason) == ("rejected", True)

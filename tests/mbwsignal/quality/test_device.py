@@ -150,6 +150,6 @@ def test_a_setting_that_replaces_the_headers_volume_is_flagged_but_a_reviewers_i
     washout = washed_out(pre_ml=5, post_ml=2)
     recording = recording_of(washout, processing={"header_pre_ml": 8, "header_post_ml": 2})
     (flag,) = override_flags(recording, washout, Decision())
-    assert flag.reason.startswith("pre_ml is set to 5 mL, but the file's header gives 8. With")
+    assert flag.reason.startswith("The dead space before the gas sensor is set to 5 mL, but")
     assert f"FRC would be 392 mL and LCI {17 * 90 / 392:.2f}" in flag.reason
     assert list(override_flags(recording, washout, Decision(pre_ml=5))) == []

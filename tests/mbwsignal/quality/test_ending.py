@@ -4,8 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mbwsignal.core.derivation import Derivation
 from mbwsignal.core.series import SensorDoubt, Series
-from mbwsignal.quality.ending import ending_flags, plateau_flags, student, window_flags
+from mbwsignal.quality.ending import (
+    ending_flags,
+    low_lci_flags,
+    plateau_flags,
+    student,
+    with_wide_window,
+)
 from tests.mbwsignal.handmade import LIMITS, brief, mixed_series, washed_out
 
 GAS = 0.8 ** np.arange(20)  # It ends at breath 17.
@@ -60,10 +67,24 @@ def test_another_window_is_noted_if_it_moves_lci_more_than_a_repeat_would(frc_br
     wide = np.append(np.repeat(gas, 40), 0) * (np.arange(washout.tracer.size) % 40 >= 20)
     narrow = np.where(gas == gas[frc_breaths + 2], 0.026, gas)  # It ends one breath later.
     washout = replace(washout, tracer=wide, end_tidal=narrow)
-    flags = list(window_flags(washout, washout.series))
+    lci = washout.series.standard().lci
+    complete = Derivation("ok", series=washout.series, outcomes={"lci_lo": lci, "lci_hi": lci})
+    widened = with_wide_window(complete, washout)
+    flags, sooner = widened.flags, frc_breaths / (frc_breaths + 1)
+    assert widened.outcomes == pytest.approx({"lci_lo": lci * sooner, "lci_hi": lci}, rel=0.01)
     assert brief(flags) == [("near_threshold", "note", 17)] * found
     assert all("breath 17 is 2.60%" in flag.reason for flag in flags)
-    assert list(window_flags(washout, washout.series.through(12))) == []
+    short = Derivation("incomplete", series=washout.series.through(12))
+    assert with_wide_window(short, washout) is short
+
+
+@pytest.mark.parametrize(
+    ("lci", "pre_ml", "low"),
+    [(3.43, 14, True), (4.6, 1, True), (4.8, 4, False), (3.6, 0, True), (3.8, 0, False)],
+)
+def test_an_lci_under_any_persons_is_noted_and_a_model_lungs_is_not(lci, pre_ml, low):
+    flags = low_lci_flags(lci, washed_out(pre_ml=pre_ml))
+    assert brief(flags) == [("low_lci", "note", None)] * low
 
 
 def plateau(tail, frc_ml=400.0, **fields):

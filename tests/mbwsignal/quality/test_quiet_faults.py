@@ -122,6 +122,7 @@ def test_a_flow_offset_is_left_in_and_flagged(read, sensor, offset_l_s):
 def test_the_real_file_is_clean_and_its_slopes_are_spirowares(real):
     found = derived(real)
     assert findings(found) == set()
+    assert found.outcomes["lci_lo"] == pytest.approx(6.65, abs=0.005)
     slopes = [found.outcomes[name] for name in ("scond", "sacin", "scond_vt", "sacin_vt")]
     assert slopes == pytest.approx([0.010577, 0.069774, 0.01908, 0.08964], rel=0.005)
 
@@ -138,10 +139,10 @@ def test_a_setting_that_replaces_the_headers_dead_space_is_flagged(read):
     recording = read(adult(DONE))
     stated = derived(recording, signal={"pre_ml": 24, "post_ml": 22})
     assert findings(stated) == set()
-    for name in ("pre_ml", "post_ml"):
+    for name, side in {"pre_ml": "before", "post_ml": "beyond"}.items():
         found = flag(derived(recording, signal={name: 0}), "dead_space_overridden")
         expected = [stated.outcomes["frc_ml"], stated.outcomes["lci"]]
-        assert name in found.reason and promised(found) == pytest.approx(expected, rel=1e-3)
+        assert side in found.reason and promised(found) == pytest.approx(expected, rel=1e-3)
     assert findings(derived(recording, Decision(pre_ml=10))) == set()
 
 

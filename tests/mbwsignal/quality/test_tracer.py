@@ -6,7 +6,7 @@ import pytest
 from mbwsignal.core.series import SensorDoubt
 from mbwsignal.core.side_stream import Device, SideStream
 from mbwsignal.quality.steady_leak import steady_leak_flags
-from mbwsignal.quality.tracer import jump_flags, scale_flags, supply_flags
+from mbwsignal.quality.tracer import jump_flags, scale_flags, supply_flags, too_soon_flags
 from mbwsignal.quality.washin import checked_washin
 from tests.mbwsignal.handmade import (
     LIMITS,
@@ -196,3 +196,19 @@ def test_a_washin_ends_at_its_earliest_artefact_whichever_rule_finds_it():
     recording = recording_of(filled, gaps_s=((34.5, 35),))  # A gap in its breath 12.
     series, said = checked_washin(filled, recording, LIMITS)
     assert (series.n_breaths, said[:5]) == (11, "A gap")
+
+
+@pytest.mark.parametrize(("lacking", "soon"), [(-0.02, False), (0.014, False), (0.016, True)])
+def test_nitrogen_that_the_first_breaths_lack_shows_a_trial_begun_too_soon(lacking, soon):
+    levels = 0.78 * but(1, dict.fromkeys(range(3), 1 - lacking), 12)
+    flags = too_soon_flags(breathed(levels, 10, inspired=0.78), 0, "N2", LIMITS)
+    assert brief(flags) == [("too_soon", "note", None)] * soon
+
+
+@pytest.mark.parametrize(
+    ("left", "air", "soon"), [(0.003, 6, False), (0.005, 6, True), (0.005, 0, False)]
+)
+def test_sf6_in_the_air_breaths_shows_a_trial_begun_too_soon(left, air, soon):
+    washout = washed_in(air=air)
+    washout.end_tidal[:air] += 0.04 * left
+    assert brief(too_soon_flags(washout, air, "SF6", LIMITS)) == [("too_soon", "note", None)] * soon

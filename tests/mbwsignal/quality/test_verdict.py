@@ -10,7 +10,7 @@ from mbwsignal.breaths.phases import Phases
 from mbwsignal.conditioning.chain import Conditioned
 from mbwsignal.core.series import SensorDoubt
 from mbwsignal.quality.assessment import assess
-from mbwsignal.quality.consensus import with_consensus
+from mbwsignal.quality.consensus import washout_times, with_consensus
 from mbwsignal.quality.inputs import check_decision, dead_space, unused_review_flags
 from mbwsignal.quality.verdict import has_good_washin, judge
 from tests.mbwsignal.handmade import (
@@ -134,7 +134,8 @@ def test_with_no_washout_the_reason_says_what_there_was(phases, gas, said):
 @pytest.mark.parametrize(
     ("before", "level", "shift_ml", "name", "unmet"),
     [
-        (15, 0.991, 10, "sigh", ""),
+        (15, 0.991, 10, "gas_lag", ""),
+        (15, 1, 0, "too_soon", "wait"),
         (14, 1.01, 0, "", "prephase"),
         (15, 0.989, -11, "", "start_level;equilibrium"),
         (15, 1, 0, "leak", "no_leak"),
@@ -145,10 +146,48 @@ def test_each_consensus_limit_is_measured_and_named(before, level, shift_ml, nam
     more_ml = but(0, {before - 1: shift_ml / 2}, 20)
     how = {"inspired": 0.5, "in_ml": 100 + more_ml, "out_ml": 100 - more_ml}
     washout = breathed([0.5 * level] * 20, before, **how)
-    found = with_consensus(Derivation("ok", flags=(Flag(name, ""),)), washout, "N2")
+    found = with_consensus(Derivation("ok", flags=(Flag(name, ""),)), washout, "N2", LIMITS)
     assert found.processing["consensus_unmet"] == unmet
     expected = [2 * before, shift_ml, 100 * max(1 - level, 0), float(not unmet)]
     assert list(found.outcomes.values()) == pytest.approx(expected)
+
+
+def unmet(*flags, status="ok", **how):
+    """For 20 breaths of 2 s and a washout that ends at breath 17."""
+    washout = washed_out(20, 24, **how)
+    found = with_consensus(Derivation(status, flags=flags), washout, "SF6", LIMITS)
+    return found.processing["consensus_unmet"]
+
+
+@pytest.mark.parametrize("name", ["sigh", "apnoea"])
+@pytest.mark.parametrize(
+    ("breath", "missed"),
+    [
+        (-15, ""),
+        (-14, "stable_breathing"),
+        (0, "stable_breathing"),
+        (1, "regular_breathing"),
+        (19, "regular_breathing"),
+        (20, ""),
+    ],
+)
+def test_an_accepted_sigh_or_pause_misses_the_limits_from_30_s_before_to_the_end(
+    name, breath, missed
+):
+    assert unmet(Flag(name, "", "note", breath)) == missed
+
+
+@pytest.mark.parametrize(("first", "missed"), [(1, ""), (5, "stable_breathing")])
+def test_all_30_s_before_the_washout_must_be_stable(first, missed):
+    sizes = but(100, {first: 170, first + 1: 30, first + 2: 170, first + 3: 30}, 44)
+    assert unmet(in_ml=sizes) == missed
+    raised = but(0, {first: 35, first + 2: -35}, 44)
+    assert unmet(in_ml=100 + raised, out_ml=100 - raised) == missed
+
+
+def test_a_washout_is_timed_to_the_end_of_the_test_or_else_to_its_last_breath():
+    times = [washout_times(washed_out(12, n), Derivation("rejected")) for n in (24, 9)]
+    assert times == [{"washout_start_s": 24, "washout_s": s} for s in (34, 18)]
 
 
 def test_dead_space_is_the_reviewers_then_the_settings_then_the_files_or_else_none():
@@ -157,7 +196,7 @@ def test_dead_space_is_the_reviewers_then_the_settings_then_the_files_or_else_no
     assert dead_space(known, given, Decision()) == (3, 2, [])
     assert dead_space(known, given, Decision(pre_ml=0)) == (0, 2, [])
     *volumes, (found,) = dead_space(unknown, given, Decision())
-    assert (volumes, "Set post_ml under" in found.reason) == ([3, 0], True)
+    assert (volumes, "dead space beyond the gas" in found.reason) == ([3, 0], True)
 
 
 @pytest.mark.parametrize(

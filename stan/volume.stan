@@ -12,6 +12,9 @@ data {
 parameters {
 #include include/volume_parameters.stan
 }
+transformed parameters {
+#include include/volume_shape.stan
+}
 model {
 #include include/volume_washout.stan
   target += -0.5 * dot_self(prior_whitener * (unbounded - prior_mean));

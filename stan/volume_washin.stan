@@ -18,6 +18,9 @@ parameters {
   // tail, so sensor_lpdf integrates it out. It is drawn from its conditional afterwards.
   real<lower=0> washin_scale;  // the volume that the wash-in takes, over the washout's
 }
+transformed parameters {
+#include include/volume_shape.stan
+}
 model {
 #include include/volume_washout.stan
   vector[9] both = append_row(unbounded, log(washin_scale));

@@ -1,6 +1,7 @@
 """`exp` and `log` as plain arithmetic, good to 1e-12, so that loops over particles vectorise.
 
-A call to the C library's versions keeps a loop scalar.
+A call to the C library's versions keeps a loop scalar. Each series is summed in pairs of terms
+(Estrin's scheme), which the processor can work on side by side.
 """
 
 from typing import Any
@@ -38,8 +39,12 @@ def exp(x: float) -> float:
     x = -700.0 if x < -700.0 else (700.0 if x > 700.0 else x)
     n = np.floor(x * (1 / _LOG_2) + 0.5)
     r = x - n * _LOG_2
-    tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800)
+    series = low + r4 * (middle + r4 * high)
     return series * _float(_bits(n + (_TWO_52 + 1023)) << 52)
 
 
@@ -51,5 +56,8 @@ def log(x: float) -> float:
     mantissa = _float((shifted & (2**52 - 1)) + _SQRT_HALF_BITS)
     s = (mantissa - 1) / (mantissa + 1)
     t = s * s
-    series = 2 + t * (2 / 3 + t * (2 / 5 + t * (2 / 7 + t * (2 / 9 + t * (2 / 11 + t * (2 / 13))))))
+    t2 = t * t
+    low = (2 + t * (2 / 3)) + t2 * (2 / 5 + t * (2 / 7))
+    high = (2 / 9 + t * (2 / 11)) + t2 * (2 / 13)
+    series = low + t2 * t2 * high
     return n * _LOG_2 + s * series if 0 < x < np.inf else np.nan

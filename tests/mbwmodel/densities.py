@@ -211,8 +211,10 @@ def volume(doubt=None, washin=None, breaths=99):
         )
 
     def natural(q):
-        """The prior is on atanh of the background, which is half of Stan's logit."""
-        return q / [1, 1, 1, 1, 1, 1, 2, 1, 1][: q.size]
+        """The coordinates of the prior. Atanh of the background is half of Stan's logit."""
+        spread, slow_bend = np.exp(q[3]) * expit([-q[4], q[4]])
+        odds = (2 * slow_bend) ** 1.5 / expit(-q[5]) ** 2
+        return np.array([*q[:3], np.log(spread), np.log(odds), q[5], q[6] / 2, *q[7:]])
 
     centre = np.array([6.3, -2, -0.3, -1, 0, 0, 0.1, 0, *[0] * bool(washin)])
     return Case(target.program, data, centre, natural, log_density)
@@ -352,6 +354,8 @@ CASES = {
     },
     "volume": volume,
     "volume-molar-mass": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01)),
+    "volume-one-breath": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01), breaths=1),
+    "volume-no-errors": lambda: volume(SensorDoubt(0, 0, 0, 0)),
     "volume_washin": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01), WASHIN),
     "volume_washin-alone": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01), WASHIN, 0),
     "two_level": hierarchy,

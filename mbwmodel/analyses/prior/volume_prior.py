@@ -13,6 +13,7 @@ import numpy as np
 from mbwmodel.analyses.cohort.members import Member, by_trial
 from mbwmodel.fitting.priors import Prior, signature
 from mbwmodel.models.observations import Observations
+from mbwmodel.models.volume.kernels import unbounded
 from mbwmodel.models.volume.model import VolumeTarget
 from mbwmodel.models.volume.prior import DIFFUSE_MEAN, DIFFUSE_SD, SHAPE
 from mbwmodel.sampler.smc import Effort
@@ -54,7 +55,7 @@ def learn_volume_prior(members: Sequence[Member], name: str, seed: int, jobs: in
 def _shapes(prior: Prior, seed: int, test: tuple[int, Observations]) -> tuple[int, Floats]:
     index, observations = test
     z, _ = VolumeTarget(observations, prior).sample(_EFFORT, np.random.default_rng([seed, index]))
-    return index, z[SHAPE].T
+    return index, unbounded(z)[SHAPE].T
 
 
 def _maximise(

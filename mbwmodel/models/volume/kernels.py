@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbwmodel.models.volume import sensor
-from mbwmodel.models.volume.sensor import DEGREES
+from mbwmodel.models.volume.sensor import DEGREES, FACTORS
 from mbwmodel.sampler import mixture, smc, vectormath
 from mbwmodel.sampler.vectormath import SUMS, exp, log
 from mbwsignal.core import series
@@ -13,7 +13,7 @@ from mbwsignal.core.series import END_FRACTION, END_RUN
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.kernel import kernel
 
-_LOG_TENTH = np.log(0.1)
+_LOG_TENTH, _LOG_2 = np.log(0.1), np.log(2.0)
 MOST_BACKGROUND = 0.02  # Under 1/40, so that every washout ends.
 _MOST_BREATHS = 500  # A draw that has not ended by then is read there, at an LCI far over 50.
 
@@ -34,14 +34,36 @@ class Observed(NamedTuple):
 
 
 @kernel(uses=[vectormath], fastmath=SUMS)
-def parameters(z: Floats) -> Floats:
-    """The program's parameters, as rows in its order."""
-    out = np.empty(z.shape)
-    for a in range(z.shape[0]):
-        row, source = out[a], z[a]
+def unbounded(z: Floats) -> Floats:
+    """The coordinates that the prior is on, from those that are sampled.
+
+    They differ in rows 3 and 4: see ``stan/include/volume_parameters.stan``. The Jacobian is
+    constant.
+    """
+    out = z.copy()
+    unevenness, from_slow, ratio, spread, share = z[3], z[4], z[5], out[3], out[4]
+    for i in range(z.shape[1]):
+        spread[i] = unevenness[i] - log(1 + exp(from_slow[i]))
+    for i in range(z.shape[1]):
+        share[i] = 1.5 * (_LOG_2 + spread[i] + from_slow[i]) + 2 * log(1 + exp(ratio[i]))
+    return out
+
+
+def sampled(u: Floats) -> Floats:
+    """The inverse of `unbounded`."""
+    slow = (u[4] - 2 * np.logaddexp(0, u[5])) / 1.5 - _LOG_2
+    return np.vstack([u[:3], np.logaddexp(u[3], slow), slow - u[3], u[5:]])
+
+
+@kernel(uses=[vectormath], fastmath=SUMS)
+def parameters(u: Floats) -> Floats:
+    """The model's parameters as rows, from their `unbounded` coordinates."""
+    out = np.empty(u.shape)
+    for a in range(u.shape[0]):
+        row, source = out[a], u[a]
         for i in range(row.size):
             row[i] = exp(source[i])
-    for i in range(z.shape[1]):
+    for i in range(u.shape[1]):
         out[4, i] /= 1 + out[4, i]
         out[5, i] /= 1 + out[5, i]
         out[6, i] = MOST_BACKGROUND * (1 - 2 / (1 + out[6, i] ** 2))
@@ -70,7 +92,9 @@ def curve(volume: Floats, t: Floats, out: Floats) -> None:
     """GAS for each column of `terms` ``t``, each after its own expired volume."""
     main, reach, power, slow, rate, floor = t[0], t[1], t[2], t[3], t[4], t[5]
     for i in range(out.size):
-        out[i] = main[i] * exp(power[i] * log(1 + reach[i] * volume[i]))
+        out[i] = power[i] * log(1 + reach[i] * volume[i])
+    for i in range(out.size):
+        out[i] = main[i] * exp(out[i])
     for i in range(out.size):
         out[i] += slow[i] * exp(rate[i] * volume[i]) + floor[i]
 
@@ -94,27 +118,39 @@ def washin_curves(volumes: Floats, p: Floats) -> Floats:
     return curves(volumes, stretched)
 
 
+@kernel(uses=[vectormath, sensor], fastmath=SUMS)
+def _add_student_t(gas: Floats, fitted: Floats, sigma: Floats, out: Floats) -> None:
+    """Add the log density of GAS from a gas analyser, whose errors are independent."""
+    precision, tails = np.empty(out.size), np.ones(out.size)
+    for i in range(out.size):
+        precision[i] = 1 / (DEGREES * sigma[i] ** 2)
+        out[i] -= gas.size * log(sigma[i])
+    for k in range(gas.size):
+        level, row = np.log(gas[k]), fitted[k]
+        for i in range(out.size):
+            tails[i] *= 1 + (level - log(row[i])) ** 2 * precision[i]
+        if (k + 1) % FACTORS == 0 or k + 1 == gas.size:
+            for i in range(out.size):
+                out[i] -= (DEGREES + 1) / 2 * log(tails[i])
+                tails[i] = 1.0
+
+
 @kernel(uses=[vectormath, smc, sensor], fastmath=SUMS)
 def log_density(z: Floats, seen: Observed, out: Floats) -> None:
     """The log posterior, up to a constant."""
-    p, n = parameters(z), out.size
+    u = unbounded(z)
+    p, n = parameters(u), out.size
     fitted, sigma = curves(seen.volume, p), p[1]
     for i in range(n):
         out[i] = -0.5 * ((z[2, i] - seen.balance) / seen.balance_se) ** 2
     if seen.doubt.size:
         sensor.log_likelihood(seen.gas, fitted, sigma, seen.doubt, 0.0, out)
     else:
-        out -= seen.volume.size * z[1]
-        for k in range(seen.volume.size):
-            level, row = np.log(seen.gas[k]), fitted[k]
-            for i in range(n):
-                out[i] -= (
-                    (DEGREES + 1) / 2 * log(1 + ((level - log(row[i])) / sigma[i]) ** 2 / DEGREES)
-                )
+        _add_student_t(seen.gas, fitted, sigma, out)
     if seen.washin_gas.size:
         fitted = washin_curves(seen.washin_volume, p)
         sensor.log_likelihood(seen.washin_gas, fitted, sigma, seen.washin_doubt, 1.0, out)
-    smc.add_normal_prior(z, seen.prior_mean, seen.prior_whitener, out)
+    smc.add_normal_prior(u, seen.prior_mean, seen.prior_whitener, out)
 
 
 @kernel(uses=[vectormath, mixture, smc, sensor])

@@ -17,18 +17,25 @@ from mbwsignal.core.series import Series
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
 
-PARAMETERS = {
-    **dict.fromkeys(("tenth_ml", "sigma_gas", "efficiency", "spread"), POSITIVE),
-    **dict.fromkeys(("slow_share", "slow_ratio"), SHARE),
+_SAMPLED = {
+    **dict.fromkeys(("tenth_ml", "sigma_gas", "efficiency", "unevenness"), POSITIVE),
+    **dict.fromkeys(("from_slow", "slow_ratio"), SHARE),
     "background": within(kernels.MOST_BACKGROUND),
     "start_level": POSITIVE,
 }
-_BOTH_PHASES = PARAMETERS | {"washin_scale": POSITIVE}
+_REPORTED = (
+    *("tenth_ml", "sigma_gas", "efficiency", "spread", "slow_share", "slow_ratio"),
+    *("background", "start_level"),
+)
+_BOTH_PHASES = (*_REPORTED, "washin_scale")
 _FEWEST_BREATHS, _FEWEST_SIZES = 2, 8
 _EFFORT = Effort(particles=384, draws=1000, components=4, rounds=2, unmoved=0.02, most_moves=40)
 # Twice the data make a thinner ridge: it takes more particles to learn, and is slower to jump on.
 _BOTH_EFFORT = _EFFORT._replace(particles=640, unmoved=0.04)
 _TAIL = 2.0  # How far past its apparent end a sensor's washout is read, in multiples of that end.
+# Where the sampler starts on the log of sigma_gas, and how widely. A sensor's errors take up much
+# of the scatter. These change its speed, and not the posterior.
+_LOG_SIGMA, _LOG_SIGMA_BESIDE_SENSOR = (-3.6, 0.4), (-4.8, 0.6)
 
 
 class VolumeTarget:
@@ -57,7 +64,7 @@ class VolumeTarget:
         self.series = series = _breaths_used(observations.recorded)
         self.washin = washin = series.washin and _breaths_used(series.washin)
         self.program = "volume_washin" if washin else "volume"
-        self.parameters: Parameters = _BOTH_PHASES if washin else PARAMETERS
+        self.parameters: Parameters = _SAMPLED | ({"washin_scale": POSITIVE} if washin else {})
         self.effort = _BOTH_EFFORT if washin else _EFFORT
         self.sizes_ml = np.diff(series.cevgm)
         if washin and series.n_breaths < _FEWEST_SIZES:
@@ -79,9 +86,10 @@ class VolumeTarget:
             prior_mean=mean,
             prior_whitener=np.tril(np.linalg.inv(np.linalg.cholesky(covariance))),
         )
-        centre, scale = mean.copy(), np.sqrt(np.diag(covariance))
+        centre, scale = _sampled_moments(mean, covariance)
         centre[0], scale[0] = min(map(_tenth, filter(None, (series, washin))), key=lambda t: t[1])
-        centre[1:3], scale[1:3] = (-3.6, balance), (0.4, balance_se)
+        centre[1], scale[1] = _LOG_SIGMA_BESIDE_SENSOR if series.doubt else _LOG_SIGMA
+        centre[2], scale[2] = balance, balance_se
         self.reference = Reference(centre, scale)
 
     def stan_data(self) -> dict[str, object]:
@@ -97,7 +105,7 @@ class VolumeTarget:
         return kernels.sample(self.seen, self.reference, effort, rng)
 
     def quantities(self, z: Floats, rng: np.random.Generator) -> Draws:
-        p = kernels.parameters(z)
+        p = kernels.parameters(kernels.unbounded(z))
         gas, cevtg = self._without_sensor(p, rng)
         theta, cev_ml, frc_ml = kernels.finish(p, gas, self.series.cevgm, cevtg, self.sizes_ml, rng)
         if self.series.doubt:
@@ -109,7 +117,8 @@ class VolumeTarget:
             lci = self.observations.phases.lci
             cev_ml *= np.exp(-share_left(self.series) * rng.normal(lci.bias, lci.sd, theta.size))
         outcomes = {"lci_model": cev_ml / frc_ml, "frc_model_ml": frc_ml, "cev_model_ml": cev_ml}
-        draws = outcomes | {"theta": theta} | dict(zip(self.parameters, p, strict=True))
+        names = _BOTH_PHASES if self.washin else _REPORTED
+        draws = outcomes | {"theta": theta} | dict(zip(names, p, strict=True))
         return draws | ({"washin_gain": self._gain(p, rng)} if self.washin else {})
 
     def _gain(self, p: Floats, rng: np.random.Generator) -> Floats:
@@ -134,11 +143,12 @@ class VolumeTarget:
 
     def conflicts(self, z: Floats) -> bool:
         """Whether every draw of the shape lies far out in the population prior."""
-        white = self.seen.prior_whitener @ (z[:, ::8] - self.seen.prior_mean[:, None])
+        u = kernels.unbounded(z[:, ::8].copy())
+        white = self.seen.prior_whitener @ (u - self.seen.prior_mean[:, None])
         return bool(np.sum(white[SHAPE] ** 2, axis=0).min() > CONFLICT)
 
     def curves(self, draws: Draws, n_breaths: int, rng: np.random.Generator | None) -> Curves:
-        p, measured = np.stack([draws[name] for name in PARAMETERS]), self.observations.series.cevgm
+        p, measured = np.stack([draws[name] for name in _REPORTED]), self.observations.series.cevgm
         beyond = np.arange(1, max(n_breaths - measured.size + 2, 1)) * self.sizes_ml.mean()
         volume = np.append(measured, measured[-1] + beyond)[: n_breaths + 1]
         cevgm, gas = np.tile(volume[:, None], p.shape[1]), np.ones((volume.size, p.shape[1]))
@@ -176,6 +186,13 @@ def _thinned(washin: Series) -> Series:
 def _errors(series: Series) -> Floats:
     doubt = series.doubt
     return np.array((doubt.wander_sd, doubt.wander_memory, doubt.baseline_sd) if doubt else ())
+
+
+def _sampled_moments(mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Roughly the prior's centre and SDs in the sampled coordinates, from steps of one SD."""
+    centre = kernels.sampled(mean[:, None])
+    steps = kernels.sampled(mean[:, None] + np.linalg.cholesky(covariance)) - centre
+    return centre[:, 0], np.linalg.norm(steps, axis=1)
 
 
 def _tenth(series: Series) -> tuple[float, float]:

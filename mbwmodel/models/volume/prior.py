@@ -1,4 +1,4 @@
-"""The volume model's prior, on the coordinates z of its parameters."""
+"""The volume model's prior, on the unbounded coordinates of its parameters."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _BACKGROUND = 6
 def moments(
     prior: Population | None, seen: Observations, breath_ml: float
 ) -> tuple[Floats, Floats]:
-    """The mean and the covariance of the prior on z."""
+    """The mean and the covariance of the prior."""
     series, scale = seen.series, seen.phases.frc
     infant = series.doubt is not None and breath_ml < INFANT_BREATH_ML
     mean, sd = np.array((_INFANT_MEAN, _INFANT_SD) if infant else (DIFFUSE_MEAN, DIFFUSE_SD))

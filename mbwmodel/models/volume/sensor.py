@@ -13,6 +13,12 @@ from mbwsignal.support.kernel import kernel
 
 DEGREES = 4  # Of the Student t errors: a sigh or an odd breath barely moves the curve.
 WHITE_SHARE = 0.1  # Of the wander's variance: what does not last beyond one breath.
+FACTORS = 16  # Breaths whose densities are multiplied before a log is taken. More could overflow.
+
+# The filter takes a block of particles at a time. With rows of a fixed length, the compiler can see
+# that they do not overlap, and vectorises the whole step.
+_BLOCK = 128
+_WANDER, _ZERO, _VAR_WANDER, _COVARIANCE, _VAR_ZERO, _SIGMA, _VARIANCES, _TAILS = range(8)
 
 
 @kernel(uses=[vectormath], fastmath=SUMS)
@@ -27,38 +33,42 @@ def log_likelihood(
     """
     lasting, memory = (1 - WHITE_SHARE) * doubt[0] ** 2, doubt[1]
     white, renewal = WHITE_SHARE * doubt[0] ** 2 + 1e-12, lasting * (1 - memory**2)
-    state = np.zeros((5, out.size))
-    wander, zero = state[0], state[1]
-    var_wander, covariance, var_zero = state[2], state[3], state[4]
-    var_wander.fill(lasting)
-    var_zero.fill(doubt[2] ** 2)
-    with_wander, with_zero = np.empty(out.size), np.empty(out.size)
-    felt, surprise, precision = np.empty(out.size), np.empty(out.size), np.empty(out.size)
-    for k in range(gas.size):
-        curve, level = curves[k], gas[k]
-        for i in range(out.size):
-            felt[i] = 1 - washin * curve[i]
-            with_wander[i] = var_wander[i] + felt[i] * covariance[i]
-        for i in range(out.size):
-            with_zero[i] = covariance[i] + felt[i] * var_zero[i]
-        for i in range(out.size):
-            carried = with_wander[i] + felt[i] * with_zero[i]
-            precision[i] = 1 / (carried + (sigma[i] * curve[i]) ** 2 + white)
-        for i in range(out.size):
-            surprise[i] = level - curve[i] - wander[i] - felt[i] * zero[i]
-        for i in range(out.size):
-            heavy = 1 + surprise[i] ** 2 * precision[i] / DEGREES
-            out[i] += 0.5 * log(precision[i] / heavy ** (DEGREES + 1))
-        for i in range(out.size):
-            gain = with_wander[i] * precision[i]
-            wander[i] = memory * (wander[i] + gain * surprise[i])
-            var_wander[i] = memory**2 * (var_wander[i] - gain * with_wander[i]) + renewal
-        for i in range(out.size):
-            gain = with_zero[i] * precision[i]
-            zero[i] += gain * surprise[i]
-            covariance[i] = memory * (covariance[i] - gain * with_wander[i])
-            var_zero[i] -= gain * with_zero[i]
-    return state
+    last, state = np.empty((5, out.size)), np.empty((8, _BLOCK))
+    for start in range(0, out.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        total, scatter = out[block], sigma[block]
+        for i in range(total.size):
+            state[_WANDER, i] = state[_ZERO, i] = state[_COVARIANCE, i] = 0.0
+            state[_VAR_WANDER, i], state[_VAR_ZERO, i] = lasting, doubt[2] ** 2
+            state[_VARIANCES, i], state[_TAILS, i], state[_SIGMA, i] = 1.0, 1.0, scatter[i]
+        for k in range(gas.size):
+            curve, level = curves[k, block], gas[k]
+            for i in range(total.size):
+                felt = 1 - washin * curve[i]
+                with_wander = state[_VAR_WANDER, i] + felt * state[_COVARIANCE, i]
+                with_zero = state[_COVARIANCE, i] + felt * state[_VAR_ZERO, i]
+                own = (state[_SIGMA, i] * curve[i]) ** 2 + white
+                variance = with_wander + felt * with_zero + own
+                surprise = level - curve[i] - state[_WANDER, i] - felt * state[_ZERO, i]
+                precision = 1 / variance
+                to_wander, to_zero = with_wander * precision, with_zero * precision
+                state[_WANDER, i] = memory * (state[_WANDER, i] + to_wander * surprise)
+                state[_ZERO, i] += to_zero * surprise
+                left = state[_VAR_WANDER, i] - to_wander * with_wander
+                state[_VAR_WANDER, i] = memory**2 * left + renewal
+                state[_COVARIANCE, i] = memory * (state[_COVARIANCE, i] - to_zero * with_wander)
+                state[_VAR_ZERO, i] -= to_zero * with_zero
+                state[_VARIANCES, i] *= variance
+                state[_TAILS, i] *= 1 + surprise**2 * precision / DEGREES
+            if (k + 1) % FACTORS == 0 or k + 1 == gas.size:
+                for i in range(total.size):
+                    variances, tails = log(state[_VARIANCES, i]), log(state[_TAILS, i])
+                    total[i] -= (variances + (DEGREES + 1) * tails) / 2
+                    state[_VARIANCES, i] = state[_TAILS, i] = 1.0
+        for row in range(last.shape[0]):
+            for i in range(total.size):
+                last[row, start + i] = state[row, i]
+    return last
 
 
 @kernel(uses=[vectormath], fastmath=SUMS)

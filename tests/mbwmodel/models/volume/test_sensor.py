@@ -27,14 +27,20 @@ def sensed(errors):
     return Series(TRUE_GAS + errors, cevgm, cevtg, DOUBT)
 
 
-@pytest.mark.parametrize("name", ["volume-molar-mass", "volume_washin", "volume_washin-alone"])
+@pytest.mark.parametrize("name", [name for name in densities.CASES if name.startswith("volume")])
 def test_the_fast_engines_density_is_scipys(name):
     case = densities.CASES[name]()
-    seen = kernels.Observed(
-        *(case.data.get(name, np.empty(0)) for name in kernels.Observed._fields)
-    )
-    kernels.log_density(case.points().T.copy(), seen, found := np.empty(5))
-    assert np.ptp(found - [case.log_density(z) for z in case.points()]) < 1e-5
+    data = case.data | ({} if case.data["molar_mass"] else {"doubt": np.empty(0)})
+    seen = kernels.Observed(*(data.get(name, np.empty(0)) for name in kernels.Observed._fields))
+    z = np.tile(case.points().T, 60)  # More than two of the filter's blocks, and a part of one.
+    z[6] /= 2  # Stan's logit of the background is twice the engine's atanh.
+    kernels.log_density(z, seen, found := np.empty(300))
+    assert np.ptp(found - np.tile([case.expected(q) for q in case.points()], 60)) < 1e-5
+
+
+def test_the_sampled_coordinates_and_the_priors_are_inverses():
+    z = np.random.default_rng(0).normal(0, 3, (9, 200))
+    assert kernels.sampled(kernels.unbounded(z)) == pytest.approx(z, abs=1e-8)
 
 
 def test_drawn_errors_follow_gaussian_conditioning():

@@ -103,7 +103,7 @@ class Observations:
         n_gas, *n_increments = self.counts
         too_few = n_gas < _FEWEST_GAS or min(n_increments) < _FEWEST_INCREMENTS
         if self.series.needs_washin or (too_few and self.series.washin):
-            raise InputError("This model cannot use a wash-in. Fit with --model volume.")
+            raise InputError("The washout is spoilt or too short, and this model uses no wash-in.")
         if too_few:
             raise InputError(
                 f"The model needs {_FEWEST_GAS - 1} washout breaths with positive GAS and "

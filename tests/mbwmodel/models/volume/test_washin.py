@@ -59,8 +59,8 @@ def test_the_phases_agreement_moves_and_widens_what_a_washin_foretells():
     assert added == pytest.approx([0.08, 0.06], abs=0.01)
 
 
-def test_other_models_name_the_one_that_can_use_a_washin():
-    with pytest.raises(InputError, match="--model volume"):
+def test_other_models_say_that_they_use_no_washin():
+    with pytest.raises(InputError, match="this model uses no wash-in"):
         fit_series(replace(mixed_space().through(6), needs_washin=True), engine="fast")
 
 

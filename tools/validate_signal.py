@@ -1,6 +1,6 @@
 """Hold the signal front end against simulated tests with known truth.
 
-    python -m tools.validate_signal [--infants 300] [--seed 1] [--details]
+    python -m tools.validate_signal [--infants 300] [--seed 1] [--details] [--conditions]
 
 With MBW_EXTERNAL_DATA set, every fourth infant breathes with the real infant's flow. Every test
 goes through a file. Errors are against the standard outcomes of the noise-free signals, and a test
@@ -30,6 +30,7 @@ from mbwsignal.simulate import (
     simulate_recording,
 )
 from mbwsignal.simulate.artefacts import KINDS, Artefact
+from mbwsignal.simulate.conditions import CONDITION_KINDS
 from mbwsignal.simulate.lung import Apparatus
 from mbwsignal.simulate.populations import draw_subject
 from mbwsignal.simulate.sensors import Sensor
@@ -49,6 +50,16 @@ FLAG_OF = {
     "short-washin": "incomplete_washin",
     "plateau": "leak",
     "time-gap": "gap",
+}
+
+# The flag that each condition must raise. None is due for the last two.
+CONDITION_FLAGS = {
+    "too-soon": "too_soon",
+    "bad-sample": "bad_samples",
+    "clipping": "clipped_flow",
+    "held-gas": "gas_held",
+    "heartbeat": None,
+    "rebreathing": None,
 }
 
 
@@ -161,16 +172,60 @@ def detection(people: list[Person], truths: list[Truth], sensor: Sensor, kinds: 
         )
 
 
+def conditions(name: str, people: list[Person], sensor: Sensor, kinds: list[str]) -> None:
+    """What each condition does to a test, beside the same test without it."""
+    clean = [person.derived(sensor)[0] for person in people]
+    false = Counter(f.name for test in clean for f in test.flags if f.name not in INFORMATIVE)
+    print(f"{name} (n = {len(people)}); flags with no condition: {dict(false)}")
+    for kind in kinds:
+        changes, added, shifted = [], Counter[str](), 0
+        for person, before in zip(people, clean, strict=True):
+            rng = np.random.default_rng(person.seed)
+            condition = CONDITION_KINDS[kind](int(rng.integers(-5, 12)), rng)
+            after = person.derived(sensor, artefacts=[condition])[0]
+            added.update({f.name for f in after.flags} - {f.name for f in before.flags})
+            shifted += bool(after.processing.get("gas_shift_s"))
+            if after.status == before.status == "ok":
+                changes.append(after.outcomes["frc_ml"] / before.outcomes["frc_ml"] - 1)
+        due = added.pop(CONDITION_FLAGS[kind] or "", 0)
+        moved = f", FRC moves by {np.sqrt(np.mean(np.square(changes))):.1%} rms" if changes else ""
+        print(
+            f"  {kind}: {due} flagged, {shifted} shifted, {len(changes)} ok{moved}; "
+            f"other new flags: { ({k: n for k, n in added.items() if k not in INFORMATIVE}) }"
+        )
+
+
+def lag(people: list[Person], sensor: MainStream) -> None:
+    """The error of the lag that is found, beside its stated standard error."""
+    found = [person.derived(sensor)[0].processing for person in people]
+    keys = "gas_lag_found_s", "gas_lag_se_s"
+    lag_ms, se_ms = 1000 * np.array([[test.get(key, np.nan) for key in keys] for test in found]).T
+    error_ms = lag_ms - 1000 * sensor.gas_delay_s
+    print(
+        f"Lag of {1000 * sensor.gas_delay_s:.0f} ms: bias {np.nanmean(error_ms):+.1f} ms, SD "
+        f"{np.nanstd(error_ms):.1f} ms, stated SE {np.sqrt(np.nanmean(se_ms**2)):.1f} ms (rms)"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--infants", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--details", action="store_true", help="list each test that misses")
+    parser.add_argument("--conditions", action="store_true", help="try those in place of faults")
     options = parser.parse_args()
     babies, others = (
         infants(options.infants, options.seed),
         older(options.infants // 5, options.seed),
     )
+    if options.conditions:
+        any_gas = ["too-soon", "bad-sample", "clipping", "heartbeat"]
+        some = babies[: len(others)]
+        conditions("Infants, real-like sensor", some, MainStream.real(), list(CONDITION_FLAGS))
+        conditions("Older, N2 B-files", others, SideStream(raw=False), any_gas)
+        conditions("Older, SF6 A-files", others, SideStream("SF6"), [*any_gas, "rebreathing"])
+        lag(some, replace(MainStream.real(), gas_delay_s=0.015))
+        return
     details = options.details
     truths = accuracy("Infants, corrected", babies, lambda _: MainStream(), DEFAULTS, details)
     detection(babies, truths, MainStream(), ["leak", "sigh"])

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mbwsignal.conditioning.correction import MAD_TO_SD
 from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import MOLAR_MASS_RANGE_G_MOL, Clips, Recording
 from mbwsignal.support.arrays import Bools, Floats, Ints, median
@@ -25,10 +26,11 @@ _MOST_IMPOSSIBLE = 0.2  # Of the samples. More is a wrong unit or column, which 
 _SPIKE_SHARE, _SPIKE_STEPS = 0.1, 12.0  # Of the signal's range, and in usual steps.
 _BRIEF_S = 0.2  # No half-breath is shorter, so no true value is held so briefly between two jumps.
 _LEAST_HELD = 0.98  # Of the readings: so many last their whole period, if the gas is held.
-_RAIL_SHARE = 0.003  # Of the greatest flow: samples so near to it are at the sensor's limit.
+_SHARP_LIMIT = 0.003  # Of the greatest flow: the width of a limit that the file shows as it is.
+_SOFT_LIMIT, _SOFT_SDS = 0.03, 4.0  # And of one under later corrections, and under noise.
 _PILE_UP = 8.0  # Samples at the limit for each one just under it. A rounded peak gives 2.4.
 _SLOPE_S = 0.02  # Over which the slope of flow is read, beside a clipped peak.
-_SKIP = 7  # A signal's range and usual step are read from every so many samples.
+_SKIP = 13  # A signal's range, usual step and noise are read from every so many samples.
 
 
 def checked_samples(recording: Recording) -> Recording:
@@ -36,18 +38,20 @@ def checked_samples(recording: Recording) -> Recording:
     recording = _bridged(recording)
     if not recording.corrected and recording.side_stream is None:
         recording = _unheld(recording)
-    return replace(recording, clipped=clipped_peaks(recording.flow_l_s, recording.rate_hz))
+    clipped = clipped_peaks(recording.flow_l_s, recording.rate_hz)
+    return replace(recording, clipped=clipped) if clipped else recording
 
 
 def impossible(signal: Floats, possible: tuple[float, float], rate_hz: float) -> Bools:
     """The samples that are out of range, or that jump away from the signal and straight back."""
     outside = (signal < possible[0]) | (signal > possible[1])
-    if outside.mean() > _MOST_IMPOSSIBLE:
+    if np.count_nonzero(outside) > _MOST_IMPOSSIBLE * signal.size:
         return np.zeros(signal.size, np.bool_)
     steps = np.diff(signal)
     sizes = np.abs(steps)
-    span = np.ptp(np.percentile(signal[~outside][::_SKIP], [1, 99]))
-    jumps = np.flatnonzero(sizes > max(_SPIKE_SHARE * span, _SPIKE_STEPS * median(sizes[::_SKIP])))
+    low, high = _extremes(signal[~outside])
+    least = max(_SPIKE_SHARE * (high - low), _SPIKE_STEPS * median(sizes[::_SKIP]))
+    jumps = np.flatnonzero(sizes > least)
     away, back = jumps[:-1], jumps[1:]
     brief = (steps[away] * steps[back] < 0) & (back - away <= _BRIEF_S * rate_hz)
     for first, last in zip(away[brief] + 1, back[brief], strict=True):
@@ -57,8 +61,8 @@ def impossible(signal: Floats, possible: tuple[float, float], rate_hz: float) ->
 
 def hold_period(gas: Floats, rate_hz: float) -> int:
     """For how many samples each reading of the gas is repeated: 1 if it is read with each."""
-    lengths = np.diff(np.flatnonzero(np.diff(gas)))
-    if lengths.size == 0:
+    lengths = np.diff(np.flatnonzero(gas[1:] != gas[:-1]))
+    if not 0 < lengths.size <= gas.size / 2:
         return 1
     period = int(np.quantile(lengths, 1 - _LEAST_HELD))
     regular = median(lengths) <= period + 1 and period <= _BRIEF_S * rate_hz
@@ -72,18 +76,33 @@ def clipped_peaks(flow_l_s: Floats, rate_hz: float) -> Clips:
 
 def _clipped_tops(flow: Floats, rate_hz: float) -> Clips:
     """The part that is lost is taken for a parabola, with the slopes that flow has beside it."""
-    rail = float(flow.max())
-    at_rail = flow >= rail - _RAIL_SHARE * abs(rail)
-    count, reach = np.count_nonzero(at_rail), max(round(_SLOPE_S * rate_hz), 1)
-    just_under = np.count_nonzero(flow >= rail - 2 * _RAIL_SHARE * abs(rail)) - count
-    if count <= _PILE_UP * (just_under + 1):
+    rail, width = _limit(flow)
+    if width == 0:
         return ()
+    at_rail, reach = flow >= rail - width, max(round(_SLOPE_S * rate_hz), 1)
     first, stop = _runs(at_rail)
     beside = flow.take([first - reach, stop - 1 + reach], mode="clip").mean(axis=0)
-    seconds, slope = (stop - first) / rate_hz, (rail - beside) * rate_hz / reach
+    seconds, slope = (stop - first) / rate_hz, (rail - width - beside) * rate_hz / reach
     lost_ml = 1000 * slope * seconds**2 / 6
     rounded = beside > 0  # Flow that jumps to its peak from the other side is a pump's.
     return tuple(zip((first / rate_hz)[rounded].tolist(), lost_ml[rounded].tolist(), strict=True))
+
+
+def _limit(flow: Floats) -> tuple[float, float]:
+    """The flow at which samples pile up, and the width of the pile: 0 if there is none."""
+    steps = flow[1:-1:_SKIP] - flow[:-2:_SKIP]
+    bends = flow[2::_SKIP] - flow[1:-1:_SKIP] - steps
+    top, usual_top = float(flow.max()), _extremes(flow)[1]
+    last_digit = np.abs(steps[steps != 0]).min(initial=abs(top))  # Of a rounded export.
+    noise_sd = MAD_TO_SD * median(np.abs(bends)) / np.sqrt(6) if bends.size else 0.0
+    soft = _SOFT_LIMIT * usual_top + _SOFT_SDS * noise_sd
+    for rail, least_width in ((top, _SHARP_LIMIT * top), (usual_top, soft)):
+        width = max(least_width, 1.25 * last_digit)  # So that a rounded value lies just under it.
+        from_each = [np.count_nonzero(flow >= rail + n * width) for n in (1, -1, -2)]
+        at, just_under = np.diff(from_each)
+        if 2 * width < rail and at > _PILE_UP * (just_under + 1):
+            return rail, float(width)
+    return top, 0.0
 
 
 def _bridged(recording: Recording) -> Recording:
@@ -141,6 +160,13 @@ def _unheld(recording: Recording) -> Recording:
         processing=recording.processing | {"gas_held_s": period / rate_hz},
         flags=(*recording.flags, Flag("gas_held", reason)),
     )
+
+
+def _extremes(signal: Floats) -> tuple[float, float]:
+    """The lowest and the highest value, but for the outer half percent at each end."""
+    ranked = np.sort(signal[::_SKIP])
+    outer = ranked.size // 200
+    return float(ranked[outer]), float(ranked[-1 - outer])
 
 
 def _through(signal: Floats, kept: Ints) -> Floats:

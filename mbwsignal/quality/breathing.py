@@ -24,7 +24,8 @@ _STILL_SHARE = 0.15  # Of tidal volume: how far volume may wander in a pause.
 _AWAKE_SD, _AWAKE_BREATHS = 0.3, 15
 _ALIKE_BREATHS = 2  # Neighbours are alike in size, so this many count as one.
 _TAME_SDS = 2.5
-_MOST_CLIPPED = 0.05  # Of one usual breath, in all. That is worth up to about 1% of FRC.
+# Of one usual breath, in all. The loss is overstated up to twofold, so this is 1 to 2% of FRC.
+_MOST_CLIPPED = 0.1
 
 
 def breathing_flags(washout: Washout, gaps_s: Gaps, limits: QualitySettings) -> Iterator[Flag]:
@@ -54,7 +55,7 @@ def clipping_flags(washout: Washout, clipped: Clips) -> Iterator[Flag]:
             yield artefact("clipped_flow", what, washout, breath, 0)
             return
     if during:
-        reason = f"Flow is clipped at its sensor's limit, which loses only about {total_ml:.1f} mL."
+        reason = f"Flow is clipped at its sensor's limit, which loses at most {total_ml:.1f} mL."
         yield Flag("clipped_flow", reason, "note", washout.k(during[0][0]))
 
 

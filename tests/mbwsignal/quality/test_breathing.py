@@ -228,11 +228,11 @@ def test_six_breaths_are_too_few_to_show_a_step_however_large():
     assert flags("leak", 3, 3, in_ml=but(100, {3: 150}, 6), out_ml=but(100, {3: 20}, 6)) == []
 
 
-def test_clipping_cuts_the_washout_once_it_has_lost_a_twentieth_of_a_breath():
+def test_clipping_cuts_the_washout_once_it_has_lost_a_tenth_of_a_breath():
     washout = washed_out(12)  # Washout breath k starts at 22 + 2k s.
     outside = ((5.0, 50.0), (23.9, 50.0), (64.5, 50.0))
     assert brief(clipping_flags(washout, outside)) == []
-    small = ((26.5, 2.0), (28.5, 2.9))
+    small = ((26.5, 2.0), (28.5, 7.9))
     assert brief(clipping_flags(washout, small)) == [("clipped_flow", "note", 2)]
     more = (*small, (32.5, 0.2), (34.5, 9.0))
     assert brief(clipping_flags(washout, more)) == [("clipped_flow", "cut", 5)]

@@ -2,7 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mbwsignal.breaths.phases import Phases
+from mbwsignal.conditioning.correction import Correction
+from mbwsignal.conditioning.nitrogen import nitrogen_flags, nitrogen_fraction
+from mbwsignal.core.derivation import Flag
 from mbwsignal.derive import derive_file
+from mbwsignal.settings import SignalSettings
 from mbwsignal.simulate import Apparatus, Breathing, Lung, SideStream, simulate_recording
 from tests.mbwsignal.washouts import findings, settings
 
@@ -46,3 +51,41 @@ def test_without_the_setting_it_is_a_washin_whose_reason_names_nitrogen(made, tm
 def test_an_sf6_test_is_never_read_as_nitrogen(fixtures):
     found = derive_file(fixtures / "recordings" / "wbreath.txt", settings(input={"tracer": "N2"}))
     assert (found.status, "may be an SF6 test" in found.reason) == ("rejected", True)
+
+
+def heavy(step_g_mol, **constants):
+    """What the molar-mass step gives for air, half oxygen and pure oxygen."""
+    wrong_sf6 = Flag("unexpected_gas", "")
+    return Correction(
+        np.array([0, 0.02, 0.04]), {"step_g_mol": step_g_mol, **constants}, (wrong_sf6,)
+    )
+
+
+RISEN = Phases(np.arange(12) >= 2, washin=2)
+
+
+@pytest.mark.parametrize(("gain", "sd"), [(None, 0.03), (0.96, 0.005)])
+def test_nitrogen_is_what_oxygen_has_not_replaced_and_its_zero_rests_on_the_gain(gain, sd):
+    found = nitrogen_fraction(
+        heavy(3.0, baseline_sd_g_mol=0.02), RISEN, SignalSettings(expired_gain=gain)
+    )
+    assert found.signal == pytest.approx([0.78084, 0.39042, 0])
+    assert found.constants["baseline_sd_g_mol"] == pytest.approx(np.hypot(0.02, 3 * sd))
+    (flag,) = found.flags
+    assert (flag.name, f"taken as {gain or 1}:" in flag.reason) == ("nitrogen_rough", True)
+
+
+@pytest.mark.parametrize(
+    ("step", "oxygen"), [(2.25, False), (2.3, True), (3.75, True), (3.85, False)]
+)
+def test_only_a_step_within_a_quarter_of_oxygens_is_oxygen(step, oxygen):
+    assert len(nitrogen_flags(heavy(step), RISEN)) == oxygen
+    effects = [
+        flag.effect for flag in nitrogen_fraction(heavy(step), RISEN, SignalSettings()).flags
+    ]
+    assert ("reject" in effects) != oxygen
+
+
+def test_a_gas_that_is_washed_out_again_is_not_taken_for_oxygen():
+    returned = Phases((np.arange(12) >= 2) & (np.arange(12) < 10), washin=2, washout=10)
+    assert nitrogen_flags(heavy(3.0), returned) == ()

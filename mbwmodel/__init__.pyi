@@ -6,13 +6,13 @@ from .analyses.paper.run import reproduce_paper as reproduce_paper
 from .analyses.prior.run import learn_prior as learn_prior
 from .analyses.shorten.run import shorten_study as shorten_study
 from .analyses.subjects.run import fit_subjects as fit_subjects
-from .fitting.advice import Advice as Advice
 from .fitting.advice import advise as advise
 from .fitting.advice import advise_file as advise_file
 from .fitting.calibration import Calibration as Calibration
 from .fitting.method import fit_series as fit_series
 from .fitting.posterior import Posterior as Posterior
 from .fitting.priors import Prior as Prior
+from .fitting.verdict import Advice as Advice
 from .report import write_report as write_report
 from .run import run_study as run_study
 from .settings import Settings as Settings

@@ -1,78 +1,26 @@
-"""Advice between two breaths: the LCI so far, and whether the test may stop."""
+"""Advice during a test, on a series or on a file that is still growing."""
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.calibration import Calibration, load_calibration
-from mbwmodel.fitting.curve import depth
 from mbwmodel.fitting.method import Method
-from mbwmodel.fitting.posterior import Posterior
 from mbwmodel.fitting.priors import Prior, load_prior
+from mbwmodel.fitting.result import Knowledge
+from mbwmodel.fitting.verdict import Advice, Adviser
 from mbwmodel.models.registry import Model
 from mbwmodel.settings import DEFAULTS, Settings
-from mbwsignal import Derivation, derive_file, derive_series, simulate_series
-from mbwsignal.core.series import END_RUN, Series
+from mbwsignal import Decision, Derivation, derive_file, derive_series, simulate_series
+from mbwsignal.core.series import Series
 from mbwsignal.formats.series_csv import read_series
 from mbwsignal.support.errors import InputError
 
-_UNCALIBRATED_DEPTH = 1 / 10  # The paper discourages any use of tests shorter than this.
 _POLL_S = 0.1
-_FORBIDDING = ("not_converged", "prior_conflict", "prior_not_converged")
-
-
-@dataclass(frozen=True)
-class Advice:
-    """Where a washout stands. The numbers are NaN until there are enough breaths to fit.
-
-    Attributes
-    ----------
-    n_breaths
-        Washout breaths so far.
-    can_stop, reason
-        Whether the test may stop now, and why.
-    lci, lci_lo, lci_hi
-        The model's LCI and its 95% interval, in turnovers.
-    precision_percent
-        The interval's longer arm, in percent of ``lci``.
-    breaths_left
-        The expected number until a complete test would end, with its third breath at or under 1/40.
-    calibrated
-        Whether a calibration corrected these numbers.
-    finished
-        Whether further breaths would add nothing: the test is complete, or spoilt.
-    posterior
-        The fit behind the numbers, if there is one.
-
-    Examples
-    --------
-    >>> from mbwsignal import simulate_series
-    >>> series = simulate_series(subjects=1)[0].series
-    >>> advice = advise(series)
-    >>> advice.can_stop, advice.finished, advice.breaths_left
-    (True, True, 0.0)
-    """
-
-    n_breaths: int
-    can_stop: bool
-    reason: str
-    lci: float = np.nan
-    lci_lo: float = np.nan
-    lci_hi: float = np.nan
-    precision_percent: float = np.nan
-    breaths_left: float = np.nan
-    calibrated: bool = False
-    finished: bool = False
-    posterior: Posterior | None = field(default=None, repr=False, compare=False)
-
-    @property
-    def verdict(self) -> str:
-        """What to tell the operator: ``GO ON``, ``CAN STOP`` or ``REPEAT``."""
-        return "CAN STOP" if self.can_stop else "REPEAT" if self.finished else "GO ON"
+_STILL_S = 20.0  # A file that has not grown for this long is no test in progress.
 
 
 @checks_arguments
@@ -85,10 +33,10 @@ def advise(
     calibration: str | Path | Calibration | None = None,
     seed: int = 1,
 ) -> Advice:
-    """Fit the breaths so far with the fast engine, and say whether the test may stop.
+    """The result of the breaths so far, and whether the test may stop.
 
-    The series is first judged as `derive_series` judges it. With no calibration the interval is not
-    to be trusted in uneven lungs, and the advice says so.
+    The series is first judged as `derive_series` judges it. An older subject's test must run to its
+    end, unless a calibration covers it.
 
     Parameters
     ----------
@@ -97,14 +45,11 @@ def advise(
     precision_percent
         The test may stop once the 95% interval of LCI lies within this many percent of the
         estimate.
-    model
-        ``paper`` for healthy infants, ``volume`` for uneven lungs or breathing, or a check on the
-        first: ``ar1``, ``cumulative``.
-    prior
-        ``diffuse``, ``paper``, a `Prior`, or the path of a ``prior.json``.
+    model, prior
+        As for `fit_series`. They choose the fit that ``calibration`` corrects.
     calibration
-        A `Calibration` made for this model and prior, or its path. It corrects the LCI and FRC of
-        an incomplete test.
+        A `Calibration` made for this model and prior, or its path. It gives the result of an
+        incomplete test that it covers, unless that has a good wash-in.
     seed
         Fixes every random number.
 
@@ -119,43 +64,12 @@ def advise(
     >>> series = simulate_series(subjects=1)[0].series
     >>> advise(series.cut(1 / 4)).can_stop
     False
-    >>> advise(series.cut(1 / 20), precision_percent=15, model="volume").can_stop
+    >>> advise(series.cut(1 / 20), precision_percent=15).can_stop
     True
     """
     method = Method(model, load_prior(prior), None, seed, load_calibration(calibration))
-    return _on(derive_series(series), method, precision_percent)
-
-
-def _advise(series: Series, method: Method, precision_percent: float) -> Advice:
-    try:
-        posterior = method.fit(series)
-    except InputError as error:
-        return Advice(series.n_breaths, False, str(error))
-    lo, lci, hi = posterior.interval()
-    reach = 100 * max(hi / lci - 1, 1 - lo / lci)
-    standard = series.standard()
-    if standard:
-        can_stop, reason, left = True, f"Complete: the standard LCI is {standard.lci:.2f}.", 0.0
-    else:
-        can_stop, reason = _verdict(series, posterior, reach, precision_percent)
-        end = np.median(np.ceil(posterior.draws.get("theta", np.nan))) + END_RUN - 1
-        left = max(float(end) - series.n_breaths, 1)
-    calibrated = "calibrated" in posterior.flags
-    numbers, finished = (lci, lo, hi, reach, left), standard is not None
-    return Advice(series.n_breaths, can_stop, reason, *numbers, calibrated, finished, posterior)
-
-
-def _verdict(series: Series, posterior: Posterior, reach: float, asked: float) -> tuple[bool, str]:
-    for name in _FORBIDDING:
-        if name in posterior.flags:
-            return False, posterior.flags[name]
-    calibrated = "calibrated" in posterior.flags
-    if not calibrated and depth(series) > _UNCALIBRATED_DEPTH:
-        return False, "Too early: with no calibration this far, tracer must first fall under 1/10."
-    if not reach <= asked:
-        return False, f"LCI is known to ±{reach:.1f}%, and ±{asked:g}% is asked for."
-    warning = "" if calibrated else " Uncalibrated: in uneven lungs LCI can read low."
-    return True, f"LCI is known to ±{reach:.1f}%.{warning}"
+    adviser = Adviser(precision_percent, method, Knowledge(given=method.calibration), DEFAULTS)
+    return adviser.on(partial(derive_series, series, DEFAULTS))
 
 
 @checks_arguments
@@ -168,6 +82,9 @@ def advise_file(
 ) -> Iterator[Advice]:
     """`advise` on a file, which may still be growing. A recording is judged on its signals too.
 
+    A test is over once its file has stopped growing. If it is not precise enough by then, the
+    verdict is ``REPEAT``.
+
     Parameters
     ----------
     path
@@ -176,15 +93,15 @@ def advise_file(
         The test may stop once the 95% interval of LCI lies within this many percent of the
         estimate.
     settings
-        How to derive it and, under ``fit``, the model, prior and calibration. The engine is always
-        the fast one.
+        How to derive it and, under ``fit``, any calibration with its model and prior. A study's
+        own ``study.toml`` also brings what that study has learnt.
     follow_s
         Keep watching until the test is complete, or the file has not grown for this many seconds.
 
     Yields
     ------
     Advice
-        Once, or with ``follow_s`` after each new breath.
+        Once, or with ``follow_s`` after each new breath and at each new verdict.
 
     Examples
     --------
@@ -193,53 +110,95 @@ def advise_file(
     >>> [advice.can_stop for advice in advise_file("infant.txt")]
     [True]
     """
-    path = Path(path)
-    method = Method.of(settings.fit.model_copy(update={"engine": "fast"}))
-    if follow_s:
-        # Load the kernels before the first breath needs them.
-        method.fit(simulate_series(subjects=1)[0].series)
-    size, changed, last, failure = None, time.monotonic(), None, ""
+    watch = FileWatch(Path(path), precision_percent, settings, follow_s)
+    if not follow_s:
+        yield watch.look()
+        return
+    advise(simulate_series(subjects=1)[0].series.cut(1 / 10))  # Loads the kernels in good time.
+    last = None
     while True:
-        if (now := path.stat().st_size if path.is_file() else -1) != size:
-            size, derivation = now, _so_far(path, settings, growing=bool(follow_s))
-            failure = derivation.reason if derivation.status == "error" else ""
-            advice = None if failure else _on(derivation, method, precision_percent)
-            if advice and (advice.n_breaths, advice.finished) != last:
-                last = advice.n_breaths, advice.finished
-                yield advice
-                if advice.finished and derivation.status == "ok":
+        try:
+            advice = watch.look()
+        except InputError:  # As every file is, in its first moments.
+            if watch.still_s >= follow_s:
+                raise
+        else:
+            if last is None or _is_news(advice, last):
+                yield (last := advice)
+                if advice.use == "complete":
                     return
-            changed = time.monotonic()
-        if time.monotonic() - changed >= follow_s:
-            break
+            elif advice.finished and watch.still_s >= follow_s:
+                return
         time.sleep(_POLL_S)
-    if failure:
-        raise InputError(failure)
 
 
-def _so_far(path: Path, settings: Settings, growing: bool) -> Derivation:
-    try:
-        entries = read_series(path, growing=growing)
-    except InputError:  # No series CSV, so a recording.
-        return derive_file(path, settings)
-    if len(entries) != 1:
-        return Derivation("error", f"{path} holds {len(entries)} tests. Give a file with one.")
-    if entries[0].series is None:
-        return Derivation("error", entries[0].error)
-    return derive_series(entries[0].series, settings)
+def _is_news(advice: Advice, last: Advice) -> bool:
+    now, before = ((a.n_breaths, a.verdict, a.finished) for a in (advice, last))
+    return now != before or (advice.phase != "washout" and advice.reason != last.reason)
 
 
-def _on(derivation: Derivation, method: Method, precision_percent: float) -> Advice:
-    """Advice that also heeds the quality rules."""
-    spoilt = [flag for flag in derivation.flags if flag.effect == "cut"]
-    if derivation.series is None or derivation.series.needs_washin:
-        breaths = np.nanmax(derivation.breaths.get("k", np.zeros(1)), initial=0)
-        started = not {flag.name for flag in derivation.flags} & {"no_breaths", "no_washout"}
-        reason = derivation.reason if started else "The washout has not started."
-        return Advice(int(breaths), False, reason, finished=started)
-    # When to stop is decided on the washout, which is the test that was asked for.
-    advice = _advise(replace(derivation.series, washin=None), method, precision_percent)
-    if spoilt and not advice.finished:
-        reason = f"{spoilt[0].reason} Later breaths cannot be used. {advice.reason}"
-        return replace(advice, reason=reason, finished=True)
-    return advice
+class FileWatch:
+    """Follows one file. It is read again only when it has changed.
+
+    The test counts as over once the file has not grown for ``patience_s``, or for 20 s if that is
+    0, which also says that its last line is whole.
+    """
+
+    def __init__(
+        self, path: Path, precision_percent: float, settings: Settings, patience_s: float = _STILL_S
+    ) -> None:
+        method = Method.of(settings.fit.model_copy(update={"engine": "fast"}))
+        known = Knowledge.of(settings, method.calibration)
+        method = replace(method, phases=known.phases)
+        self._adviser = Adviser(precision_percent, method, known, settings)
+        self._path, self._patience_s = path, patience_s
+        self._size: int | None = None
+        self._changed_at = time.monotonic()
+        self._advice: Advice | None = None
+        self._error: InputError | None = None
+        # A file's own time serves only at first sight, since a drive's clock may differ from ours.
+        age_s = time.time() - path.stat().st_mtime if path.is_file() else 0
+        self._old = age_s > max(patience_s, _STILL_S)
+
+    @property
+    def still_s(self) -> float:
+        """For how long the file has been seen not to change."""
+        return time.monotonic() - self._changed_at
+
+    def look(self) -> Advice:
+        """The advice now. A file that cannot be read raises `InputError`."""
+        size = self._path.stat().st_size if self._path.is_file() else -1
+        if size != self._size:
+            self._read(size)
+        elif self._advice and not self._error and self.still_s >= (self._patience_s or _STILL_S):
+            return self._advice.ended()
+        if self._error:
+            raise self._error
+        assert self._advice is not None
+        return self._advice.ended() if self._old and self._advice.phase != "air" else self._advice
+
+    def _read(self, size: int) -> None:
+        grown = self._size is not None and size > self._size
+        allowed = grown and self._advice is not None and self._advice.can_stop
+        self._old, self._size, self._error = self._old and self._size is None, size, None
+        try:
+            advice = self._adviser.on(self._derive)
+            if allowed and advice.use == "rescued" and not advice.can_stop:
+                reason = f"It could stop earlier. LCI is known to ±{advice.precision_percent:.1f}%."
+                advice = replace(advice, can_stop=True, reason=reason)
+            self._advice = advice
+        except InputError as error:
+            self._error = error
+        self._changed_at = time.monotonic()
+
+    def _derive(self, decision: Decision) -> Derivation:
+        path, settings = self._path, self._adviser.settings
+        try:
+            entries = read_series(path, growing=bool(self._patience_s))
+        except InputError:  # No series CSV, so a recording.
+            return derive_file(path, settings, decision)
+        if len(entries) != 1:
+            raise InputError(f"{path} holds {len(entries)} tests. Give a file with one.")
+        if entries[0].series is None:
+            raise InputError(entries[0].error)
+        return derive_series(entries[0].series, settings, decision)

@@ -2,23 +2,22 @@
 
 import time
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 from fastapi import APIRouter
 from pydantic import Field
 
-from mbwmodel import Settings, advise_file
 from mbwmodel.app.choices import Choices, TypedPath
 from mbwmodel.app.desk import TheDesk
 from mbwmodel.app.notices import explain, printable
+from mbwmodel.fitting.advice import FileWatch
 from mbwmodel.fitting.method import Method
 from mbwmodel.report.outlook import describe_advice
 from mbwsignal import InputError
 
 router = APIRouter()
 _RECORDINGS = (".txt", ".csv", ".tsv", ".dat", ".asc")
-_A_MOMENT_S = 0.001  # Following a file at all allows for a last line that is half written.
+_file_watch = lru_cache(maxsize=4)(FileWatch)
 
 
 class Watch(Choices):
@@ -51,16 +50,9 @@ def look(watch: Watch, desk: TheDesk) -> dict[str, Any] | None:
     if not files:
         return None
     path = max(files, key=lambda path: files[path].st_mtime_ns)
-    stamp = files[path].st_size, files[path].st_mtime_ns
-    advice = _advice(path, stamp, watch.precision_percent, settings)
+    try:
+        advice = describe_advice(_file_watch(path, watch.precision_percent, settings).look())
+    except InputError as error:  # As every file is, in its first moments.
+        advice = {"reason": explain(error)}
     age_s = time.time() - files[path].st_mtime
     return advice | {"file": printable(path.name), "n_bytes": files[path].st_size, "age_s": age_s}
-
-
-@lru_cache(maxsize=4)
-def _advice(path: Path, _: object, precision_percent: float, settings: Settings) -> dict[str, Any]:
-    try:
-        advice = next(advise_file(path, precision_percent, settings, follow_s=_A_MOMENT_S))
-    except InputError as error:  # As every file is, in its first moments.
-        return {"reason": explain(error)}
-    return describe_advice(advice)

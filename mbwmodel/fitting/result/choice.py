@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from mbwmodel.fitting.posterior import Posterior
 from mbwmodel.fitting.regression import Prediction
 from mbwmodel.fitting.result.calibration import LearntCalibration
 from mbwmodel.fitting.result.outcome import RESCUED_PERCENT, Basis, Interval, Result, Z
+from mbwmodel.fitting.result.phases import LearntPhases
 from mbwmodel.fitting.result.standard import standard_intervals, turnover_reached
 from mbwmodel.fitting.result.tail import with_unseen_tail
 from mbwmodel.fitting.result.trial import Trial
 from mbwmodel.models.phases import ASSUMED, PhaseAgreement, share_left, shows_tail
+from mbwmodel.settings import Settings
 from mbwsignal.core.series import END_FRACTION
 from mbwsignal.support.errors import InputError
 
@@ -29,6 +32,13 @@ class Knowledge:
     calibration: LearntCalibration = field(default_factory=LearntCalibration)
     phases: PhaseAgreement = ASSUMED
     given: Calibration | None = None
+
+    @classmethod
+    def of(cls, settings: Settings, given: Calibration | None) -> Self:
+        """From the ``[learnt]`` tables of the settings."""
+        tables = settings.learnt.model_dump()
+        calibration = LearntCalibration(**tables.get("calibration", {}))
+        return cls(calibration, LearntPhases(**tables.get("phases", {})).agreement, given)
 
 
 def choose_result(

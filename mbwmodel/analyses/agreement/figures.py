@@ -35,9 +35,8 @@ def draw_comparison(
                     f"Standard {label}",
                     f"Model-based {label}",
                 )
-            row[1].set_title(
-                f"Prior: {prior_label(pairs['prior'][0])} (n = {pairs['lci_model'].count():,})"
-            )
+            method, prior = pairs["compared_with"][0].capitalize(), prior_label(pairs["prior"][0])
+            row[1].set_title(f"{method}\nPrior: {prior} (n = {pairs['lci_model'].count():,})")
 
 
 def _scatter(panel: Any, x: pd.Series, y: pd.Series, x_label: str, y_label: str) -> None:

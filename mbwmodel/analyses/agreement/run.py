@@ -11,22 +11,23 @@ from mbwmodel.analyses.agreement.components import MODELS, fit_agreement
 from mbwmodel.analyses.agreement.figures import draw_bland_altman, draw_comparison
 from mbwmodel.analyses.agreement.measurements import COLUMNS, read_measurements
 from mbwmodel.analyses.agreement.trend import describe_trends, fit_trends
-from mbwmodel.analyses.cohort.caveats import fair_for, warn_unconverged
-from mbwmodel.analyses.cohort.members import Member, read_members, require
+from mbwmodel.analyses.agreement.washouts import OUTCOMES, fitted_pairs, stored_pairs, usual_model
+from mbwmodel.analyses.cohort.caveats import fair_for
+from mbwmodel.analyses.cohort.members import read_members, require
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.engines.runtimes.choice import choose_runtime
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.priors import Prior, load_prior
+from mbwmodel.models.registry import Model
 from mbwmodel.study.source import is_study
 from mbwsignal.batch import listed, warn
 from mbwsignal.formats.series_csv import COLUMNS as SERIES_COLUMNS
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.parallel import Progress, each
+from mbwsignal.support.parallel import Progress
 from mbwsignal.support.spreadsheet import read_table
 from mbwsignal.support.tables import write_csv
 
-_OUTCOMES = {"lci": "lci_model", "cev_ml": "cev_model_ml", "frc_ml": "frc_model_ml"}
 _FEWEST_ITEMS, _FEWEST_REPLICATED = 5, 3
 _MOST_METHODS, _MOST_VALUES = 10, 200  # The cost grows with the cube of an item's values.
 _MOST_PAPER_SD = 250  # Twice that of the paper's widest outcome, CEV in mL.
@@ -42,6 +43,7 @@ def assess_agreement(
     columns: Sequence[str] = COLUMNS,
     prior: str | Path | Prior = "diffuse",
     paper_priors: bool = False,
+    model: Model | None = None,
     engine: StanEngine = "stan",
     seed: int = 1,
     jobs: int | None = None,
@@ -49,7 +51,8 @@ def assess_agreement(
 ) -> pd.DataFrame:
     """Agreement between methods, with replicates: the paper's Tables 2 and 3, and Figure 4.
 
-    For washouts, the standard method is compared with the paper's model under the diffuse prior.
+    For washouts, the standard outcomes are compared with the study's results. Where those are the
+    standard outcomes themselves, as with nitrogen, they are compared with its ``lci_model``.
 
     Parameters
     ----------
@@ -66,6 +69,8 @@ def assess_agreement(
     paper_priors
         Give the variance components the paper's priors, which suit infants' outcomes in mL.
         Otherwise they are scaled by the data, so that the unit does not matter.
+    model
+        Fit this model afresh under its diffuse prior, in place of the study's own numbers.
     engine
         ``stan`` takes CmdStan if it is installed, and stanli otherwise. ``cmdstan`` and ``stanli``
         insist on one.
@@ -82,6 +87,7 @@ def assess_agreement(
         The table of ``agreement.csv``: a median and 95% interval for each outcome, model and
         parameter, in the outcome's units. Differences are the first method less another. A
         difference that changes with the level is warned of, and is in ``agreement_trend.csv``.
+        For washouts, ``compared_with`` says where the model's numbers came from.
 
     Examples
     --------
@@ -97,28 +103,30 @@ def assess_agreement(
     if is_study(source) or _holds_series(source):
         members = [member for member in read_members(source) if member.complete]
         require(source, "Agreement", "complete tests", len(members), _FEWEST_ITEMS)
-        priors = [None, *filter(None, [load_prior(prior)])]
-        pairs = [
-            _both_ways(own, Method(prior=p, seed=seed), jobs, progress)
-            for p in priors
-            if (own := fair_for(p, members))
-        ]
-        tables = {outcome: _long(pairs[0], outcome) for outcome in _OUTCOMES}
+        stored = None if model else stored_pairs(source, members)
+        usual = Method(model or usual_model(members), seed=seed)
+        pairs = [fitted_pairs(members, usual, jobs, progress) if stored is None else stored]
+        if (informative := load_prior(prior)) and (own := fair_for(informative, members)):
+            method = Method(informative.model, informative, seed=seed)
+            pairs.append(fitted_pairs(own, method, jobs, progress))
+        tables = {outcome: _long(pairs[0], outcome) for outcome in OUTCOMES}
     else:
         pairs, tables = [], dict([read_measurements(source, columns)])
     for table in tables.values():
         _check(source, table)
     runtime = choose_runtime(engine)[0]
     fit = partial(fit_agreement, runtime=runtime, seed=seed, jobs=jobs, paper_priors=paper_priors)
-    result = _by_outcome(tables, lambda table: pd.concat(fit(table, model) for model in MODELS))
+    result = _by_outcome(tables, lambda table: pd.concat(fit(table, name) for name in MODELS))
+    if pairs:
+        result["compared_with"] = pairs[0]["compared_with"][0]
     trends = _by_outcome(tables, fit_trends)
     for caveat in (*describe_trends(trends), *(_outgrown(tables) if paper_priors else ())):
         warn(caveat)
     write_csv(trends, out / "agreement_trend.csv")
     write_csv(result, out / "agreement.csv")
-    for name, model in (("table2.csv", "exchangeable"), ("table3.csv", "linked")):
-        write_csv(_side_by_side(result[result["model"] == model]), out / name)
-    draw_comparison(pairs, tables, _OUTCOMES, out / "figure4")
+    for name, replicates in (("table2.csv", "exchangeable"), ("table3.csv", "linked")):
+        write_csv(_side_by_side(result[result["model"] == replicates]), out / name)
+    draw_comparison(pairs, tables, OUTCOMES, out / "figure4")
     draw_bland_altman(tables, result, trends, out / "bland_altman")
     return result
 
@@ -147,31 +155,8 @@ def _holds_series(path: Path) -> bool:
     return True
 
 
-def _both_ways(
-    members: Sequence[Member], method: Method, jobs: int | None, progress: Progress | None
-) -> pd.DataFrame:
-    """Standard and model-based outcomes; the latter are missing if the fit did not converge."""
-
-    def both(member: Member) -> dict[str, object]:
-        posterior, standard = method.fit(member.series), member.series.standard()
-        row = {"item": member.occasion, "repl": member.test_id, "prior": method.provenance["prior"]}
-        return (
-            row
-            | {name: getattr(standard, name) for name in _OUTCOMES}
-            | {
-                n: posterior.interval(n)[1] if posterior.converged else float("nan")
-                for n in _OUTCOMES.values()
-            }
-        )
-
-    rows = each(both, members, "Fitting", jobs=jobs, threads=True, progress=progress)
-    pairs = pd.DataFrame(rows).sort_values(["item", "repl"], ignore_index=True)
-    warn_unconverged(pairs["lci_model"].notna(), pairs["repl"], "Their model results are left out.")
-    return pairs
-
-
 def _long(pairs: pd.DataFrame, outcome: str) -> pd.DataFrame:
-    named = pairs.rename(columns={outcome: "standard", _OUTCOMES[outcome]: "model"})
+    named = pairs.rename(columns={outcome: "standard", OUTCOMES[outcome]: "model"})
     return named.melt(["item", "repl"], ["standard", "model"], "meth", "y").dropna()
 
 

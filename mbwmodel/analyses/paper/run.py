@@ -91,7 +91,9 @@ def reproduce_paper(
         return bool(table["converged"].all())
 
     def agreement() -> bool:
-        table = assess_agreement(source, out, prior=prior, paper_priors=True, engine=engine, **how)
+        table = assess_agreement(
+            source, out, prior=prior, paper_priors=True, model="paper", engine=engine, **how
+        )
         return bool(table["converged"].all())
 
     def shortening() -> bool:

@@ -35,8 +35,7 @@ def judge(
     if spare and (spoilt or kept.n_breaths == 0):
         kept = replace(kept, needs_washin=True)
     elif spoilt and cut is not None:
-        reason = f"{cut.reason} Too little of the washout precedes it."
-        flags[flags.index(cut)] = replace(cut, reason=reason, effect="reject")
+        flags[flags.index(cut)] = cut = replace(cut, effect="reject")
     elif kept.n_breaths == 0:
         return rejected([*flags, Flag("no_washout", "There is no washout breath.", "reject")])
     else:
@@ -46,7 +45,10 @@ def judge(
     if decision.action == "accept":
         flags = [_as_note(flag) for flag in flags]
     if any(flag.effect == "reject" for flag in flags):
-        return rejected(flags)
+        lost = rejected(flags)
+        if spoilt and cut is not None and _first_rejection(flags) is cut:
+            return replace(lost, reason=f"{cut.reason} Too little of the washout precedes it.")
+        return lost
     reason = ""
     if kept.needs_washin:
         reason = f"{cut.reason if cut else 'There is no washout.'} The wash-in is kept."
@@ -72,8 +74,8 @@ def has_good_washin(series: Series) -> bool:
 
 def rejected(flags: list[Flag]) -> Derivation:
     """A rejection, for the reviewer's reason or else the first one found."""
-    reasons = sorted((f for f in flags if f.effect == "reject"), key=lambda f: f.name != "review")
-    return Derivation("rejected", reasons[0].reason, tuple(flags), outcomes={"n_breaths": 0.0})
+    reason = _first_rejection(flags).reason
+    return Derivation("rejected", reason, tuple(flags), outcomes={"n_breaths": 0.0})
 
 
 def reviewer_flags(decision: Decision) -> list[Flag]:
@@ -87,6 +89,10 @@ def reviewer_flags(decision: Decision) -> list[Flag]:
     if decision.action == "accept":
         return [Flag("review", f"The reviewer accepted the test{note}.")]
     return []
+
+
+def _first_rejection(flags: list[Flag]) -> Flag:
+    return min((f for f in flags if f.effect == "reject"), key=lambda f: f.name != "review")
 
 
 def _too_few(kept: Series, limits: QualitySettings) -> bool:

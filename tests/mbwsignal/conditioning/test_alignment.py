@@ -6,19 +6,30 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.signal import lfilter
 
 from mbwsignal import read_recording
-from mbwsignal.breaths.detection import detect_breaths
-from mbwsignal.conditioning.alignment import Lag, find_lag, find_rise, frc_change
+from mbwsignal.breaths.detection import Breaths, detect_breaths
+from mbwsignal.conditioning.alignment import (
+    Lag,
+    _centre_and_scatter,
+    _first_under,
+    find_lag,
+    find_rise,
+    frc_change,
+)
 from mbwsignal.conditioning.filters import advance
 from tests.mbwsignal.washouts import derived, findings
 
 RATE_HZ, POST_ML, BEFORE = 200, 10.0, 3
 
 
-def washout(lag_s=0.0, post_ml=POST_ML, count=16, vary=0.3):
-    """Tracer, breaths of 2 s and about 500 mL, and which inspire tracer. Each may have a lag."""
+def washout(lag_s=0.0, post_ml=POST_ML, count=16, vary=0.3, spread=1e-9, slope=0.0):
+    """Tracer, breaths of 2 s and about 500 mL, and which inspire tracer. Each may have a lag.
+
+    The front falls evenly over ``spread`` dead spaces. Expired tracer rises by ``slope``.
+    """
     sizes_ml = 500 * (1 + vary * np.sin(2.4 * np.arange(BEFORE + count)))
     fine_s = np.arange(0, 2 * sizes_ml.size, 0.1 / RATE_HZ)
     j = (fine_s // 2).astype(int)
@@ -27,7 +38,9 @@ def washout(lag_s=0.0, post_ml=POST_ML, count=16, vary=0.3):
     j = (gas_s // 2).astype(int)
     inward, taken_ml = gas_s % 2 < 1, sizes_ml[j] * np.sin(np.pi * gas_s / 2) ** 2
     lung = 0.9 ** np.maximum(j + 1 - BEFORE - inward, 0)
-    tracer = np.where(inward & (taken_ml > post_ml) & (j >= BEFORE), 0, lung)
+    lung = lung * (1 - slope * taken_ml / sizes_ml[j] * ~inward)
+    left = np.clip(0.5 - (taken_ml - post_ml) / (spread * POST_ML), 0, 1)
+    tracer = np.where(inward & (j >= BEFORE), left * lung, lung)
     tracer = np.convolve(tracer, np.full(10, 0.1), "same")[::10]
     breaths = detect_breaths(np.append(flow_l_s[::10], 0), RATE_HZ)
     return np.append(tracer, tracer[-1]), breaths, np.arange(len(breaths)) < BEFORE
@@ -40,12 +53,17 @@ def slowed(tracer, tau_s):
 
 @given(st.floats(-0.11, 0.15))
 def test_any_lag_within_the_search_is_found(lag_s):
+    assert find_lag(*washout(lag_s, count=6), POST_ML).lag_s == pytest.approx(lag_s, abs=0.001)
+
+
+@pytest.mark.parametrize("lag_s", [-0.118, 0, 0.0375, 0.158])
+def test_a_sharp_front_is_late_by_the_lag_and_shows_no_blur(lag_s):
     lag = find_lag(*washout(lag_s), POST_ML)
-    assert (lag.lag_s, lag.half_lag_s) == pytest.approx((lag_s, lag_s), abs=0.001)
+    assert (lag.lag_s, lag.half_lag_s) == pytest.approx((lag_s, lag_s), abs=0.0005)
     assert (lag.se_s < 0.001, lag.rise_s < 0.005, lag.breath_s) == (True, True, 2)
 
 
-@pytest.mark.parametrize("lag_s", [-0.13, 0.17, 0.7])
+@pytest.mark.parametrize("lag_s", [-0.122, 0.162, 0.7])
 @np.errstate(all="ignore")  # As in deriving.
 def test_a_lag_beyond_the_search_is_misalignment(lag_s):
     (flag,) = find_lag(*washout(lag_s), POST_ML).flags(False, 0)
@@ -103,6 +121,52 @@ def test_an_analysers_rise_time_is_found(tau_s):
     assert lag.slow_response_s == pytest.approx(tau_s * (tau_s > 0.05), rel=0.03)
 
 
+@pytest.mark.parametrize("tail", [1.5, 1.9])
+def test_only_a_front_that_spreads_more_than_its_dead_space_can_is_blurred(tail):
+    """It is at half height after one dead space, and at 15% after ``tail`` of them."""
+    half_s, mixed_s, tail_s = 2 / np.pi * np.arcsin(np.sqrt(np.array([1, 1.5, tail]) * 10 / 500))
+    blur_s = np.sqrt((tail_s - half_s) ** 2 - (mixed_s - half_s) ** 2)
+    lag = find_rise(*washout(vary=0, spread=(tail - 1) / 0.35), POST_ML)
+    assert lag.rise_s == pytest.approx(blur_s * np.log(9) / np.log(0.5 / 0.15), abs=0.005)
+
+
+@pytest.mark.parametrize("lag_s", [0.002, 0.05, -0.05])
+def test_a_sloping_plateau_is_read_at_its_end(lag_s):
+    """What is re-inspired was expired last, and is 5% stronger than gas three quarters through."""
+    found = find_lag(*washout(lag_s, slope=0.2), POST_ML).lag_s
+    assert found == pytest.approx(lag_s, abs=0.0012)
+
+
+def test_the_fronts_of_the_washin_and_those_too_low_to_time_are_left_out():
+    """Tracer is under 12% of its start from the 21st washout breath on."""
+    tracer, breaths, loaded = washout(np.where(np.arange(63) < 24, 0.02, 0.06), count=60)
+    assert find_lag(tracer, breaths, loaded, POST_ML).se_s < 0.0002
+    as_washin = np.arange(loaded.size) < 30
+    assert np.isnan(find_lag(tracer, breaths, as_washin, POST_ML).lag_s)
+
+
+def test_a_long_pause_before_an_inspiration_does_not_spoil_the_others():
+    tracer, breaths, loaded = washout(0.03)
+    at, pause = breaths.start[8], np.arange(4000)
+    volume_ml = np.insert(breaths.volume_ml, at + 1, breaths.volume_ml[at] + 1e-9 * pause)
+    edges = (edge + pause.size * (edge > at) for edge in (breaths.start, breaths.turn, breaths.end))
+    tracer = np.insert(tracer, at + 1, tracer[at] + 0 * pause)
+    lag = find_lag(tracer, Breaths(RATE_HZ, volume_ml, *edges), loaded, POST_ML)
+    assert (lag.lag_s, lag.se_s) == pytest.approx((0.03, 0), abs=0.0005)
+
+
+def test_the_centre_is_a_trimmed_mean_and_the_scatter_a_winsorised_sd():
+    values = np.array([9.0, 1, 2, 4, -7, 30, 5, 6, 3, -20])
+    winsorised = stats.mstats.winsorize(values, 0.2)
+    expected = stats.trim_mean(values, 0.2), winsorised.std(ddof=1)
+    assert _centre_and_scatter(values) == pytest.approx(expected)
+
+
+def test_a_level_is_crossed_between_samples_or_not_at_all():
+    rows = np.array([[1, 0.8, 0.4, 0], [1, 0.5, 0.5, 0], [1, 1, 0.9, 0.8]])
+    assert _first_under(rows, 0.5).tolist() == pytest.approx([1.75, 1, 0])
+
+
 def test_a_slow_analysers_flag_says_whether_it_was_undone():
     lag = Lag(1, rise_s=0.15, breath_s=1.5)
     assert "about 150 ms" in lag.speed_flag(True).reason
@@ -130,14 +194,16 @@ BLURRED = Lag(22, 0.048, 39, se_s=0.002, half_lag_s=0.032, rise_s=0.1)
         ({"half_lag_s": 0.064}, {}, True),
         ({"lag_s": -0.048, "half_lag_s": -0.064}, {}, True),
         ({"lag_s": -0.048, "half_lag_s": 0.064}, {}, False),
-        ({}, {"frc_change": 0.099}, False),
+        ({}, {"frc_change": 0.1}, False),
         ({}, {"frc_change": -0.101}, True),
-        ({"volume_to_lag": 2.5}, {}, False),
+        ({"volume_to_lag": 2.6}, {}, False),
         ({"volume_to_lag": 2.7}, {}, True),
         ({}, {"raw": True}, True),
-        ({"lag_s": 0.0059}, {"raw": True}, False),
+        ({"lag_s": 0.0061}, {"raw": True}, True),
+        ({"lag_s": 0.006}, {"raw": True}, False),
         ({"se_s": 0.019}, {"raw": True}, True),
         ({"se_s": 0.02}, {"raw": True}, False),
+        ({"volume_to_lag": 1 / 2.6}, {"raw": True}, True),
         ({"volume_to_lag": 0.38}, {"raw": True}, False),
         ({"volume_to_lag": 0.13}, {"raw": True, "expected": True}, True),
         ({"volume_to_lag": 0.12}, {"raw": True, "expected": True}, False),
@@ -155,7 +221,9 @@ def test_a_lag_is_evident_beyond_chance_blur_and_another_dead_space(changes, evi
         (0.007, 0.001, True, 0.01, "7 ms late. The gas was shifted, which changes FRC by +1.0%"),
         (0.011, 0.001, False, 0.01, "11 ms late. The gas was not shifted"),
         (-0.008, 0.003, False, -0.031, "8 ms early"),
-        (-0.008, 0.003, False, -0.029, None),
+        (-0.008, 0.003, False, -0.03, None),
+        (0.01, 0.001, False, 0.01, None),
+        (-0.6, 0.003, True, 0.5, "600 ms early"),
         (-0.007, 0.003, False, -0.04, None),
         (0.009, 0.001, False, 0.04, None),
         (0.02, 0.021, False, 0.04, None),

@@ -55,6 +55,28 @@ def test_neither_a_steep_front_nor_noise_is_a_spike():
 def test_a_value_out_of_range_is_missing_however_long_unless_the_unit_is_wrong():
     assert len(found(filled(GAS, 0, 480, -2))) == len(found(filled(GAS, 0, 480, 2))) == 480
     assert found(filled(GAS, 0, 481, 2)) == []
+    assert found(filled(GAS, 0, 100, 1)) == found(filled(GAS, 0, 100, -1)) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "true", "untrue"),
+    [
+        ("flow_l_s", 0, (-24, 24), (-26, 26)),
+        ("tracer", 0.5, (-0.15, 1.15), (-0.25, 1.25)),
+        ("molar_mass_g_mol", 29, (16, 59), (14, 61)),
+    ],
+)
+def test_each_signal_has_its_range(name, level, true, untrue):
+    for value in (*true, *untrue):
+        signals = {name: filled(np.full(FLOW.size, float(level)), 500, 50, value)}
+        given = {"flow_l_s": FLOW, "tracer": None if "mass" in name else GAS} | signals
+        assert len(checked_samples(Recording(100, **given)).gaps_s) == (value in untrue)
+
+
+@pytest.mark.parametrize(("height", "spikes"), [(0.23, []), (0.25, [100])])
+def test_in_noise_a_spike_is_over_twelve_usual_steps(height, spikes):
+    noise = 0.02 * (np.arange(2400) % 2)
+    assert found(filled(noise, 100, 1, 0.02 + height)) == spikes
 
 
 def test_bridged_samples_are_gaps_and_are_counted():
@@ -89,6 +111,15 @@ def held(signal, every):
 @pytest.mark.parametrize(("every", "period"), [(1, 1), (2, 2), (6.7, 6), (20, 20), (21, 1)])
 def test_the_period_of_held_gas_is_found(every, period):
     assert hold_period(held(GAS, every), 100) == period
+
+
+@pytest.mark.parametrize(
+    ("lengths", "period"),
+    [([4, 5, 5], 4), ([4, 6, 6], 1), ([5] * 99 + [1], 5), ([5] * 30 + [1], 1)],
+)
+def test_nearly_all_readings_of_held_gas_last_about_as_long(lengths, period):
+    lengths = np.tile(lengths, 4)
+    assert hold_period(np.repeat(np.arange(lengths.size), lengths), 100) == period
 
 
 def test_neither_rounded_nor_level_gas_is_held():
@@ -155,6 +186,14 @@ def test_a_clipped_test_has_no_result_from_either_phase():
     found = derived(infant(Clipping())[0])
     assert (found.status, found.reason.startswith("Clipping")) == ("rejected", True)
     assert "wash-in breath" in found.processing["washin_lost"]
+
+
+@pytest.mark.parametrize(("at", "under", "clipped"), [(81, 9, True), (80, 9, False)])
+def test_a_limit_holds_over_eight_times_the_samples_just_under_it(at, under, clipped):
+    """The limit is 0.3% wide."""
+    rise = np.linspace(-1, 0.9935, 3000)
+    flow = np.concatenate([rise, np.repeat([0.995, 0.998, 1], [under, at - 1, 1]), rise[::-1]])
+    assert bool(clipped_peaks(flow, 100)) == clipped
 
 
 def test_one_deep_breath_is_no_pile_of_samples():

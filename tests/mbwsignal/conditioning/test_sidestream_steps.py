@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mbwsignal import InputError, Recording
-from mbwsignal.conditioning.sidestream import with_tracer
+from mbwsignal.conditioning.filters import lead_lag, low_pass
+from mbwsignal.conditioning.sidestream import _without_drift, with_tracer
 from mbwsignal.core.side_stream import Device, SideStream
 from tests.mbwsignal.washouts import sine_flow
 
@@ -77,12 +78,29 @@ def test_oxygen_within_two_percent_of_the_supply_is_scaled_to_it(reads, becomes)
     assert (gases.o2[MIDDLE], gases.o2_before_drift[MIDDLE]) == pytest.approx((becomes, reads))
 
 
-def test_drift_is_judged_on_oxygen_and_co2_late_in_inspiration():
-    """70 to 90% of a sinusoidal inspiration of 2 s is in from 1.26 to 1.59 s."""
-    phase_s = (TIME_S - 0.645) % 4
-    o2 = np.where((phase_s > 1.1) & (phase_s < 1.75), 0.98, 0.995)
-    scale = corrected(o2, 0.005).side_stream.o2[MIDDLE + 600] / 0.995
-    assert scale == pytest.approx(1 / (0.98 + 0.005 * 1.0737), abs=1e-5)
+@pytest.mark.parametrize(("slope", "highest"), [(1, 89), (-1, 71)])
+def test_drift_is_judged_on_the_three_highest_readings_from_70_to_90_percent(slope, highest):
+    """Each sample is a hundredth of the inspiration. The last one is no breath's."""
+    volume_ml = 7.0 + np.append(np.arange(100), np.arange(100, -1, -1))
+    o2 = 0.98 + slope * 1e-4 * np.arange(201)
+    edges = (np.array([edge]) for edge in (0, 100, 200))
+    scaled = _without_drift(o2, np.full(201, 0.01), volume_ml, *edges, np.ones(1))
+    assert scaled / o2 == pytest.approx([1 / (o2[highest] + 0.01)] * 200 + [1], rel=1e-9)
+
+
+def test_a_response_is_undone_from_rest_and_with_spirowares_filters():
+    """A low-pass at 2 Hz for O2 and 5 Hz for molar mass, then a lead with a lag at 8 Hz."""
+    wave, lag_s = 0.01 * np.sin(20 * TIME_S), 1 / (16 * np.pi)
+    found = corrected(0.5 + wave, 0, 29 + wave, gas="SF6", o2_response=True, mmss_response=True)
+    gases = found.side_stream
+    for made, hz, tau_s, late in (
+        (gases.o2 - 0.5, 2, 0.03, 129),
+        (gases.mmss_g_mol - 29, 5, 0.035, 149),
+    ):
+        smooth = low_pass(wave[late:][: made.size], hz, 200)
+        assert made == pytest.approx(
+            lead_lag(smooth, tau_s + lag_s, lag_s, 200, smooth[0]), abs=1e-9
+        )
 
 
 def test_in_an_sf6_test_oxygen_is_scaled_to_the_gas_of_each_phase():

@@ -1,15 +1,18 @@
 """One test, from its file to its outcomes: the steps in their order."""
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from mbwsignal.conditioning.chain import Conditioned, condition, without_estimates
+from mbwsignal.conditioning.chain import condition, measure_device
+from mbwsignal.conditioning.device.evidence import Evidence
 from mbwsignal.conditioning.samples import checked_samples
 from mbwsignal.conditioning.sidestream import with_tracer
-from mbwsignal.core.derivation import Decision, Derivation, Flag
+from mbwsignal.conditioning.tracer import Conditioned
+from mbwsignal.core.derivation import Decision, Derivation
 from mbwsignal.core.recording import Recording
 from mbwsignal.core.series import Series
 from mbwsignal.formats.delimited import naming
@@ -37,7 +40,11 @@ class _Measured(NamedTuple):
 
 
 def derive_file(
-    path: Path | str, settings: Settings = DEFAULTS, decision: Decision = _UNREVIEWED
+    path: Path | str,
+    settings: Settings = DEFAULTS,
+    decision: Decision = _UNREVIEWED,
+    *,
+    day: date | None = None,
 ) -> Derivation:
     """Derive the test in a recording or a per-breath table. Bad input never raises.
 
@@ -45,7 +52,7 @@ def derive_file(
     ----------
     path
         The file. One that is still being written gives its whole breaths so far.
-    settings, decision
+    settings, decision, day
         As for `derive_recording`.
 
     Returns
@@ -69,7 +76,7 @@ def derive_file(
         content = read_file(path, settings)
         with naming(Path(path)):
             if isinstance(content, Recording):
-                return derive_recording(content, settings, decision)
+                return derive_recording(content, settings, decision, day=day)
             derivation = derive_series(content.series, settings, decision)
         stated = {**content.processing, "format": "breath-table"}
         return replace(derivation, processing=derivation.processing | stated)
@@ -77,9 +84,26 @@ def derive_file(
         return Derivation("error", str(error))
 
 
+@np.errstate(all="ignore")
+def measure_file(path: Path | str, settings: Settings = DEFAULTS) -> Evidence | None:
+    """What a file shows of its device; None if it is unreadable or leaves nothing to correct."""
+    try:
+        recording = read_file(path, settings)
+    except InputError:
+        return None
+    if not isinstance(recording, Recording) or recording.corrected or recording.side_stream:
+        return None
+    post_ml = dead_space(recording, settings, _UNREVIEWED)[1]
+    return measure_device(checked_samples(recording), settings, post_ml)
+
+
 @np.errstate(all="ignore")  # Junk signals end in a rejection, not in warnings on the way there.
 def derive_recording(
-    recording: Recording, settings: Settings = DEFAULTS, decision: Decision = _UNREVIEWED
+    recording: Recording,
+    settings: Settings = DEFAULTS,
+    decision: Decision = _UNREVIEWED,
+    *,
+    day: date | None = None,
 ) -> Derivation:
     """Correct the signals, find breaths and washout, judge the test and read its outcomes.
 
@@ -91,6 +115,8 @@ def derive_recording(
         Dead space and corrections (``[signal]``), and the rules' thresholds (``[quality]``).
     decision
         A reviewer's word, which overrules the rules and the settings.
+    day
+        When it was recorded. That matters only if a study's device changed on a date.
 
     Returns
     -------
@@ -119,26 +145,11 @@ def derive_recording(
     expect("settings", settings, Settings)
     check_decision(decision, recording.duration_s)
     recording = checked_samples(recording)
-    derivation = _derive(recording, settings, decision)
-    if derivation.status != "rejected" or decision.action == "reject":
-        return derivation
-    # An estimated correction is never the cause of a rejection.
-    plainer = without_estimates(settings, derivation.processing)
-    if plainer is None or (plain := _derive(recording, plainer, decision)).status == "rejected":
-        return derivation
-    reason = (
-        "Flow and timing are left as recorded, because with their estimated corrections the test "
-        f"would be rejected: {derivation.reason} Look at its signals."
-    )
-    return replace(plain, flags=(Flag("correction_withdrawn", reason), *plain.flags))
-
-
-def _derive(recording: Recording, settings: Settings, decision: Decision) -> Derivation:
     pre_ml, post_ml, dead_space_flags = dead_space(recording, settings, decision)
 
     def measure(as_read: Recording) -> _Measured:
         corrected = with_tracer(as_read, settings.signal.crosstalk)
-        signals = condition(corrected, settings, post_ml, decision.washout_start_s)
+        signals = condition(corrected, settings, post_ml, decision.washout_start_s, day)
         end_tidal = signals.breaths.expired_level(signals.tracer, corrected.end_tidal_window)
         washout = _washout(signals, end_tidal, pre_ml, post_ml)
         return _Measured(corrected, signals, end_tidal, washout)
@@ -156,6 +167,7 @@ def _derive(recording: Recording, settings: Settings, decision: Decision) -> Der
 
     processing = {**recording.processing, "tracer": recording.tracer_gas}
     processing |= {"pre_ml": pre_ml, "post_ml": post_ml, **signals.constants, **_review(decision)}
+    processing |= signals.evidence.processing if signals.evidence else {}
     processing |= {"start_level": washout.start_level} if washout else {}
     if others := signals.phases.others:
         starts_s = signals.breaths.start[list(others)] / recording.rate_hz

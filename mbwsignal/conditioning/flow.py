@@ -1,6 +1,7 @@
 """Flow corrections estimated from the recording: BTPS, and the sensor's offset."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mbwsignal.conditioning.btps import btps_factor
 from mbwsignal.conditioning.correction import MAD_TO_SD, MIN_BREATHS, Correction
 from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
+from mbwsignal.settings.device import UNKNOWN_DEVICE, Device
 from mbwsignal.support.arrays import Bools, Floats, median
 
 _EXPIRED_AT_SENSOR = (33.0, 100.0)  # °C and % humidity, as LungSim assumes.
@@ -20,6 +22,7 @@ _IMPOSSIBLE_SHARE = 1.0
 _OFFSET_SCALE = 0.025  # The size of a usual offset, in the same terms.
 _OUTLIER_SD = 4.0
 _LEAK_SHARE, _LEAK_BREATHS = 0.1, 4
+_NOT_FLOW = "The flow column is far from zero at rest. Check that it holds flow, not volume."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,75 +44,123 @@ class _Imbalance:
         return abs(self.share) > limit or self.largest_share > 2 * limit
 
 
-def balance_flow(flow_l_s: Floats, breaths: Breaths, settings: SignalSettings) -> Correction:
-    """Apply BTPS factors or remove a drifting offset, if the volumes are evidently unbalanced.
+@dataclass(frozen=True, eq=False)
+class Volumes:
+    """The flow as exported, and how far its volumes are from balancing.
 
-    ``breaths`` gives only the times of the breaths. Unconverted flow expires about 8% more than
-    it inspires, breath by breath; an offset adds volume second by second. The two are weighed by
-    how steady each leaves the end-expiratory level.
+    ``breaths`` gives only the times of the breaths.
     """
-    ambient = settings.ambient_c, settings.ambient_humidity_percent
-    btps = (
-        btps_factor(settings.pressure_hpa, ambient),
-        btps_factor(settings.pressure_hpa, _EXPIRED_AT_SENSOR),
-    )
-    choices = {"auto": [(1.0, 1.0), btps], "apply": [btps], "off": [(1.0, 1.0)]}[settings.btps]
-    factors, found, flags = choices[0], None, []
-    if len(breaths) >= MIN_BREATHS:
-        edges = np.append(breaths.start, breaths.end[-1])
-        halves = np.maximum(flow_l_s, 0), np.maximum(-flow_l_s, 0)
-        in_ml, out_ml = (np.add.reduceat(h, edges)[:-1] * 1000 / breaths.rate_hz for h in halves)
-        time_s = edges / breaths.rate_hz
-        fits = [_imbalance(factors[0] * in_ml, factors[1] * out_ml, time_s)]
-        if len(choices) > 1 and fits[0].evident and fits[0].share < 0:
-            fits.append(_imbalance(btps[0] * in_ml, btps[1] * out_ml, time_s, fits[0].steady))
-        best = int(np.argmax([fit.log_posterior for fit in fits]))
-        factors, found = choices[best], fits[best]
-        flags = _doubts(fits, best, settings, btps[1])
-    if factors != (1.0, 1.0):
-        flow_l_s = flow_l_s * np.where(flow_l_s > 0, *factors)
-    offset_ml_s = drift_ml_s2 = 0.0
-    if settings.flow_offset and found is not None and found.evident:
-        offset_ml_s, drift_ml_s2 = found.offset_ml_s, found.drift_ml_s2
-        sample_s = np.arange(flow_l_s.size) / breaths.rate_hz
-        flow_l_s = flow_l_s - (offset_ml_s + drift_ml_s2 * sample_s) / 1000
-    constants = {"btps_inspired": factors[0], "btps_expired": factors[1]}
-    constants |= {"flow_offset_ml_s": offset_ml_s, "flow_drift_ml_s_per_min": 60 * drift_ml_s2}
-    constants |= {"volume_imbalance": found.share} if found else {}
-    return Correction(flow_l_s, constants, tuple(flags))
 
+    flow_l_s: Floats
+    breaths: Breaths
+    settings: SignalSettings
 
-def _doubts(
-    fits: list[_Imbalance], best: int, settings: SignalSettings, expired_factor: float
-) -> list[Flag]:
-    """What was made of an imbalance, and what the other readings of it would change."""
-    found, flags = fits[best], []
-    if abs(found.share) > _IMPOSSIBLE_SHARE:
-        reason = "The flow column is far from zero at rest. Check that it holds flow, not volume."
-        return [Flag("not_flow", reason, "reject")]
-    removed = settings.flow_offset and found.evident
-    if settings.btps == "auto" and -fits[0].share > _WORTH_A_NOTE:
-        converted = expired_factor - 1 - (fits[0].share / 2 if removed and not best else 0)
-        reason = (
-            f"Expired volume exceeds inspired by {-fits[0].share:.1%}. Flow was taken as "
-            f"{'not yet' if best else 'already'} at BTPS; the other reading changes FRC by about "
-            f"{-converted if best else converted:+.0%}. Set btps under [signal] to settle it."
+    @property
+    def imbalance(self) -> float:
+        """Inspired less expired volume, as a share of a breath; NaN from too few breaths."""
+        return self._exported.share if len(self.breaths) >= MIN_BREATHS else np.nan
+
+    def balanced(self, device: Device = UNKNOWN_DEVICE) -> Correction:
+        """Flow at BTPS and without a drifting offset, as far as there is evidence of either.
+
+        A device that exports raw flow has not zeroed it either, so there any offset is removed.
+        """
+        convert = {"apply": True, "off": False}.get(self.settings.btps)
+        if convert is None:
+            convert = {"raw": True, "btps": False}.get(device.flow)
+        if len(self.breaths) < MIN_BREATHS:
+            return self._corrected(bool(convert), None)
+        if guessed := convert is None:
+            convert = self._looks_raw()
+        found = self._converted if convert else self._exported
+        raw = convert and device.flow == "raw"
+        removed = self.settings.flow_offset and (found.evident or raw)
+        flags = self._btps_flags(convert, removed) if guessed else ()
+        usual = device.imbalance if device.flow == "btps" else 0.0
+        if found.evident or (not removed and abs(found.share - usual) > _WORTH_A_NOTE):
+            flags += (_drift_flag(found, removed),)
+        if abs(found.share) > _IMPOSSIBLE_SHARE:
+            flags = (Flag("not_flow", _NOT_FLOW, "reject"),)
+        done = self._corrected(convert, found if removed else None)
+        return Correction(done.signal, done.constants | {"volume_imbalance": found.share}, flags)
+
+    def _looks_raw(self) -> bool:
+        """Whether missing BTPS explains an evident imbalance better than an offset does.
+
+        Unconverted flow expires about 8% more than it inspires, breath by breath; an offset adds
+        volume second by second. They are weighed by how steady each leaves the resting level.
+        """
+        exported = self._exported
+        if not (exported.evident and exported.share < 0):
+            return False
+        return self._converted.log_posterior > exported.log_posterior
+
+    def _corrected(self, convert: bool, offset: _Imbalance | None) -> Correction:
+        flow_l_s, factors = self.flow_l_s, self._btps if convert else (1.0, 1.0)
+        offset_ml_s, drift_ml_s2 = (
+            (offset.offset_ml_s, offset.drift_ml_s2) if offset else (0.0, 0.0)
         )
-        flags.append(Flag("btps_assumed", reason))
+        if convert:
+            flow_l_s = flow_l_s * np.where(flow_l_s > 0, *factors)
+        if offset:
+            sample_s = np.arange(flow_l_s.size) / self.breaths.rate_hz
+            flow_l_s = flow_l_s - (offset_ml_s + drift_ml_s2 * sample_s) / 1000
+        constants = {"btps_inspired": factors[0], "btps_expired": factors[1]}
+        constants |= {"flow_offset_ml_s": offset_ml_s, "flow_drift_ml_s_per_min": 60 * drift_ml_s2}
+        return Correction(flow_l_s, constants)
+
+    def _btps_flags(self, converted: bool, removed: bool) -> tuple[Flag, ...]:
+        """What was guessed of BTPS, and what the other reading would change."""
+        excess = -self._exported.share
+        if excess <= _WORTH_A_NOTE:
+            return ()
+        change = self._btps[1] - 1 + (excess / 2 if removed and not converted else 0)
+        reason = (
+            f"Expired volume exceeds inspired by {excess:.1%}. Flow was taken as "
+            f"{'not yet' if converted else 'already'} at BTPS; the other reading changes FRC by "
+            f"about {-change if converted else change:+.0%}."
+        )
+        return (Flag("btps_assumed", reason),)
+
+    @cached_property
+    def _btps(self) -> tuple[float, float]:
+        """The factors for inspired and for expired flow."""
+        settings = self.settings
+        ambient = settings.ambient_c, settings.ambient_humidity_percent
+        pressure_hpa = settings.pressure_hpa
+        return btps_factor(pressure_hpa, ambient), btps_factor(pressure_hpa, _EXPIRED_AT_SENSOR)
+
+    @cached_property
+    def _halves(self) -> tuple[Floats, Floats, Floats]:
+        """Each breath's inspired and expired volume in mL, and the times between the breaths."""
+        edges, rate_hz = np.append(self.breaths.start, self.breaths.end[-1]), self.breaths.rate_hz
+        halves = np.maximum(self.flow_l_s, 0), np.maximum(-self.flow_l_s, 0)
+        in_ml, out_ml = (np.add.reduceat(half, edges)[:-1] * 1000 / rate_hz for half in halves)
+        return in_ml, out_ml, edges / rate_hz
+
+    @cached_property
+    def _exported(self) -> _Imbalance:
+        return _imbalance(*self._halves)
+
+    @cached_property
+    def _converted(self) -> _Imbalance:
+        (in_ml, out_ml, time_s), (inspired, expired) = self._halves, self._btps
+        return _imbalance(inspired * in_ml, expired * out_ml, time_s, self._exported.steady)
+
+
+def _drift_flag(found: _Imbalance, removed: bool) -> Flag:
     what = f"Volume drifts by {found.share:+.1%} of each breath"
     if removed:
         reason = (
             f"{what}, which is taken for a flow offset and removed. That changes FRC by about "
             f"{found.share / 2:+.0%}. If a steady leak is the cause, FRC and LCI are wrong."
         )
-        flags.append(Flag("volume_drift", reason))
-    elif abs(found.share) > _WORTH_A_NOTE:
+    else:
         reason = (
             f"{what}, and is left so{'' if found.evident else ', as sound recordings can'}. If a "
             f"flow offset is the cause, removing it would change FRC by {found.share / 2:+.0%}."
         )
-        flags.append(Flag("volume_drift", reason))
-    return flags
+    return Flag("volume_drift", reason)
 
 
 def _imbalance(

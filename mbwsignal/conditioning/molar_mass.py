@@ -1,18 +1,23 @@
 """From main-stream molar mass to the fraction of SF6.
 
 CO2, water and temperature move molar mass within each breath by more than the tracer left at the
-end of a test. Their pattern is learnt from the air breaths before the wash-in and subtracted, so
-the zero of tracer owes nothing to how far the washout got.
+end of a test. Their pattern is learnt from breaths that hold little or no tracer, moved to each
+breath's own zero, and subtracted. What is left is divided by the sensor's gain.
 """
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mbwsignal.breaths.detection import Breaths
 from mbwsignal.breaths.phases import Phases
-from mbwsignal.conditioning.co2 import Co2, fit_co2
 from mbwsignal.conditioning.correction import Correction
+from mbwsignal.conditioning.zero.estimate import GainEvidence, Zero, ZeroFit, fit_zero
+from mbwsignal.conditioning.zero.terms import breathing_terms, build_terms
 from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
+from mbwsignal.settings.device import UNKNOWN_DEVICE, Device
 from mbwsignal.support.arrays import Floats, Ints, median
 from mbwsignal.support.kernel import kernel
 
@@ -20,117 +25,173 @@ G_MOL_PER_SF6 = 5.89 / 0.04  # Apparent molar mass gained where SF6 replaces N2.
 _AIR_G_MOL = 28.96
 _AIR_TOLERANCE_G_MOL = 1.5  # 15 K of error in the temperature that the sensor assumes.
 _BINS = 24  # For each half-breath; even in the root of volume, so finest where gas changes.
-_MIN_AIR_BREATHS, _MAX_AIR_BREATHS, _SETTLING_BREATHS = 2, 20, 2
 _FRONT_SHARE = 0.4  # Of a half-breath: fronts keep to a volume, the rest to the breath's end.
-# How alveolar each bin's gas is: from 15% to 40% of an expiration it goes from not at all to fully.
-_ALVEOLAR = np.interp(np.arange(2 * _BINS) / _BINS - 1, np.sqrt([0.15, _FRONT_SHARE]), (0, 1))
-_SETTLED_SHARE = 0.004  # Of the step.
-_GAIN_SHARES = (0.015, 0.12)  # A loss of gain that is worth correcting, and that water can cause.
-_UNKNOWN_GAIN_SD = 0.03
-_LOADED_BREATHS = 5
-_NEARLY_FULL_SHARE, _LEAK_FALL_SHARE = 0.8, 0.05  # Of the step; CO2 cannot fall so far.
-_RECOVERY_BREATHS = 15  # After a leak, until the lung is full again.
-_END_TIDAL_BINS = slice(-5, None)
+_PATTERN_BREATHS, _FRONT_BREATHS, _MIN_AIR_BREATHS, _SETTLING_BREATHS = 12, 3, 2, 2
+_LEAST_FRONT = 0.2  # Of the step: the least contrast that shows which gas is alveolar.
+_GIVEN_GAIN_SD = 0.003  # Between tests, for a gain that the settings give.
 _NO_AIR = (
-    "No air breaths precede the wash-in, so the zero of expired tracer is inferred from its end. "
-    "LCI may be far off: record some breaths of air first, or set expired_gain under [signal]."
+    "No air breaths precede the wash-in, and the sensor's gain is not known, so the zero of tracer "
+    "is a guess. LCI may be far off."
+)
+_TOO_SOON = (
+    "The air breaths read {:.1%} of the test gas above the zero that the rest of the recording "
+    "shows. The trial probably began too soon after the last one, unless CO2 fell by that much. "
+    "The zero allows for it."
 )
 
 
-def tracer_fraction(
-    flow_l_s: Floats,
-    molar_mass: Floats,
-    breaths: Breaths,
-    phases: Phases,
-    end_tidal_window: tuple[float, float],
-    settings: SignalSettings,
-) -> Correction:
-    """SF6 as a volume fraction, scaled so that the wash-in gas reads its nominal content."""
-    if len(breaths) == 0:
-        return Correction((molar_mass - _AIR_G_MOL) / G_MOL_PER_SF6)
-    inspired = breaths.inspired_level(molar_mass)
-    air_g_mol = float(median(inspired[~phases.loaded] if not phases.loaded.all() else inspired))
-    air = _air_breaths(molar_mass, breaths, phases, air_g_mol)
-    if air.size >= _MIN_AIR_BREATHS:  # The washout's supply may not be pure.
-        air_g_mol = float(median(inspired[air]))
-    step_g_mol = G_MOL_PER_SF6 * settings.test_gas_fraction
-    if phases.loaded.any():
-        step_g_mol = max(float(median(inspired[phases.loaded])) - air_g_mol, 1e-3)
-    flags = _gas_flags(air_g_mol, step_g_mol, settings.test_gas_fraction)
-    constants = {"air_g_mol": air_g_mol, "step_g_mol": step_g_mol}
-    scale = settings.test_gas_fraction / step_g_mol
-    if phases.washin is None or (air.size < _MIN_AIR_BREATHS and phases.washout is None):
-        return Correction((molar_mass - air_g_mol) * scale, constants, flags)
+@dataclass(frozen=True, eq=False)
+class MolarMass:
+    """A recording's molar mass, free of the slow response, with its breaths and phases."""
 
-    edges = np.append(np.column_stack([breaths.start, breaths.turn]), breaths.end[-1])
-    bins = _volume_bins(breaths.volume_ml, edges, breaths.usual_ml)
-    given_gain = 1 - (1 - (settings.expired_gain or 1.0)) * _ALVEOLAR
-    loaded = np.arange(max((phases.washout or 0) - _LOADED_BREATHS, 0), phases.washout or 0)
-    reference, held_g_mol = air, 0 * given_gain
-    if air.size < _MIN_AIR_BREATHS:
-        air, reference, held_g_mol = air[:0], loaded, step_g_mol * given_gain
-        flags += (Flag("no_air_baseline", _NO_AIR),)
-    if settings.breath_pattern:
-        above = molar_mass - (_pattern(molar_mass, bins, breaths[reference]) - held_g_mol)[bins]
-    else:
-        level = breaths[reference].expired_level(molar_mass, end_tidal_window).mean()
-        above = molar_mass - (level - held_g_mol[-1])
-    end_tidal = breaths.expired_level(above, end_tidal_window)
-    flow = breaths.expired_level(flow_l_s, end_tidal_window)
-    stop = _undisturbed(end_tidal, phases, step_g_mol)
-    washin = np.arange(phases.washin, stop)
-    co2 = fit_co2(
-        end_tidal, flow, breaths, phases, air, washin, step_g_mol, settings.co2_wander_g_mol
-    )
-    constants |= {"baseline_breaths": float(reference.size), "co2_memory": co2.memory}
-    constants |= {"co2_wander_g_mol": co2.wander_sd, "baseline_sd_g_mol": co2.zero_sd}
-    if air.size == 0:
-        constants["baseline_sd_g_mol"] = _UNKNOWN_GAIN_SD * step_g_mol
-    if not settings.breath_pattern:
-        return Correction(above * scale, constants, flags)
+    flow_l_s: Floats
+    g_mol: Floats
+    breaths: Breaths
+    phases: Phases
+    end_tidal_window: tuple[float, float]
+    settings: SignalSettings
 
-    samples = np.diff(breaths.end[:-1] + 1, prepend=0, append=molar_mass.size)
-    above -= _ALVEOLAR[bins] * np.repeat(co2.swing, samples)
-    gain = given_gain
-    if (phases.washout or 0) - stop > _RECOVERY_BREATHS:
-        washin = np.arange(phases.washin, phases.washout or 0)
-    settled = phases.washout is not None and _has_settled(end_tidal, co2, washin, step_g_mol)
-    if settings.expired_gain is None and settled:
-        found = _pattern(above, bins, breaths[washin[-_LOADED_BREATHS:]]) / step_g_mol
-        if _GAIN_SHARES[0] < np.abs(found - 1).max() < _GAIN_SHARES[1]:
-            gain = found
-    if settled or settings.expired_gain:
-        constants["expired_gain"] = float(gain[_END_TIDAL_BINS].mean())
-    return Correction(above * (scale / gain)[bins], constants, flags)
+    @property
+    def gain_evidence(self) -> GainEvidence | None:
+        """What this recording alone shows of the sensor's gain in expired gas."""
+        return self._fit.gain_evidence if self._fit else None
 
+    def tracer(self, device: Device = UNKNOWN_DEVICE) -> Correction:
+        """SF6 as a volume fraction, scaled so that the wash-in gas reads its nominal content."""
+        if len(self.breaths) == 0:
+            return Correction((self.g_mol - _AIR_G_MOL) / G_MOL_PER_SF6)
+        settings, (air_g_mol, step_g_mol) = self.settings, self._gases
+        flags = _gas_flags(air_g_mol, step_g_mol, settings.test_gas_fraction)
+        constants = {"air_g_mol": air_g_mol, "step_g_mol": step_g_mol}
+        scale = settings.test_gas_fraction / step_g_mol
+        if self._fit is None:
+            return Correction((self.g_mol - air_g_mol) * scale, constants, flags)
 
-def _undisturbed(end_tidal: Floats, phases: Phases, step_g_mol: float) -> int:
-    """One past the wash-in, or the breath at which a leak lets air into a nearly full lung."""
-    first = phases.washin or 0
-    levels = end_tidal[first : phases.washout] / step_g_mol
-    reached = np.maximum.accumulate(np.minimum(levels[:-2], levels[1:-1]))
-    fallen = (reached > _NEARLY_FULL_SHARE) & (levels[2:] < reached - _LEAK_FALL_SHARE)
-    return first + (2 + int(np.argmax(fallen)) if fallen.any() else levels.size)
+        expected = device.expired_gain, device.expired_gain_sd
+        if settings.expired_gain:
+            expected = settings.expired_gain, _GIVEN_GAIN_SD
+        zero = self._fit.zero(*expected)
+        # Without a washout, a slow part of the lung cannot be told from a loss of gain.
+        gain = settings.expired_gain or (zero.gain if self.phases.washout else expected[0])
+        flags += self._zero_flags(zero, *expected)
+        constants |= self._zero_constants(zero)
+        if not settings.breath_pattern:
+            level = air_g_mol + self._washout_level(zero)
+            return Correction((self.g_mol - level) * scale, constants, flags)
+        bins, (pattern, alveolar) = self._bins, self._patterns
+        samples = np.diff(self.breaths.end[:-1] + 1, prepend=0, append=bins.size)
+        above = self.g_mol - pattern[bins] - alveolar[bins] * np.repeat(zero.levels, samples)
+        tracer = above * (scale / (1 - (1 - gain) * alveolar))[bins]
+        return Correction(tracer, constants | {"expired_gain": gain}, flags)
 
+    @cached_property
+    def _inspired(self) -> Floats:
+        return self.breaths.inspired_level(self.g_mol)
 
-def _has_settled(end_tidal: Floats, co2: Co2, washin: Ints, step_g_mol: float) -> bool:
-    """Whether the wash-in's last breaths read like those before them, so that the lung is full.
+    @cached_property
+    def _end_tidal(self) -> Floats:
+        """Above inspired air."""
+        return self.breaths.expired_level(self.g_mol, self.end_tidal_window) - self._gases[0]
 
-    What expired gas then lacks of the supply is the doing of water and warmth on the sensor.
-    """
-    levels = (end_tidal - co2.swing)[washin[-2 * _LOADED_BREATHS :]]
-    if levels.size < 2 * _LOADED_BREATHS:
-        return False
-    before, last = levels.reshape(2, -1).mean(axis=1)
-    return bool(last - before < _SETTLED_SHARE * step_g_mol + 2.5 * co2.wander_sd)
+    @cached_property
+    def _air(self) -> Ints:
+        """The breaths of air before the wash-in, but for those in which the sensor settles."""
+        air = np.arange(self.phases.air)
+        late = self.breaths[air[-1:]].inspired_level(self.g_mol, (0.8, 0.97))
+        if air.size and late > median(self._inspired[air]) + 0.1:
+            air = air[:-1]  # The switch to tracer fell within it.
+        if air.size < _MIN_AIR_BREATHS:
+            return air[:0]
+        return air[min(_SETTLING_BREATHS, air.size // 3) :][-_PATTERN_BREATHS:]
 
+    @cached_property
+    def _gases(self) -> tuple[float, float]:
+        """The molar mass of air, and what the wash-in gas adds to it."""
+        inspired, loaded = self._inspired, self.phases.loaded
+        # The air before the wash-in is preferred, since the washout's supply may not be pure.
+        air = inspired[self._air if self._air.size else ~loaded | loaded.all()]
+        air_g_mol = float(median(air))
+        if not loaded.any():
+            return air_g_mol, G_MOL_PER_SF6 * self.settings.test_gas_fraction
+        return air_g_mol, max(float(median(inspired[loaded])) - air_g_mol, 1e-3)
 
-def _air_breaths(molar_mass: Floats, breaths: Breaths, phases: Phases, air_g_mol: float) -> Ints:
-    """The breaths of air before the wash-in; without the first few, while CO2 still settles."""
-    air = np.arange(phases.air)
-    if air.size and breaths[air[-1:]].inspired_level(molar_mass, (0.8, 0.97)) > air_g_mol + 0.1:
-        air = air[:-1]  # The switch to tracer fell within it.
-    return air[min(_SETTLING_BREATHS, air.size // 3) :][-_MAX_AIR_BREATHS:]
+    @cached_property
+    def _fit(self) -> ZeroFit | None:
+        breaths, phases = self.breaths, self.phases
+        if phases.washin is None or not (self._air.size or phases.washout):
+            return None
+        air_g_mol, step_g_mol = self._gases
+        flow = breaths.expired_level(self.flow_l_s, self.end_tidal_window)
+        terms = build_terms(
+            self._end_tidal / step_g_mol,
+            (self._inspired - air_g_mol) / step_g_mol,
+            breaths.inspired_ml / breaths.usual_ml,
+            breathing_terms(breaths, flow),
+            phases,
+            step_g_mol,
+        )
+        return fit_zero(self._end_tidal, terms, phases, self.settings.co2_wander_g_mol)
+
+    @cached_property
+    def _bins(self) -> Ints:
+        breaths = self.breaths
+        edges = np.append(np.column_stack([breaths.start, breaths.turn]), breaths.end[-1])
+        return _volume_bins(breaths.volume_ml, edges, breaths.usual_ml)
+
+    @cached_property
+    def _patterns(self) -> tuple[Floats, Floats]:
+        """For each bin: its reading if end-tidal gas read as air does, and how alveolar it is.
+
+        A bin reads the supply, plus its alveolar share of how far end-tidal gas is from that. So
+        two runs of breaths that differ in this contrast give both unknowns.
+        """
+        phases = self.phases
+        washout = np.arange(phases.washout or 0, phases.stop)
+        washin = np.arange(phases.washin or 0, phases.washout or len(self.breaths))
+        clear, contrast = self._run(self._air if self._air.size else washout[-_PATTERN_BREATHS:])
+        # A phase's first breath may hold the switch.
+        for run in (washout[1:], washin[1:] if washin.size > 1 else washin):
+            if run.size:
+                early, early_contrast = self._run(run[:_FRONT_BREATHS])
+                if abs(early_contrast - contrast) > _LEAST_FRONT * self._gases[1]:
+                    break
+        alveolar = np.clip(np.nan_to_num((early - clear) / (early_contrast - contrast)), 0, 1.1)
+        return clear - alveolar * contrast, alveolar
+
+    def _run(self, run: Ints) -> tuple[Floats, float]:
+        """A run of breaths' pattern and end-tidal level, each less the tracer of their supply."""
+        weights = self.breaths.expired_ml[run]
+        supply = np.average(self._inspired[run], weights=weights) - self._gases[0]
+        level = np.average(self._end_tidal[run], weights=weights)
+        return _pattern(self.g_mol, self._bins, self.breaths[run]) - supply, float(level - supply)
+
+    def _washout_level(self, zero: Zero) -> float:
+        return float(zero.levels[self.phases.washout or 0 : self.phases.stop or None].mean())
+
+    def _zero_constants(self, zero: Zero) -> dict[str, float]:
+        return {
+            "baseline_breaths": float(self.phases.air),
+            "baseline_g_mol": self._washout_level(zero),
+            "baseline_sd_g_mol": zero.sd,
+            "co2_creep_g_mol": zero.creep,
+            "co2_wander_g_mol": zero.wander_sd,
+            "co2_memory": zero.wander_memory,
+            "leftover_percent": 100 * zero.leftover / self._gases[1],
+        }
+
+    def _zero_flags(self, zero: Zero, gain: float, gain_sd: float) -> tuple[Flag, ...]:
+        flags = []
+        if zero.too_soon:
+            flags.append(Flag("too_soon", _TOO_SOON.format(zero.leftover / self._gases[1])))
+        if zero.gain_belied:
+            reason = (
+                f"The sensor's gain in expired gas reads {zero.gain:.3f}, where {gain:.3f} is "
+                "expected. The zero of tracer does not rest on it."
+            )
+            flags.append(Flag("sensor_unusual", reason))
+        if not self.phases.air and (zero.gain_belied or gain_sd >= UNKNOWN_DEVICE.expired_gain_sd):
+            flags.append(Flag("no_air_baseline", _NO_AIR))
+        return tuple(flags)
 
 
 def _gas_flags(air_g_mol: float, step_g_mol: float, fraction: float) -> tuple[Flag, ...]:
@@ -144,7 +205,7 @@ def _gas_flags(air_g_mol: float, step_g_mol: float, fraction: float) -> tuple[Fl
     if abs(step_g_mol / expected - 1) > 0.3:
         reason = (
             f"The wash-in gas adds {step_g_mol:.1f} g/mol, where {fraction:.1%} SF6 adds "
-            f"{expected:.1f}. Check the gas, and test_gas_fraction under [signal]."
+            f"{expected:.1f}."
         )
         return (Flag("unexpected_gas", reason),)
     return ()

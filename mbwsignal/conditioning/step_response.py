@@ -16,6 +16,7 @@ from mbwsignal.conditioning.correction import MIN_BREATHS, Correction
 from mbwsignal.conditioning.filters import lead_lag
 from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
+from mbwsignal.settings.device import UNKNOWN_DEVICE, Device
 from mbwsignal.support.arrays import Bools, Floats, Ints, median
 from mbwsignal.support.kernel import kernel
 
@@ -25,26 +26,30 @@ _REFINEMENTS, _NUDGE, _LONGEST_STEP = 4, 0.01, 0.25  # The last two are in log l
 # Shares of inspired volume: where flow has got going, then the edges of the three stretches.
 _MARKS = np.array([0.05, 0.50, 0.68, 0.84, 0.96])
 _STRETCHES = _MARKS.size - 2
-_COOLING_S = 0.15
+_COOLING_S, _FADING_S = 0.15, 20.0
 _SWITCH_SHARE = 0.22  # Of the signal's range. The quick part of a step is at least 0.3 of it.
 _NEGLIGIBLE_SHARE, _PLAUSIBLE_SHARE = 0.004, 0.7
 _SIGNIFICANT_SE = 4.0
 # The end of a test is at 0.15 g/mol.
 _NEGLIGIBLE_DRIFT_G_MOL, _RESIDUE_G_MOL, _ODD_G_MOL, _MISFIT_G_MOL = 0.004, 0.012, 0.03, 0.04
+_OWN_ENOUGH = 0.8  # A recording with this much of the weight gains nothing from its device.
 _LIKE_GIVEN = 0.03  # How far the recording's own share may lie from the one in the settings.
 
 
 @dataclass(frozen=True)
-class _Fit:
+class Response:
+    """A slow response with one or two time constants, and how well it fits a recording."""
+
     lags_s: Floats
     odds: Floats  # b, for each lag.
     share_se: float
-    drift_g_mol_s: float  # 0 unless it is significant.
-    misfit_g_mol: float
-    both_ways: bool  # Whether it rests on a washout as well as a wash-in.
+    drift_g_mol_s: float = 0.0  # 0 unless it is significant.
+    misfit_g_mol: float = 0.0
+    both_ways: bool = True  # Whether it rests on a washout as well as a wash-in.
 
     @property
     def share(self) -> float:
+        """The share of a step that arrives slowly."""
         return float(self.odds.sum() / (1 + self.odds.sum()))
 
     @property
@@ -54,39 +59,46 @@ class _Fit:
 
     @property
     def significant(self) -> bool:
+        """Whether the share is more than chance, and enough to matter."""
         return abs(self.share) > max(_SIGNIFICANT_SE * self.share_se, _NEGLIGIBLE_SHARE)
 
     @property
-    def plausible(self) -> bool:
-        return 0 < self.share < _PLAUSIBLE_SHARE and _within_grid(self.lags_s)
+    def fits(self) -> bool:
+        """Whether it leaves inspired gas flat."""
+        return self.misfit_g_mol <= _MISFIT_G_MOL
+
+    @property
+    def shown(self) -> bool:
+        """Whether it is significant, and such as side chambers can cause."""
+        return self.significant and 0 < self.share < _PLAUSIBLE_SHARE and _within_grid(self.lags_s)
 
 
 def undo_step_response(
-    molar_mass: Floats, breaths: Breaths, least_step_g_mol: float, settings: SignalSettings
+    molar_mass: Floats,
+    breaths: Breaths,
+    fit: Response | None,
+    settings: SignalSettings,
+    device: Device = UNKNOWN_DEVICE,
 ) -> Correction:
-    """Remove the slow response and a linear drift, each only where the recording shows it.
+    """Remove the slow response and a linear drift. ``fit`` is the recording's own evidence.
 
     A response that the settings give is removed in any case, and held against the recording's own.
     """
-    share, tau_s = settings.step_share or 0.0, settings.step_tau_s or 0.0
-    constants = {"step_share_se": 0.0, "molar_mass_drift_g_mol_per_min": 0.0}
-    # The side chambers start with what an ordinary breath leaves in them.
-    rest = float(molar_mass[: breaths.end[0] if len(breaths) else None].mean())
-    fit = _estimate(molar_mass, rest, breaths, least_step_g_mol)
-    if fit and settings.step_share is None and fit.significant and fit.plausible:
-        share, tau_s = fit.share, fit.tau_s
-        constants["step_share_se"] = fit.share_se
+    removed = weighed(fit, settings, device)
+    rest, rate_hz = _rest(molar_mass, breaths), breaths.rate_hz
+    share, tau_s = removed.share, removed.tau_s if removed.share else 0.0
+    constants = {"step_share": share, "step_tau_s": tau_s, "step_share_se": removed.share_se}
+    if share:
         molar_mass = molar_mass + sum(
-            odds * (molar_mass - lead_lag(molar_mass, 0.0, lag_s, breaths.rate_hz, rest))
-            for odds, lag_s in zip(fit.odds, fit.lags_s, strict=True)
+            odds * (molar_mass - lead_lag(molar_mass, 0.0, lag_s, rate_hz, rest))
+            for odds, lag_s in zip(removed.odds, removed.lags_s, strict=True)
         )
-    elif share:
-        molar_mass = lead_lag(molar_mass, tau_s, (1 - share) * tau_s, breaths.rate_hz, rest)
-    drift = fit.drift_g_mol_s / breaths.rate_hz if fit else 0.0
-    if fit and abs(drift) * molar_mass.size > _NEGLIGIBLE_DRIFT_G_MOL:
-        molar_mass = molar_mass - drift * np.arange(molar_mass.size)
-        constants["molar_mass_drift_g_mol_per_min"] = 60 * fit.drift_g_mol_s
-    constants |= {"step_share": share, "step_tau_s": tau_s if share else 0.0}
+    drift_g_mol_s = fit.drift_g_mol_s if fit else 0.0
+    if abs(drift_g_mol_s) * molar_mass.size / rate_hz > _NEGLIGIBLE_DRIFT_G_MOL:
+        molar_mass = molar_mass - drift_g_mol_s / rate_hz * np.arange(molar_mass.size)
+    else:
+        drift_g_mol_s = 0.0
+    constants["molar_mass_drift_g_mol_per_min"] = 60 * drift_g_mol_s
     doubt = _doubt(fit, share, tau_s, bool(settings.step_share)) if fit else ""
     done = "corrected" if share else "not corrected"
     reason = f"The sensor's slow response was {done}, but {doubt}. FRC and LCI may be off."
@@ -94,9 +106,37 @@ def undo_step_response(
     return Correction(molar_mass, constants, flags)
 
 
-def _doubt(fit: _Fit, share: float, tau_s: float, given: bool) -> str:
+def _single(share: float, tau_s: float, share_se: float) -> Response:
+    return Response(np.array([(1 - share) * tau_s]), np.array([share / (1 - share)]), share_se)
+
+
+def weighed(own: Response | None, settings: SignalSettings, device: Device) -> Response:
+    """The response of the settings, or else the recording's and the device's by their precision.
+
+    The errors of share and time constant go together, so one weight serves both. A device has one
+    time constant, so a recording that shows two keeps its own.
+    """
+    if settings.step_share is not None:
+        return _single(settings.step_share, settings.step_tau_s or 1.0, 0.0)
+    usual = _single(device.step_share, device.step_tau_s, device.step_share_sd)
+    if own is None or not own.shown or (device.step_share and not own.fits):
+        return usual if device.step_share else _single(0.0, 1.0, 0.0)
+    weight = usual.share_se**2 / (usual.share_se**2 + own.share_se**2)
+    if weight > _OWN_ENOUGH or own.lags_s.size > 1 or not device.step_share:
+        return own
+    share = weight * own.share + (1 - weight) * usual.share
+    tau_s = own.tau_s**weight * usual.tau_s ** (1 - weight)
+    return _single(share, tau_s, weight**0.5 * own.share_se)
+
+
+def _rest(molar_mass: Floats, breaths: Breaths) -> float:
+    """What the side chambers start with: what an ordinary breath leaves in them."""
+    return float(molar_mass[: breaths.end[0] if len(breaths) else None].mean())
+
+
+def _doubt(fit: Response, share: float, tau_s: float, given: bool) -> str:
     """What speaks against having removed this response."""
-    if fit.misfit_g_mol > _MISFIT_G_MOL:
+    if not fit.fits:
         return f"inspired molar mass strays {fit.misfit_g_mol:.3f} g/mol from any such response"
     found = fit.share if fit.significant else 0.0
     if found < -2.5 * _NEGLIGIBLE_SHARE:
@@ -112,18 +152,23 @@ def _doubt(fit: _Fit, share: float, tau_s: float, given: bool) -> str:
     return ""
 
 
-def _estimate(molar_mass: Floats, rest: float, breaths: Breaths, least_step: float) -> _Fit | None:
+def find_response(molar_mass: Floats, breaths: Breaths, least_step: float) -> Response | None:
     """The response that best flattens inspired gas, if the supply ever changes."""
     if len(breaths) <= MIN_BREATHS:
         return None
     loaded = _loaded(molar_mass, breaths, least_step)
     settled = np.append(False, loaded[1:] == loaded[:-1])  # A switch can fall within a breath.
+    if loaded[0]:  # What the side chambers held at the start is unknown, and must fade first.
+        first_run = int(np.argmin(loaded))
+        settled[: min(breaths.at(_FADING_S), first_run // 2)] = False
     if not 2 < loaded[settled].sum() < settled.sum():
         return None
     marks = _crossings(breaths.volume_ml, breaths.start, breaths.turn, _MARKS)
     washed = ~loaded & np.logical_or.accumulate(loaded)
     for _ in range(2):  # The second pass is without the odd breath that holds other gas.
-        plateaus = _Plateaus(molar_mass, rest, breaths.rate_hz, marks[settled])
+        plateaus = _Plateaus(
+            molar_mass, _rest(molar_mass, breaths), breaths.rate_hz, marks[settled]
+        )
         fit, residuals = plateaus.fit(loaded[settled], washed[settled])
         worst = np.abs(residuals).reshape(-1, _STRETCHES).max(axis=1)
         odd = worst > max(5 * median(worst), _ODD_G_MOL)
@@ -156,7 +201,7 @@ class _Plateaus:
     rate_hz: float
     marks: Ints
 
-    def fit(self, loaded: Bools, washed: Bools) -> tuple[_Fit, Floats]:
+    def fit(self, loaded: Bools, washed: Bools) -> tuple[Response, Floats]:
         """The fit and its residuals. ``washed`` marks the breaths of air that follow tracer."""
         others = self._other_terms(loaded)
         # Tracer left in the washout's supply is no drift of the sensor, and must stay to be seen.
@@ -174,7 +219,7 @@ class _Plateaus:
             coefficients, errors, residuals = _regress(np.column_stack([terms, others]), level)
         prompt = _prompt(coefficients[:n], evident)
         odds, drift = np.maximum(coefficients[:n] / prompt, -0.5 / n), coefficients[n]
-        fit = _Fit(
+        fit = Response(
             lags_s,
             odds,
             float(abs(errors[:n, :n].sum()) ** 0.5 / (prompt * (1 + odds.sum())) ** 2),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbwsignal.conditioning.chain import Conditioned
+from mbwsignal.conditioning.tracer import Conditioned
 from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.core.recording import Recording
 from mbwsignal.quality.breathing import breathing_flags, clipping_flags

@@ -252,8 +252,14 @@ _MOLAR_MASS = {
     "no_air_baseline": FlagHelp(
         "No breaths of air at the start",
         "The level without tracer is inferred, so LCI is less certain.",
-        "Record some breaths of air before the wash-in.",
+        "Record some breaths of air before the wash-in, or put the test in a study with others "
+        "from its device.",
         "Give a known gain as expired_gain under [signal].",
+    ),
+    "sensor_unusual": FlagHelp(
+        "Unlike the device's other recordings",
+        "What the study has learnt of the device is not used for it, so the result is less sure.",
+        "Check whether it comes from another device or flow head, or was exported in another way.",
     ),
     "unexpected_gas": FlagHelp(
         "Not the expected gas",

@@ -98,6 +98,7 @@ def test_reversed_flow_is_told_behind_a_slow_sensor():
 @pytest.mark.parametrize("wander_g_mol", [0.012, 0.025, 0.05])
 def test_the_wander_of_co2_is_measured_and_goes_with_the_series(wander_g_mol):
     found = derived(infant(**REAL | {"co2_wander_g_mol": wander_g_mol, "co2_memory": 0.4})[0])
+    wander_g_mol = np.hypot(wander_g_mol, 0.005)  # The simulated lung's own CO2 adds so much.
     assert found.processing["co2_wander_g_mol"] == pytest.approx(wander_g_mol, rel=0.35)
     assert found.series.doubt.wander_sd == pytest.approx(wander_g_mol / 5.89, rel=0.35)
     assert found.series.cut(0.1).doubt == found.series.doubt

@@ -14,7 +14,6 @@ ROOT = Path(mbwsignal.__file__).parent
 RULES = [ROOT / "derive.py", *ROOT.glob("conditioning/**/*.py"), *ROOT.glob("quality/*.py")]
 RULES.remove(ROOT / "quality" / "catalogue.py")
 CODE = re.compile(r"\[\w+\]|--\w|\b[a-z0-9]+_[a-z_]+\b|\bmbw \w")
-NOT_YET_PLAIN = ("chain.py", "flow.py", "molar_mass.py", "step_response.py")
 
 
 def texts(node):
@@ -43,9 +42,7 @@ def test_no_flag_that_deriving_raises_is_missing():
     assert (raised - {"_delay"} | {"o2_delay", "mmss_delay"}) - set(FLAG_HELP) == set()
 
 
-@pytest.mark.parametrize(
-    "path", [p for p in RULES if p.name not in NOT_YET_PLAIN], ids=lambda path: path.name
-)
+@pytest.mark.parametrize("path", RULES, ids=lambda path: path.name)
 def test_no_reason_shows_a_setting_an_option_or_a_command(path):
     assert [text for text in texts(parsed(path)) if " " in text and CODE.search(text)] == []
 

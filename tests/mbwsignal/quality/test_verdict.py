@@ -7,7 +7,7 @@ import pytest
 
 from mbwsignal import Decision, Derivation, Flag, InputError
 from mbwsignal.breaths.phases import Phases
-from mbwsignal.conditioning.chain import Conditioned
+from mbwsignal.conditioning.tracer import Conditioned
 from mbwsignal.core.series import SensorDoubt
 from mbwsignal.quality.assessment import assess
 from mbwsignal.quality.consensus import washout_times, with_consensus

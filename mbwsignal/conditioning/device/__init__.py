@@ -1,0 +1,1 @@
+"""What one recording shows of its device, and what many recordings show together."""

@@ -23,3 +23,5 @@ from .study.review import Reviewed as Reviewed
 from .study.review import decide as decide
 from .study.review import save_decisions as save_decisions
 from .study.review import undo as undo
+from .study.stan_data import stan_data as stan_data
+from .study.stan_data import stan_folder as stan_folder

@@ -5,6 +5,7 @@ from .core.derivation import Decision as Decision
 from .core.derivation import Derivation as Derivation
 from .core.derivation import Flag as Flag
 from .core.recording import Recording as Recording
+from .core.series import SensorDoubt as SensorDoubt
 from .core.series import Series as Series
 from .derive import derive_file as derive_file
 from .derive import derive_recording as derive_recording

@@ -29,6 +29,17 @@ class SensorDoubt:
     GAS carries an error that wanders with SD ``wander_sd`` and correlation ``wander_memory`` from
     breath to breath, about a zero that is itself off with SD ``baseline_sd``. CEVTG carries the
     same errors, and is off by a factor whose log has SD ``scale_sd``.
+
+    `Study.series` gives a `Series` with these errors. One that is built from the stored arrays
+    needs them as its ``doubt``, or its intervals are too narrow. The study file has them as
+    attributes of the test's ``series``, and ``breaths.csv`` as columns.
+
+    Examples
+    --------
+    >>> doubt = SensorDoubt(wander_sd=0.004, wander_memory=0.6, baseline_sd=0.003, scale_sd=0.01)
+    >>> series = Series([1, 0.8, 0.64], [0, 30, 60], [0, 24, 43], doubt=doubt)
+    >>> round(series.doubt.gas_sd, 4)
+    0.005
     """
 
     wander_sd: float

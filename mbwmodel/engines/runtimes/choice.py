@@ -5,7 +5,8 @@ from importlib.metadata import version
 from typing import get_args
 
 from mbwmodel.engines.names import StanEngine
-from mbwmodel.engines.runtimes.interface import Runtime, ToolchainError
+from mbwmodel.engines.runtimes.interface import Runtime
+from mbwmodel.engines.runtimes.unavailable import stanli_unavailable
 from mbwsignal.support.errors import InputError
 
 _OLDEST_CMDSTAN = {1: (2, 33), 2: (2, 37)}  # By cmdstanpy's major version.
@@ -36,11 +37,7 @@ def _stanli() -> Runtime:
     try:
         from mbwmodel.engines.runtimes.embedded import Stanli
     except (ImportError, OSError) as error:
-        raise ToolchainError(
-            f"Stan's built-in runtime, stanli, is not available on this computer ({error}). Choose "
-            "the fast engine (--engine fast), which draws from the same posterior. Cohort "
-            "analyses need CmdStan here: run `python -m cmdstanpy.install_cmdstan`."
-        ) from error
+        raise stanli_unavailable(error) from error
     return Stanli()
 
 

@@ -9,11 +9,18 @@ import stanli
 
 from mbwmodel.engines.runtimes.interface import Chains, Sampling
 from mbwmodel.engines.runtimes.programs import source
+from mbwmodel.engines.runtimes.unavailable import stanli_unavailable
 
 
 @cache
 def _translated(program: str) -> str:
-    return stanli.stan_to_mir(source(program))
+    try:
+        return stanli.stan_to_mir(source(program))
+    except RuntimeError as error:
+        # On Windows the translator is a program of its own, which may not be allowed to start.
+        if isinstance(error.__cause__, OSError):
+            raise stanli_unavailable(error.__cause__) from error
+        raise
 
 
 def build(program: str, data: Mapping[str, object]) -> stanli.Model:

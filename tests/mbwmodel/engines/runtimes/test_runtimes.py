@@ -1,14 +1,16 @@
+import ctypes
 import sys
 import tempfile
 from pathlib import Path
-from unittest.mock import create_autospec
+from unittest.mock import Mock, create_autospec
 
 import cmdstanpy
 import numpy as np
 import pytest
+import stanli
 from cmdstanpy.cmdstan_args import SamplerArgs
 
-from mbwmodel.engines.runtimes import cmdstan
+from mbwmodel.engines.runtimes import cmdstan, embedded
 from mbwmodel.engines.runtimes.choice import choose_runtime
 from mbwmodel.engines.runtimes.interface import Sampling, ToolchainError
 from mbwmodel.models.coordinates import to_named
@@ -138,3 +140,32 @@ def test_folders_that_make_cannot_work_in_are_not_blamed_on_the_toolchain(
     monkeypatch.setattr(cmdstanpy.utils.filesystem, "windows_short_path", lambda path: path)
     with pytest.raises(ToolchainError, match="Set TMPDIR"):
         cmdstan.CmdStan("2.37").sample("paper", DATA, ["beta3"], RUN)
+
+
+def refusal_by_windows(code):
+    error = OSError(f"[WinError {code}] The file was refused")
+    error.winerror = code
+    return error
+
+
+@pytest.mark.parametrize(
+    ("code", "told"),
+    [(4551, "Windows blocked stanli"), (1260, "Windows blocked stanli"), (2, "not available")],
+)
+def test_a_translator_that_windows_will_not_start_is_explained(monkeypatch, code, told):
+    """Through stanli's own path for Windows, which starts its translator as a program."""
+    monkeypatch.setattr(stanli._lib, "stanli_has_embedded_stanc", lambda: False)
+    monkeypatch.setattr(stanli, "_compiler_command", lambda *_: ["stanli-compile.exe"])
+    monkeypatch.setattr(stanli.subprocess, "run", Mock(side_effect=refusal_by_windows(code)))
+    embedded._translated.cache_clear()
+    with pytest.raises(ToolchainError, match=f"{told}.*--engine fast"):
+        embedded.Stanli().sample("paper", DATA, ["beta3"], RUN)
+
+
+def test_a_library_that_windows_will_not_load_is_explained(installed, monkeypatch):
+    installed("2.20.0")
+    for module in ("stanli", "mbwmodel.engines.runtimes.embedded"):
+        monkeypatch.delitem(sys.modules, module)
+    monkeypatch.setattr(ctypes, "CDLL", Mock(side_effect=refusal_by_windows(4551)))
+    with pytest.raises(ToolchainError, match=r"Smart App Control, AppLocker.*--engine fast"):
+        choose_runtime("stan")

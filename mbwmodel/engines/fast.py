@@ -1,5 +1,7 @@
 """The fast engine: independent runs of the sampler, which must agree."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mbwmodel.engines import diagnostics
@@ -13,6 +15,19 @@ _MOST_UNMOVED = 0.15
 
 def sample_fast(target: Target, seed: np.random.SeedSequence) -> Sample:
     """Sample, spending more until the runs agree or the last attempt has failed too."""
+    return first_converged(ever_larger_samples(target, seed))
+
+
+def first_converged(samples: Iterator[Sample]) -> Sample:
+    """The first of ``samples`` that passes its checks, or else the last."""
+    for sample in samples:
+        if not sample.diagnostics.problems:
+            break
+    return sample
+
+
+def ever_larger_samples(target: Target, seed: np.random.SeedSequence) -> Iterator[Sample]:
+    """Each attempt in turn, with more particles than the one before."""
     rng = np.random.Generator(np.random.SFC64(seed))
     for attempt, factor in enumerate(_PARTICLE_FACTORS):
         effort = target.effort._replace(
@@ -29,9 +44,7 @@ def sample_fast(target: Target, seed: np.random.SeedSequence) -> Sample:
         checks = diagnostics.of_runs(by_chain(draws))
         if max(unmoved) > _MOST_UNMOVED:
             checks = checks.with_fault("the particles did not mix")
-        if not checks.problems:
-            break
-    return Sample(z, draws, checks, attempt + 1)
+        yield Sample(z, draws, checks, attempt + 1)
 
 
 def sample_once(target: Target, seed: np.random.SeedSequence) -> Draws:

@@ -2,8 +2,10 @@
 
 NUTS does not cross between separate modes, and can look converged in a minor one. So the fast
 engine, which weighs modes by their mass, supplies the starts and the metric, and has to agree.
+Where they disagree, either may be at fault, so each is given more to work with.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ import numpy as np
 
 from mbwmodel.engines import diagnostics
 from mbwmodel.engines.draws import RUNS, Sample, by_chain
-from mbwmodel.engines.fast import sample_fast
+from mbwmodel.engines.fast import ever_larger_samples, first_converged
 from mbwmodel.engines.runtimes.interface import Runtime, Sampling
 from mbwmodel.models.coordinates import from_named, to_named, to_unconstrained
 from mbwmodel.models.target import Target
@@ -39,13 +41,14 @@ _ATTEMPTS = (
 
 def sample_stan(target: Target, runtime: Runtime, seed: np.random.SeedSequence) -> Sample:
     """Sample, with stronger settings until the fit converges or the last attempt has failed."""
-    search = sample_fast(target, seed)
+    searches = ever_larger_samples(target, seed)
+    search = first_converged(searches)
     if not np.isfinite(search.z).all():
         return search
     rng = np.random.default_rng(seed)
     data, parameters = target.stan_data(), target.parameters
-    metric = np.cov(to_unconstrained(parameters, search.z))
     for number, attempt in enumerate(_ATTEMPTS, start=1):
+        metric = np.cov(to_unconstrained(parameters, search.z))
         run = Sampling(
             seed=int(rng.integers(2**31)),
             inits=[to_named(parameters, z) for z in _starts(search, attempt.chains // RUNS, rng)],
@@ -60,7 +63,10 @@ def sample_stan(target: Target, runtime: Runtime, seed: np.random.SeedSequence) 
         draws = target.quantities(z, rng)
         diagnose = diagnostics.of_chains if attempt.chains == RUNS else diagnostics.of_runs
         checks = diagnose(by_chain(draws), chains.divergences)
-        sample = _held_against(Sample(z, draws, checks, number), search)
+        sample = Sample(z, draws, checks, number)
+        if not checks.problems:
+            search = _search_to_judge_by(sample, search, searches)
+        sample = _held_against(sample, search)
         if not sample.diagnostics.problems:
             break
     return sample
@@ -78,11 +84,28 @@ def _starts(search: Sample, each: int, rng: np.random.Generator) -> Floats:
     return search.z.T[chosen.ravel()]
 
 
+def _search_to_judge_by(sample: Sample, search: Sample, larger: Iterator[Sample]) -> Sample:
+    """``search``, or a larger one if it disagrees with chains that have converged.
+
+    A small search can leave a thin tail short of particles in all its runs alike. No setting of
+    Stan's would then make the two agree.
+    """
+    while _disagree(sample, search) and (better := next(larger, None)):
+        if not better.diagnostics.problems:
+            search = better
+    return search
+
+
+def _disagree(sample: Sample, search: Sample) -> bool:
+    ours, theirs = sample.diagnostics.ess, search.diagnostics.ess
+    return diagnostics.disagree(by_chain(sample.draws), ours, by_chain(search.draws), theirs)
+
+
 def _held_against(sample: Sample, search: Sample) -> Sample:
-    ours, theirs = sample.diagnostics, search.diagnostics
-    if theirs.problems:
+    ours = sample.diagnostics
+    if search.diagnostics.problems:
         return replace(sample, diagnostics=ours.with_fault("the search for modes did not converge"))
-    if diagnostics.disagree(by_chain(sample.draws), ours.ess, by_chain(search.draws), theirs.ess):
+    if _disagree(sample, search):
         fault = "Stan disagrees with the fast engine, as when its chains miss a mode"
         return replace(sample, diagnostics=ours.with_fault(fault))
     return sample

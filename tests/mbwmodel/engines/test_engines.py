@@ -107,6 +107,19 @@ def test_stan_chains_with_clean_diagnostics_in_the_wrong_place_are_marked(monkey
     assert "disagrees" in posterior.flags["not_converged"]
 
 
+def test_a_search_that_is_off_is_repeated_and_stans_good_chains_are_kept(monkeypatch):
+    sample = PaperTarget.sample
+
+    def off_when_small(self, effort, rng):
+        z, unmoved = sample(self, effort, rng)
+        z[5] += 0.02 * (effort.particles == self.effort.particles)  # The log of β5.
+        return z, unmoved
+
+    monkeypatch.setattr(PaperTarget, "sample", off_when_small)
+    posterior = fit_series(SERIES["t1_to_40"], engine="stanli")
+    assert (posterior.converged, posterior.provenance["attempts"]) == (True, 1)
+
+
 def test_disagreement_between_runs_measures_their_effective_size():
     rng = np.random.default_rng(0)
     draws = np.repeat(rng.normal(size=(300, 4, 50)), 20, axis=2)  # 200 distinct draws.

@@ -21,12 +21,13 @@ nav:
       - comparing.md
       - shortened-tests.md
       - cohort-analyses.md
+      - own-model.md
       - simulation.md
   - Methods:
       - signal-processing.md
       - molar-mass.md
       - models.md
-      - fast-engine.md
+      - engines.md
       - validation.md
       - paper-example.md
   - Reference:

@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 import typer
@@ -16,10 +17,12 @@ import typer
 import mbwmodel
 import mbwsignal.simulate
 from mbwmodel.cli import app
+from mbwmodel.engines.runtimes.choice import choose_runtime
 from tools.manual import with_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+TESTED_APART = ("first-study.md", "own-model.md")
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -36,14 +39,15 @@ def blocks(page, *languages):
 def follow(page):
     """Do as the page says, in the current folder. A block headed `# name` is a file to save."""
     names = {}
-    for language, code in blocks(page, "python", "sh", "toml", "csv"):
+    for language, code in blocks(page, "python", "sh", "toml", "csv", "stan"):
         if language == "python":
             exec(code, names)
         elif language == "sh":
             for line in code.splitlines():
                 assert not app(shlex.split(line)[1:], standalone_mode=False), line
-        elif named := re.match(r"# (\S+\.\w+)\n", code):
+        elif named := re.match(r"(?:#|//) (\S+\.\w+)\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
+    return names
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +58,7 @@ def first_study(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if p != "first-study.md" and blocks(p, "python", "sh")]
+    "page", [p for p in PAGES if p not in TESTED_APART and blocks(p, "python", "sh")]
 )
 def test_a_pages_examples_run(page, tmp_path, capsys):
     with chdir(tmp_path):
@@ -67,13 +71,44 @@ def test_the_first_study_ends_as_described(first_study):
     assert (row["status"], row["n_breaths"], row["prior"]) == ("incomplete", 18, "paper")
 
 
-@pytest.mark.rlang
-def test_r_reads_the_study_file(first_study):
+def printed_by_r(page, folder):
     has_rhdf5 = ["Rscript", "-e", "library(rhdf5)"]
     if not shutil.which("Rscript") or subprocess.run(has_rhdf5, capture_output=True).returncode:
         pytest.skip("R with rhdf5 is not installed")
-    (first_study / "read.R").write_text(blocks("study-file.md", "r")[0][1], encoding="utf-8")
-    printed = subprocess.check_output(["Rscript", "read.R"], cwd=first_study, text=True)
+    (folder / "read.R").write_text(blocks(page, "r")[0][1], encoding="utf-8")
+    return subprocess.check_output(["Rscript", "read.R"], cwd=folder, text=True)
+
+
+@pytest.mark.slow
+@pytest.mark.cmdstan
+def test_the_modellers_own_program_finds_the_true_end_of_the_washout(tmp_path):
+    try:
+        choose_runtime("cmdstan")
+    except mbwsignal.InputError:
+        pytest.skip("CmdStan is not installed")
+    with chdir(tmp_path):
+        fit = follow("own-model.md")["fit"]
+    truth = pd.read_csv(tmp_path / "recordings/truth.csv").iloc[0]
+    # The standard CEV runs on to the end of a breath, which adds up to 4% in an infant.
+    assert np.median(fit.stan_variable("cev_ml")) == pytest.approx(truth["cev_ml"], rel=0.08)
+    assert fit.summary().loc["cev_ml", "R_hat"] < 1.01
+    assert (tmp_path / "own-model.png").exists()
+
+
+@pytest.mark.rlang
+def test_r_reads_the_same_data_for_stan_as_python(first_study):
+    printed = printed_by_r("own-model.md", first_study)
+    paper, volume = (
+        mbwmodel.stan_data(program, first_study / "out", "S001_T1")
+        for program in ("supplement", "volume")
+    )
+    expected = [paper["M"], paper["gas"][-1], volume["gas"][0], *volume["doubt"]]
+    assert list(map(float, printed.split())) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.rlang
+def test_r_reads_the_study_file(first_study):
+    printed = printed_by_r("study-file.md", first_study)
     expected = pd.read_csv(first_study / "out/results.csv")["lci_model"][0]
     assert f"{expected:.4f}"[:-1] in printed
     assert float(printed.split()[-1]) == pytest.approx(expected, rel=0.01)

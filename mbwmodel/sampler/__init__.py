@@ -1,1 +1,1 @@
-"""Tempered sequential Monte Carlo in Numba, for any model. See docs/fast-engine.md."""
+"""Tempered sequential Monte Carlo in Numba, for any model. See docs/engines.md."""

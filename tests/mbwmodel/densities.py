@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, optimize, stats
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from mbwmodel.analyses.agreement import components
 from mbwmodel.analyses.cohort.members import Member, by_trial
@@ -212,9 +212,10 @@ def volume(doubt=None, washin=None, breaths=99):
 
     def natural(q):
         """The coordinates of the prior. Atanh of the background is half of Stan's logit."""
-        spread, slow_bend = np.exp(q[3]) * expit([-q[4], q[4]])
-        odds = (2 * slow_bend) ** 1.5 / expit(-q[5]) ** 2
-        return np.array([*q[:3], np.log(spread), np.log(odds), q[5], q[6] / 2, *q[7:]])
+        main_bend, slow_bend = np.exp(q[3]) * expit([-q[4], q[4]])
+        share = 1 - np.exp(-2 * slow_bend / expit(-q[5]))
+        spread = main_bend / (1 - share * 0.1 ** expit(-q[5]))
+        return np.array([*q[:3], np.log(spread), logit(share), q[5], q[6] / 2, *q[7:]])
 
     centre = np.array([6.3, -2, -0.3, -1, 0, 0, 0.1, 0, *[0] * bool(washin)])
     return Case(target.program, data, centre, natural, log_density)

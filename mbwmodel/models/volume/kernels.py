@@ -13,7 +13,7 @@ from mbwsignal.core.series import END_FRACTION, END_RUN
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.kernel import kernel
 
-_LOG_TENTH, _LOG_2 = np.log(0.1), np.log(2.0)
+_LOG_TENTH = np.log(0.1)
 MOST_BACKGROUND = 0.02  # Under 1/40, so that every washout ends.
 _MOST_BREATHS = 500  # A draw that has not ended by then is read there, at an LCI far over 50.
 
@@ -37,22 +37,31 @@ class Observed(NamedTuple):
 def unbounded(z: Floats) -> Floats:
     """The coordinates that the prior is on, from those that are sampled.
 
-    They differ in rows 3 and 4: see ``stan/include/volume_parameters.stan``. The Jacobian is
-    constant.
+    They differ in rows 3 and 4, as ``stan/include/volume_shape.stan`` says.
     """
-    out = z.copy()
-    unevenness, from_slow, ratio, spread, share = z[3], z[4], z[5], out[3], out[4]
-    for i in range(z.shape[1]):
-        spread[i] = unevenness[i] - log(1 + exp(from_slow[i]))
-    for i in range(z.shape[1]):
-        share[i] = 1.5 * (_LOG_2 + spread[i] + from_slow[i]) + 2 * log(1 + exp(ratio[i]))
+    out, n = z.copy(), z.shape[1]
+    depth, share, gap = np.empty(n), np.empty(n), np.empty(n)
+    log_unevenness, logit_from_slow, logit_ratio = z[3], z[4], z[5]
+    log_spread, logit_share = out[3], out[4]
+    for i in range(n):
+        gap[i] = 1 / (1 + exp(logit_ratio[i]))  # 1 - slow_ratio
+    for i in range(n):
+        log_spread[i] = log_unevenness[i] - log(1 + exp(logit_from_slow[i]))
+    for i in range(n):
+        depth[i] = 2 * exp(log_spread[i] + logit_from_slow[i]) / gap[i]
+    for i in range(n):
+        share[i] = 1 - exp(-depth[i])
+        logit_share[i] = log(share[i]) + depth[i]
+    for i in range(n):
+        log_spread[i] -= log(1 - share[i] * exp(_LOG_TENTH * gap[i]))
     return out
 
 
 def sampled(u: Floats) -> Floats:
     """The inverse of `unbounded`."""
-    slow = (u[4] - 2 * np.logaddexp(0, u[5])) / 1.5 - _LOG_2
-    return np.vstack([u[:3], np.logaddexp(u[3], slow), slow - u[3], u[5:]])
+    depth, gap = np.logaddexp(0, u[4]), 1 / (1 + np.exp(u[5]))
+    main, slow = np.exp(u[3]) * (1 + np.expm1(-depth) * 0.1**gap), depth * gap / 2
+    return np.vstack([u[:3], np.log(main + slow), np.log(slow / main), u[5:]])
 
 
 @kernel(uses=[vectormath], fastmath=SUMS)
@@ -142,7 +151,8 @@ def log_density(z: Floats, seen: Observed, out: Floats) -> None:
     p, n = parameters(u), out.size
     fitted, sigma = curves(seen.volume, p), p[1]
     for i in range(n):
-        out[i] = -0.5 * ((z[2, i] - seen.balance) / seen.balance_se) ** 2
+        out[i] = log(log(1 + exp(u[4, i])) / p[4, i])  # The Jacobian of `unbounded`.
+        out[i] -= 0.5 * ((z[2, i] - seen.balance) / seen.balance_se) ** 2
     if seen.doubt.size:
         sensor.log_likelihood(seen.gas, fitted, sigma, seen.doubt, 0.0, out)
     else:

@@ -39,8 +39,8 @@ def test_the_fast_engines_density_is_scipys(name):
 
 
 def test_the_sampled_coordinates_and_the_priors_are_inverses():
-    z = np.random.default_rng(0).normal(0, 3, (9, 200))
-    assert kernels.sampled(kernels.unbounded(z)) == pytest.approx(z, abs=1e-8)
+    u = np.random.default_rng(0).normal(0, 3, (9, 200))
+    assert kernels.unbounded(kernels.sampled(u)) == pytest.approx(u, abs=1e-7)
 
 
 def test_drawn_errors_follow_gaussian_conditioning():

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from mbwsignal import InputError, Recording
+from mbwsignal.conditioning import sidestream
 from mbwsignal.conditioning.filters import lead_lag, low_pass
-from mbwsignal.conditioning.sidestream import _without_drift, with_tracer
+from mbwsignal.conditioning.sidestream import with_tracer
 from mbwsignal.core.side_stream import Device, SideStream
 from tests.mbwsignal.washouts import sine_flow
 
@@ -84,7 +85,7 @@ def test_drift_is_judged_on_the_three_highest_readings_from_70_to_90_percent(slo
     volume_ml = 7.0 + np.append(np.arange(100), np.arange(100, -1, -1))
     o2 = 0.98 + slope * 1e-4 * np.arange(201)
     edges = (np.array([edge]) for edge in (0, 100, 200))
-    scaled = _without_drift(o2, np.full(201, 0.01), volume_ml, *edges, np.ones(1))
+    scaled = sidestream._without_drift(o2, np.full(201, 0.01), volume_ml, *edges, np.ones(1))
     assert scaled / o2 == pytest.approx([1 / (o2[highest] + 0.01)] * 200 + [1], rel=1e-9)
 
 

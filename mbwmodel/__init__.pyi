@@ -14,14 +14,14 @@ from .fitting.posterior import Posterior as Posterior
 from .fitting.priors import Prior as Prior
 from .fitting.verdict import Advice as Advice
 from .report import write_report as write_report
+from .run import fit_study as fit_study
 from .run import run_study as run_study
+from .run import save_decisions as save_decisions
 from .settings import Settings as Settings
 from .study.export import export_study as export_study
-from .study.fit import fit_study as fit_study
-from .study.memory import study_settings as study_settings
+from .study.fit_settings import study_settings as study_settings
 from .study.review import Reviewed as Reviewed
 from .study.review import decide as decide
-from .study.review import save_decisions as save_decisions
 from .study.review import undo as undo
 from .study.stan_data import stan_data as stan_data
 from .study.stan_data import stan_folder as stan_folder

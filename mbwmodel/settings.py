@@ -25,6 +25,8 @@ class FitSettings(Section):
     """`stan` takes CmdStan if it is installed, and stanli otherwise."""
     seed: int = Field(default=1, ge=0, lt=2**31)
     """With the series, it fixes every random number."""
+    copies: dict[str, str] = {}  # noqa: RUF012
+    """A study's own copy of its prior and calibration files, by name. mbw writes it."""
 
 
 class Settings(mbwsignal.settings.Settings):
@@ -63,6 +65,7 @@ class Settings(mbwsignal.settings.Settings):
             for name in ("prior", "calibration")
             if path is not None and given.get(name) is None
             if (value := getattr(settings.fit, name)) not in (None, "diffuse", "paper")
+            if str(value) not in settings.fit.copies
         }
         return settings.model_copy(update={"fit": settings.fit.model_copy(update=located)})
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 from pydantic import BaseModel, ValidationError
 
-from mbwmodel import save_decisions, write_report
+from mbwmodel import save_decisions
 from mbwmodel.app.tasks import Tasks
 from mbwsignal import InputError, Study
 from mbwsignal.support.files import atomic_write
@@ -89,7 +89,6 @@ class Desk:
                     timer.cancel()
             try:
                 save_decisions(path)
-                write_report(path)
             except Exception:  # A run may hold the study, or Excel one of its tables.
                 self.save_soon(path)
                 raise

@@ -42,6 +42,18 @@ Review = Annotated[Path | None, Option(exists=True, help="A review.csv of decisi
 OwnSettings = Annotated[
     bool, Option("--own-settings", help="Keep these settings for these inputs alone.")
 ]
+Remove = Annotated[
+    list[Path] | None, Option(help="A folder or file to take out of the study. It is not deleted.")
+]
+Relearn = Annotated[
+    bool, Option("--relearn", help="Learn from the study's tests again now, and say what moved.")
+]
+Freeze = Annotated[
+    bool | None, Option(help="Keep what the study has learnt as it is, as for publication.")
+]
+Carry = Annotated[
+    list[str] | None, Option(help="With pseudonyms: a manifest's column to carry to the visits.")
+]
 Reset = Annotated[
     list[str] | None, Option(help="A remembered setting to return to its default, or all.")
 ]
@@ -82,14 +94,13 @@ def settings_from(path: Path | None, given: dict[str, Any]) -> "Settings":
     """The settings file, overridden by each of a command's arguments that names a setting."""
     from mbwmodel.settings import DEFAULTS, Settings
 
-    overrides = {
-        section: {name: given.get(name) for name, _ in table} for section, table in DEFAULTS
-    }
+    tables = [(name, table) for name, table in DEFAULTS if name not in ("recordings", "learnt")]
+    overrides = {section: {name: given.get(name) for name, _ in table} for section, table in tables}
     chosen = Settings.load(path, overrides).model_dump(exclude_unset=True)
     reset = {name.replace("-", "_") for name in given.get("reset") or ()}
-    if unknown := reset - {"all", *(name for _, table in DEFAULTS for name, _ in table)}:
+    if unknown := reset - {"all", *(name for _, table in tables for name, _ in table)}:
         raise InputError(f"--reset {min(unknown)} names no setting. Give one such as pre_ml.")
-    for section, table in DEFAULTS:
+    for section, table in tables:
         defaults = {k: v for k, v in table if k in reset or ("all" in reset and k != "pseudonyms")}
         chosen[section] = defaults | chosen.get(section, {})
     return Settings(**chosen)

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option
 
 import mbwmodel
-import mbwsignal
 from mbwmodel.cli import options as o
 from mbwmodel.cli.terminal import progress_bars, say, show_remembered, show_results
 
@@ -33,6 +32,10 @@ def run(
     pseudonyms: o.Pseudonyms = None,
     review: o.Review = None,
     own_settings: o.OwnSettings = False,
+    remove: o.Remove = None,
+    relearn: o.Relearn = False,
+    freeze: o.Freeze = None,
+    carry: o.Carry = None,
     model: o.Model = None,
     prior: o.Prior = None,
     calibration: o.Calibration = None,
@@ -51,6 +54,8 @@ def run(
             chosen,
             review=review,
             own_settings=own_settings,
+            remove=remove or (),
+            relearn=relearn,
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
@@ -75,24 +80,23 @@ def derive(
     pseudonyms: o.Pseudonyms = None,
     review: o.Review = None,
     own_settings: o.OwnSettings = False,
+    remove: o.Remove = None,
+    relearn: o.Relearn = False,
+    freeze: o.Freeze = None,
+    carry: o.Carry = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Derive series, flags and standard outcomes, with no model."""
+    from mbwmodel.run import derive_only
+    from mbwsignal.batch import make_request
+    from mbwsignal.support.parallel import Workers
+
     chosen = o.settings_from(settings, locals())
     show_remembered(mbwmodel.study_settings(out), chosen)
+    request = make_request(inputs or [], out, chosen, review, own_settings, remove or (), relearn)
     with progress_bars() as progress:
-        results = mbwsignal.derive_study(
-            inputs or [],
-            out,
-            chosen,
-            review=review,
-            own_settings=own_settings,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
-    _refresh_report(out, jobs)
+        results = derive_only(request, Workers(jobs, scheduler, progress))
     show_results(results, out, fitted=False)
 
 
@@ -116,14 +120,7 @@ def fit(
         results = mbwmodel.fit_study(
             source, out, chosen, jobs=jobs, scheduler=scheduler, progress=progress
         )
-    _refresh_report(out, jobs)
     show_results(results, out, fitted=True)
-
-
-def _refresh_report(out: Path, jobs: int | None) -> None:
-    """An earlier report must not go on showing numbers that the study no longer holds."""
-    if (out / "report.html").exists():
-        report(out, jobs=jobs)
 
 
 def report(

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mbwmodel.settings import Settings
 
 MOST_ROWS = 20
+_UNSAID: dict[str, Any] = {"learnt": True, "fit": {"copies"}}
 _CONTROL = dict.fromkeys((*range(32), 127), " ")
 
 
@@ -53,12 +54,12 @@ def show_remembered(remembered: "Settings", given: "Settings") -> None:
     now = given.model_dump(exclude_unset=True)
     held = [
         f"{name} = {value}"
-        for section, table in remembered.model_dump(exclude_defaults=True).items()
+        for section, table in remembered.model_dump(exclude_defaults=True, exclude=_UNSAID).items()
         for name, value in table.items()
         if name not in now.get(section, {})
     ]
     if held:
-        say(_cell(f"The study remembers {', '.join(held)}. --reset NAME restores a default."))
+        say(_cell(f"study.toml sets {', '.join(held)}. --reset NAME restores a default."))
 
 
 def show_table(

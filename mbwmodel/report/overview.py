@@ -7,11 +7,10 @@ import pandas as pd
 
 from mbwmodel.report.encoding import records
 from mbwmodel.report.phases import describe_phases
-from mbwmodel.study.memory import FitMemory
+from mbwmodel.study.phases import compared_in
 from mbwmodel.study.stakes import stakes
-from mbwsignal.batch import visits_table
 from mbwsignal.core.series import END_FRACTION
-from mbwsignal.study import Row, Study, results_table
+from mbwsignal.study import Row, Study
 
 _TEST_COLUMNS = (
     *("test_id", "subject", "visit", "status", "flags", "reason", "n_breaths", "end_breath"),
@@ -35,7 +34,6 @@ _VISIT_COLUMNS = (
         for statistic in ("_mean", "_cv_percent")
     ),
 )
-_USUAL_CAUSE = {"incomplete": "stopped_early", "rejected": "other", "error": "unreadable"}
 _NO_ROWS: dict[str, Any] = {"columns": [], "data": []}
 NO_STUDY = {"tests": _NO_ROWS, "visits": _NO_ROWS, "end_fraction": END_FRACTION}
 NO_STUDY |= {"phases": describe_phases({})}
@@ -43,21 +41,21 @@ NO_STUDY |= {"phases": describe_phases({})}
 
 def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     """The tables of tests and visits. ``keys`` say where each test's own data is."""
-    phases = describe_phases((FitMemory.of(study) or FitMemory()).phases)
+    phases = describe_phases(compared_in(study.memory()))
     return _described(study, study.results(), keys) | {"phases": phases}
 
 
 def describe_visits_of(
-    study: Study, rows: Mapping[str, Row], fits: Mapping[str, Row], test_ids: Collection[str]
+    study: Study, rows: Mapping[str, Row], test_ids: Collection[str]
 ) -> dict[str, Any]:
-    """The same tables for some tests and their visits, given the study's two root tables."""
+    """The same tables for some tests and their visits, given the study's table of results."""
     visits = {(row["subject"], row["visit"]) for t, row in rows.items() if t in test_ids}
     wanted = {
         test_id: row
         for test_id, row in rows.items()
         if test_id in test_ids or (row["subject"] and (row["subject"], row["visit"]) in visits)
     }
-    return _described(study, results_table(wanted, fits), {}) if wanted else NO_STUDY
+    return _described(study, study.results(wanted), {}) if wanted else NO_STUDY
 
 
 def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> dict[str, Any]:
@@ -65,18 +63,11 @@ def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> 
     tests = results.reindex(columns=_TEST_COLUMNS).assign(
         key=results["test_id"].map(keys),
         outcome=results["status"].mask(rescued, "rescued"),
-        cause=[_cause(study, *row) for row in results[["test_id", "status", "reason"]].to_numpy()],
+        cause=results.get("cause", ""),
     )
+    shown = study.visits().merge(results[["subject", "visit"]].drop_duplicates())
     return {
         "tests": records(tests.join(stakes(results))),
-        "visits": records(visits_table(results).reindex(columns=_VISIT_COLUMNS)),
+        "visits": records(shown.reindex(columns=_VISIT_COLUMNS)),
         "end_fraction": END_FRACTION,
     }
-
-
-def _cause(study: Study, test_id: str, status: str, reason: str) -> str:
-    """The flag that decided the status, which is the one whose words open the test's reason."""
-    if status == "ok":
-        return ""
-    deciding = (flag.name for flag in study.flags(test_id) if reason.startswith(flag.reason))
-    return next(deciding, _USUAL_CAUSE[status])

@@ -14,12 +14,14 @@ from mbwmodel.report.traces import (
     remove_stale,
     write_missing,
 )
+from mbwmodel.study.mending import mends_study
 from mbwsignal.study import Study
 from mbwsignal.support.files import guarded_write
 from mbwsignal.support.parallel import Progress
 
 
 @checks_arguments
+@mends_study
 def write_report(
     source: Path | str,
     out: Path | str | None = None,

@@ -38,8 +38,8 @@ def list_entries(study: Study) -> dict[str, Entry]:
     version, fits = f"{MBW_VERSION} {hashlib.sha256(code).hexdigest()}", study.rows("fits")
 
     def entry(row: Row, fit_row: Row) -> Entry:
-        # A column that another test brought, or a file's new date, changes nothing in this test.
-        content = [version, known(row | {"file_fingerprint": ""}), known(fit_row)]
+        # A column that another test brought changes nothing in this test.
+        content = [version, known(row), known(fit_row)]
         digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
         return Entry(digest.hexdigest()[:24], row, fit_row)
 

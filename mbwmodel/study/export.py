@@ -12,6 +12,8 @@ import pandas as pd
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.models.observations import Observations
+from mbwmodel.study.mending import mends_study
+from mbwsignal.batch import mark_made_from
 from mbwsignal.core.fitted_breaths import count_to_fit
 from mbwsignal.core.series import Series
 from mbwsignal.study import Study
@@ -24,10 +26,11 @@ _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # Names that 
 
 
 @checks_arguments
+@mends_study
 def export_study(
     source: Path | str, out: Path | str, *, prior: str | Path | Prior = "paper"
 ) -> pd.DataFrame:
-    """Write a study as tidy tables, each test's draws, and its data as Stan JSON.
+    """Write a study's visits, tests and decisions as tidy tables, with draws and Stan JSON.
 
     The JSON has the names that the paper's own programs use. Those programs take logs, so it stops
     before the first value that has none.
@@ -55,7 +58,7 @@ def export_study(
     >>> export_study("study", "export")["stan"].tolist()
     ['stan/S001_T1.json']
     """
-    out, informative = Path(out), load_prior(prior)
+    out, informative = Path(out).expanduser(), load_prior(prior)
     if informative is None or informative.model != "paper":
         raise InputError("mu and Sigma need an informative prior for the paper's model.")
     earlier = _listed_files(out)
@@ -72,7 +75,10 @@ def export_study(
     }
     files = []
     with Study(source) as study:
-        results = study.results()
+        results, visits, moment = study.results(), study.visits(), study.moment
+        log = pd.DataFrame(
+            study.decisions() or None, columns=None if study.decisions() else ["test_id"]
+        )
         for test_id, stem in zip(results["test_id"], _file_stems(results["test_id"]), strict=True):
             series, fit, written = study.series(test_id), study.fit(test_id), {"test_id": test_id}
             parts: dict[str, Any] = {"flags": [vars(flag) for flag in study.flags(test_id)]}
@@ -91,7 +97,8 @@ def export_study(
             for name, part in parts.items():
                 tidy[name].append(pd.DataFrame(part).assign(test_id=test_id))
             files.append(written)
-    write_csv(results, out / "results.csv")
+    for name, table in {"visits": visits, "results": results, "review-log": log}.items():
+        write_csv(table, out / f"{name}.csv")
     for name, blocks in tidy.items():
         table = pd.concat([pd.DataFrame(columns=["test_id"]), *(b for b in blocks if len(b))])
         write_csv(table.infer_objects(), out / f"{name}.csv")
@@ -99,6 +106,7 @@ def export_study(
     write_csv(index, out / "files.csv")
     for stale in earlier - _listed_files(out):
         stale.unlink()
+    mark_made_from(out, moment)
     return index
 
 

@@ -1,240 +1,82 @@
-"""Fitting every test of a study."""
+"""What fitting adds to a study: each test's fit, its columns, and what is learnt for it."""
 
-import hashlib
-import json
-from dataclasses import asdict, replace
-from functools import partial
-from pathlib import Path
-
-import pandas as pd
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
 
 from mbwmodel.engines.runtimes.interface import ToolchainError
-from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.method import Method
-from mbwmodel.settings import DEFAULTS, Settings
-from mbwmodel.study.memory import FitMemory
-from mbwmodel.study.misfit import misfit_notice
-from mbwmodel.study.phases import compare_phases
-from mbwmodel.study.source import is_study
+from mbwmodel.study.fit_settings import method_of, settled_fit
+from mbwmodel.study.phases import PHASES, learnt_agreement
 from mbwmodel.study.stored import for_visit, stored
-from mbwsignal.batch import derive_study, moved, record_changes, warn, write_tables
+from mbwsignal.batch import Modelling
 from mbwsignal.core.series import Series
-from mbwsignal.study import (
-    MBW_VERSION,
-    STUDY_NAME,
-    Fitted,
-    Part,
-    Row,
-    Study,
-    StudyWriter,
-    filled,
-    pack_fit,
-    series_digest,
-)
+from mbwsignal.study import MBW_VERSION, Fitted, Row, fingerprint, flag_names
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.parallel import Progress, each
+from mbwsignal.visits.table import means
 
-_CAUSES = (
-    "model",
-    "prior",
-    "prior_digest",
-    "calibration_digest",
-    "engine",
-    "engine_version",
-    "seed",
-)
+_OUTCOMES = ("lci_model", "frc_model_ml", "cev_model_ml", "theta")
+_BLANK: Row = {outcome + end: math.nan for outcome in _OUTCOMES for end in ("", "_lo", "_hi")}
+_BLANK |= {"model": "", "prior": "", "engine": "", "rhat": math.nan, "ess": math.nan}
+_BLANK |= {"converged": False}
 
 
-@checks_arguments
-def fit_study(
-    source: Path | str,
-    out: Path | str,
-    settings: Settings = DEFAULTS,
-    *,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> pd.DataFrame:
-    """Fit each test of a study file or series CSV: the work of ``mbw fit``.
+@dataclass(frozen=True)
+class StudyFitter:
+    """Fits the tests of one study."""
 
-    Fits are stored in ``out/study.h5``; a source elsewhere is left as it is. A test is fitted again
-    only if its series or the fit settings have changed.
+    method: Method
 
-    Parameters
-    ----------
-    source
-        A study file, its folder, or a series CSV.
-    out
-        The folder for results. It is made if need be.
-    settings
-        Its ``fit`` section gives the model, prior, calibration, engine and seed. One that is left
-        out keeps the value that the study remembers.
-    jobs
-        Cores to use; by default all.
-    scheduler
-        The address of a Dask scheduler to send the work to.
-    progress
-        Called with the name of a stage, the items done, and the items in all.
+    @classmethod
+    def of(cls, tables: dict[str, dict[str, Any]]) -> "StudyFitter":
+        """From the tables of ``study.toml``."""
+        return cls(replace(method_of(tables["fit"]), phases=learnt_agreement(tables)))
 
-    Returns
-    -------
-    pandas.DataFrame
-        The table of ``results.csv``: a row for each test, with its status, flags, and standard and
-        model outcomes. Volumes are in mL.
+    def __call__(self, series: Series, row: Row) -> Fitted:
+        """One test's fit and its row, or a row that says why it has none."""
+        method, mark = self.method, {"fit_fingerprint": self.fingerprint(row)}
+        try:
+            posterior = method.fit(series)
+        except ToolchainError:  # Every other test would fail in the same way.
+            raise
+        except InputError as error:
+            failure: Row = {"flags": "not_fitted", "reason": str(error)}
+            return Fitted(method.provenance | failure | for_visit(series, method) | mark, {})
+        except (RuntimeError, ArithmeticError, ValueError) as error:  # With no mark: try again.
+            failure = {"flags": "not_fitted", "reason": f"The sampler failed: {error}"}
+            return Fitted(method.provenance | failure, {})
+        fit, columns = stored(posterior, method)
+        columns |= for_visit(series, method, posterior)
+        return Fitted(columns | mark, {"fit": fit} if fit else {})
 
-    Examples
-    --------
-    >>> from mbwsignal import derive_study, simulate_study
-    >>> _ = simulate_study("recordings", subjects=1, trials=2)
-    >>> _ = derive_study(["recordings"], "study", jobs=1)
-    >>> from mbwmodel import Settings
-    >>> fast = Settings.load(None, {"fit": {"engine": "fast"}})
-    >>> fit_study("study", "study", fast)["engine"].tolist()
-    ['fast', 'fast']
-    """
-    source, path = Path(source), Path(out) / STUDY_NAME
-    fitted_here = FitMemory.at(path)
-    memory = FitMemory.at(source) if is_study(source) and not fitted_here.settings else fitted_here
-    memory = memory.changed(settings.fit)
-    memory.method()  # A prior that does not suit the model is refused before any work.
-    if is_study(source):
-        _bring(source, path)
-    else:
-        _refuse_to_mix(source, path)
-        derive_study([source], out, settings, jobs=jobs, progress=progress)
-    return fit_stored(path, memory, jobs, scheduler, progress)
+    def fingerprint(self, row: Row) -> str:
+        """A complete test needs nothing foretold, and so does not change as the study learns."""
+        return self._fingerprints[row["status"] == "ok"]
+
+    def suits_threads(self, n_fits: int) -> bool:
+        """See `Method.suits_threads`."""
+        return self.method.suits_threads(n_fits)
+
+    @cached_property
+    def _fingerprints(self) -> dict[bool, str]:
+        how = [self.method.provenance, MBW_VERSION]
+        return {True: fingerprint(how), False: fingerprint([how, asdict(self.method.phases)])}
 
 
-def _refuse_to_mix(table: Path, path: Path) -> None:
-    """Adding a table would derive the stored recordings again, without their own settings."""
-    if path.exists():
-        with Study(path) as study:
-            formats = {row["format"] for row in study.rows("results").values()}
-        if formats - {"series", ""}:
-            raise InputError(
-                f"{path} holds recordings, so {table} is not added to it. To fit those, give "
-                f"{path} as the source; to fit the table, use another output folder."
-            )
+def _model_means(fits: Sequence[Row]) -> Row:
+    """A visit's means of the model's own outcomes, over the sound fits that have its definition."""
+    sound = [
+        fit
+        for fit in fits
+        if fit.get("converged") == 1 and "prior_conflict" not in flag_names(fit)
+        if "calibrated" not in flag_names(fit) or fit.get("model_definition") == "standard"
+    ]
+    counts: Row = {"n_model": len(sound)}
+    counts["n_uncalibrated"] = sum("uncalibrated" in flag_names(fit) for fit in sound)
+    return counts | means(sound, "lci_model", True) | means(sound, "frc_model_ml", True)
 
 
-def _bring(source: Path, path: Path) -> None:
-    """Make the study at ``path`` hold what ``source`` holds, without losing any test."""
-    with Study(source) as study:
-        source, wanted = study.path, study.results()
-    if path.exists():
-        if path.samefile(source):
-            return
-        with Study(path) as study:
-            present = study.results()
-        if not _holdings(present) <= _holdings(wanted):
-            raise InputError(
-                f"{path} holds tests or review decisions that {source} does not, and would lose "
-                "them. Use another output folder."
-            )
-        with Study(source) as theirs, Study(path) as ours:
-            if json.dumps(theirs.rows("results")) == json.dumps(ours.rows("results")):
-                return
-    with StudyWriter(path) as writer:
-        writer.become(source)
-
-
-def _holdings(results: pd.DataFrame) -> set[tuple[str, ...]]:
-    """Each file in a study, and each review of one."""
-    files, reviews = (
-        results.get("sha256", ()),
-        results.filter(regex="^review").astype(object).fillna(""),
-    )
-    decided = zip(files, reviews.astype(str).to_numpy().tolist(), strict=True)
-    return {(file,) for file in files} | {(file, *cells) for file, cells in decided if any(cells)}
-
-
-def fit_stored(
-    path: Path,
-    memory: FitMemory,
-    jobs: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
-) -> pd.DataFrame:
-    """Fit those tests of the study file whose stored fit is missing or out of date."""
-    run = partial(each, label="Fitting", jobs=jobs, scheduler=scheduler, progress=progress)
-
-    def fit_due() -> None:
-        tied = {t: (f["series_sha256"], f.get("fit_fingerprint")) for t, f in writer.fits.items()}
-        marks = {whole: _fingerprint(method, whole) for whole in (True, False)}
-        due = [
-            test_id
-            for test_id, row in writer.results.items()
-            if row["series_sha256"]
-            and tied.get(test_id) != (row["series_sha256"], marks[row["status"] == "ok"])
-        ]
-        with Study(path) as study:
-            tests = [(test_id, series) for test_id in due if (series := study.series(test_id))]
-        for part in run(
-            partial(_packed_fit, method), tests, threads=method.suits_threads(len(tests))
-        ):
-            writer.add(part)
-
-    with StudyWriter(path, resumes=["fits"]) as writer:
-        with Study(path) as study:
-            memory = replace(memory, phases=compare_phases(study, memory.phases, jobs))
-        writer.memory["fit"], method = asdict(memory), memory.method()
-        fit_due()
-        if writer.catch_up():
-            fit_due()
-        with Study(path) as before:
-            notice = record_changes(before, "fits", writer.fits, partial(_why, before))
-        writer.commit()
-        if notice:
-            warn(notice)
-        results = write_tables(path)
-    if notice := misfit_notice(results):
-        warn(notice)
-    return results
-
-
-def _why(before: Study, old: Row, new: Row) -> str:
-    """What changed a test's fit."""
-    names = [n for n in _CAUSES if filled(old).get(n) != filled(new).get(n)]
-    causes = [moved(name, old.get(name), new.get(name)) for name in names]
-    if (fit := before.fit(str(old["test_id"]))) and fit.attributes["mbw_version"] != MBW_VERSION:
-        causes.append(moved("mbw", fit.attributes["mbw_version"], MBW_VERSION))
-    if not causes and "from_washin" in str(new.get("flags")):
-        return "the study's complete tests changed the agreement between wash-in and washout"
-    if not old.get("fit_fingerprint"):
-        causes.append("its sampler had failed")
-    return " and ".join(causes) or "the complete tests now show another agreement of the phases"
-
-
-def _fingerprint(method: Method, complete: bool) -> str:
-    phases = None if complete else asdict(method.phases)
-    how = json.dumps([method.provenance, phases, MBW_VERSION], sort_keys=True)
-    return hashlib.sha256(how.encode()).hexdigest()[:16]
-
-
-def fit_if_complete(method: Method, test: tuple[str, Series]) -> Fitted | None:
-    """An incomplete test's fit must wait for what the study's complete ones say of the phases."""
-    return None if test[1].end_breath() is None else fit_test(method, test)
-
-
-def _packed_fit(method: Method, test: tuple[str, Series]) -> Part:
-    return pack_fit(*fit_test(method, test))
-
-
-def fit_test(method: Method, test: tuple[str, Series]) -> Fitted:
-    """One test's fit and its row, or a row that says why it has none."""
-    test_id, series = test
-    fingerprint = _fingerprint(method, series.end_breath() is not None)
-    row: Row = {"test_id": test_id, "series_sha256": series_digest(series)}
-    try:
-        posterior = method.fit(series)
-    except ToolchainError:  # Every other test would fail in the same way.
-        raise
-    except InputError as error:
-        failure: Row = {"flags": "not_fitted", "reason": str(error), "fit_fingerprint": fingerprint}
-        return None, row | method.provenance | failure | for_visit(series, method)
-    except (RuntimeError, ArithmeticError, ValueError) as error:  # With no fingerprint: try again.
-        failure = {"flags": "not_fitted", "reason": f"The sampler failed: {error}"}
-        return None, row | method.provenance | failure
-    fit, columns = stored(posterior, method)
-    columns |= for_visit(series, method, posterior)
-    return fit, row | columns | {"fit_fingerprint": fingerprint}
+DERIVING = Modelling(_BLANK, _model_means)  # Stored fits last, and no test gets a new one.
+FITTING = Modelling(_BLANK, _model_means, settled_fit, StudyFitter.of, [PHASES])

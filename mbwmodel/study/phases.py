@@ -8,40 +8,47 @@ import numpy as np
 
 from mbwmodel.fitting.estimate import estimate
 from mbwmodel.models.phases import EXACT, Difference, PhaseAgreement
+from mbwsignal.batch import Evidence, Topic
 from mbwsignal.core.series import Series
-from mbwsignal.study import MBW_VERSION, Row, Study
+from mbwsignal.settings import Section
+from mbwsignal.study import Row
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.parallel import each
 
 # By test id: what each phase gives alone.
 Compared = dict[str, dict[str, Any]]
 _MOST_TESTS = 30  # They fix the bias to about 1%.
 
 
-def compare_phases(study: Study, known: Compared, jobs: int | None) -> Compared:
-    """Fit each phase alone, in those complete tests for which that is not ``known``.
+class _Phases(Section):
+    n_tests: int
+    tests: Compared
 
-    A reviewed test counts as it did before its review, so a decision changes no other test.
-    """
-    results = study.rows("results")
 
-    def stamp(test_id: str) -> str:
-        return f"{results[test_id]['series_sha256']} {MBW_VERSION}"
+def learnt_agreement(tables: dict[str, dict[str, Any]]) -> PhaseAgreement:
+    """What the study has learnt, or else what is assumed."""
+    return agreement(compared_in(tables))
 
-    def reviewed(row: Row) -> bool:
-        cells = (value for name, value in row.items() if name.startswith("review"))
-        return any(value != "" and value == value for value in cells)
 
-    fit = {t for t, row in results.items() if _has_both(row) and not reviewed(row)}
-    held = {t for t in known if t in results and reviewed(results[t])}
-    chosen = sorted(fit | held, key=lambda t: (results[t]["sha256"], t))[:_MOST_TESTS]
-    due = [t for t in chosen if t in fit and known.get(t, {}).get("stamp") != stamp(t)]
-    tests = [(t, series) for t in due if (series := study.series(t))]
-    found = {
-        t: pair | {"stamp": stamp(t)}
-        for t, pair in each(_apart, tests, "", jobs=jobs, threads=True)
-    }
-    return {t: (known | found)[t] for t in chosen}
+def compared_in(tables: dict[str, dict[str, Any]]) -> Compared:
+    """The tests that it was learnt from."""
+    return tables.get("learnt", {}).get("phases", {}).get("tests", {})
+
+
+def _learn(study: Evidence) -> _Phases:
+    chosen = sorted((row["sha256"], t) for t, row in study.rows.items() if _has_both(row))
+    tests = [(t, series) for _, t in chosen[:_MOST_TESTS] if (series := study.series(t))]
+    found = dict(study.workers.each(_apart, tests, "Learning", threads=True))
+    return _Phases(n_tests=len(found), tests=dict(sorted(found.items())))
+
+
+PHASES = Topic(
+    "phases",
+    "series",
+    1,
+    lambda rows: sum(row["auto_status"] == "ok" and "step_share" in row for row in rows),
+    _learn,
+    lambda table: f"Wash-in and washout were compared in {table['n_tests']} complete tests.",
+)
 
 
 def agreement(compared: Compared) -> PhaseAgreement:

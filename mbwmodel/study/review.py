@@ -1,18 +1,15 @@
 """Reviewing one test at a time, with its new results at once."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
 from mbwmodel.fitting.arguments import checks_arguments
-from mbwmodel.study.fit import fit_test
-from mbwmodel.study.memory import FitMemory
-from mbwsignal import Decision, Series
-from mbwsignal.batch import review_test, visits_table, write_tables
-from mbwsignal.study import Fitted, Study, StudyWriter
+from mbwmodel.study.fit import FITTING
+from mbwmodel.study.mending import mends_study
+from mbwsignal import Decision
+from mbwsignal.batch import review_test
 from mbwsignal.support.arguments import expect
 
 
@@ -40,8 +37,8 @@ class Reviewed(NamedTuple):
 def decide(source: Path | str, test_id: str, decision: Decision, reviewer: str = "") -> Reviewed:
     """Store a decision, and derive and fit its test again as the study remembers.
 
-    `Study` shows the result at once, and later runs apply the decision. ``study.h5`` and the CSV
-    files beside it follow at the next run or `save_decisions`. It is safe during a run.
+    ``study.h5`` has the result at once, and later runs apply the decision. The CSV files
+    beside it follow at the next run or `save_decisions`. It is safe during a run.
 
     Parameters
     ----------
@@ -52,7 +49,7 @@ def decide(source: Path | str, test_id: str, decision: Decision, reviewer: str =
     decision
         It replaces the test's earlier one whole; ``Decision()`` withdraws that.
     reviewer
-        Who decided, for the log.
+        Who decided, for the log; unset, the name under which the user is logged in.
 
     Returns
     -------
@@ -62,7 +59,7 @@ def decide(source: Path | str, test_id: str, decision: Decision, reviewer: str =
     Raises
     ------
     InputError
-        If the decision cannot apply, or the recording is gone. Nothing is stored then.
+        If the decision cannot apply, or needs a recording that is gone. Nothing is stored then.
 
     Examples
     --------
@@ -105,51 +102,12 @@ def undo(source: Path | str, test_id: str | None = None, reviewer: str = "") -> 
     return _review(source, test_id, None, reviewer)
 
 
-@checks_arguments
-def save_decisions(source: Path | str) -> pd.DataFrame:
-    """Bring ``study.h5`` and its CSV files up to date with `decide` and `undo`.
-
-    Parameters
-    ----------
-    source
-        A study file, or its folder.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The table of ``results.csv``.
-
-    Raises
-    ------
-    InputError
-        While a run is writing the study. That run saves the decisions.
-
-    Examples
-    --------
-    >>> from mbwsignal import derive_study, simulate_study
-    >>> _ = simulate_study("recordings", subjects=1, trials=1)
-    >>> _ = derive_study("recordings", "study")
-    >>> _ = decide("study", "S001_T1", Decision("reject"))
-    >>> save_decisions("study")["review"].tolist()
-    ['reject']
-    """
-    with Study(source) as study:
-        path = study.path
-    with StudyWriter(path, resumes=()) as writer:
-        writer.commit()
-        return write_tables(path)
-
-
+@mends_study
 def _review(
     source: Path | str, test_id: str | None, decision: Decision | None, reviewer: str
 ) -> Reviewed:
     expect("reviewer", reviewer, str)
-    test_id, tests = review_test(Path(source), test_id, decision, reviewer, _fitter)
-    visits = visits_table(tests)
-    test = tests[tests["test_id"] == test_id].iloc[0]
-    return Reviewed(test, visits.iloc[0] if len(visits) else None)
-
-
-def _fitter(study: Study) -> Callable[[tuple[str, Series]], Fitted] | None:
-    memory = FitMemory.of(study)
-    return partial(fit_test, memory.method()) if memory else None
+    test_id, study = review_test(source, test_id, decision, reviewer, FITTING)
+    test, visits = study.results([test_id]).iloc[0], study.visits()
+    own = visits[(visits["subject"] == test["subject"]) & (visits["visit"] == test["visit"])]
+    return Reviewed(test, own.iloc[0] if len(own) else None)

@@ -52,7 +52,8 @@ def for_visit(series: Series, method: Method, posterior: Posterior | None = None
         elif found:
             found = found.with_unseen_tail(series)
     row: Row = {f"trial_{f.name}": getattr(found, f.name, np.nan) for f in fields(Estimate)}
-    return row | {"trial_basis": basis if found else ""}
+    use = {"complete": "complete", "uncalibrated": "rough"}.get(basis, "rescued")
+    return row | {"trial_basis": basis if found else "", "trial_use": use if found else ""}
 
 
 def _row(posterior: Posterior, summary: dict[str, Any]) -> Row:

@@ -1,34 +1,39 @@
 """From folders of recordings to a study file and its tables. See docs/batches.md."""
 
-from mbwsignal.batch.amend import review_test
-from mbwsignal.batch.changes import moved, record_changes
+from mbwsignal.batch.copying import copy_study
+from mbwsignal.batch.deciding import review_test, save
 from mbwsignal.batch.inputs.lookup import Known, file_key, known_as
+from mbwsignal.batch.learning import Evidence, Topic
 from mbwsignal.batch.notices import listed, warn
-from mbwsignal.batch.people.visits import visits_table
-from mbwsignal.batch.run import derive_study, write_study
-from mbwsignal.batch.survey import survey_study
-from mbwsignal.batch.tables import write_tables
-from mbwsignal.batch.work.memory import recall
-from mbwsignal.batch.work.request import make_request
+from mbwsignal.batch.request import Paths, Request, make_request
+from mbwsignal.batch.run import derive_study, update_study
+from mbwsignal.batch.survey import recall, survey_study
+from mbwsignal.batch.update import Modelling
+from mbwsignal.batch.views import is_outdated, mark_made_from
 from mbwsignal.quality.catalogue import FLAG_HELP
 from mbwsignal.support.errors import StudyWarning
 
 __all__ = [
     "FLAG_HELP",
+    "Evidence",
     "Known",
+    "Modelling",
+    "Paths",
+    "Request",
     "StudyWarning",
+    "Topic",
+    "copy_study",
     "derive_study",
     "file_key",
+    "is_outdated",
     "known_as",
     "listed",
     "make_request",
-    "moved",
+    "mark_made_from",
     "recall",
-    "record_changes",
     "review_test",
+    "save",
     "survey_study",
-    "visits_table",
+    "update_study",
     "warn",
-    "write_study",
-    "write_tables",
 ]

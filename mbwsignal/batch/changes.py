@@ -2,76 +2,124 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import pandas as pd
 
 from mbwsignal.batch.notices import listed
-from mbwsignal.study import Row, Study, filled, results_table
+from mbwsignal.batch.people.subjects import NOBODY
+from mbwsignal.core.rows import Row, filled, flag_names
+from mbwsignal.study import Study
+from mbwsignal.support.errors import DamagedError
 from mbwsignal.support.files import earlier_path
 from mbwsignal.support.tables import write_csv
 
 _SAME_WITHIN = 1e-9  # Relative. The tables have ten digits.
-_SHOWN = ("status", "lci", "frc_ml", "lci_model", "frc_model_ml", "subject", "visit")
+_SHOWN = ("status", "trial_lci", "trial_frc_ml", "lci", "frc_ml", "subject", "visit")
 # Where a result came from and how it is worded, and what is said of its visit or its neighbours.
 _NOT_RESULTS = {
-    *("source", "source_path", "source_test_id", "sha256", "series_sha256", "reason"),
-    *("engine_version", "visit_flags", "frc_outlier", "review_note", "consensus_unmet"),
+    *("source", "source_path", "source_test_id", "sha256", "series_sha256", "reason", "flags"),
+    *("visit_flags", "frc_outlier", "pooled", "review_note", "consensus_unmet", "cause"),
 }
-_NOT_FINDINGS = {"source_missing", "source_unreadable", "review_outdated", "sensor_unusual", ""}
+_TO_KEEP_THEM = (
+    " To keep a folder at its earlier values, run it with its earlier settings and --own-settings."
+)
 
 
-def record_changes(
-    before: Study, table: str, rows: Mapping[str, Row], why: Callable[[Row, Row], str]
-) -> str:
-    """Save the tests whose row of ``table`` differs in ``rows``, and return a notice of them.
-
-    ``why`` is given a changed test's old row and its new one. The notice is empty if none changed.
-    """
+def record_changes(before: Study, after: Study) -> str:
+    """Save the earlier rows of the tests that differ or are gone, and return a notice of them."""
+    was, now = (_rows(study) for study in (before, after))
     notes: dict[str, Row] = {}
-    for test_id, old in before.rows(table).items():
-        new = rows.get(test_id)
-        if new is not None and old.get("status") != "error" and (names := _differing(old, new)):
-            shown = [name for name in _SHOWN if name in names] or names
+    set_anew = False
+    for test_id, old in ((t, row) for t, row in was.items() if row["status"] != "error"):
+        if (new := now.get(test_id)) is None:
+            if not old["duplicate_of"]:
+                notes[test_id] = {"why": "it is no longer among the inputs", "change": "left out"}
+        elif names := _differing(old, new):
+            shown = [name for name in _SHOWN if name in names] or names[:3]
             moves = (f"{name} {_text(old.get(name))} to {_text(new.get(name))}" for name in shown)
-            notes[test_id] = {"test_id": test_id, "why": why(old, new), "change": "; ".join(moves)}
+            settings = list(_settings_moved(before, after, old, new))
+            why = " and ".join([*_causes(before, after, old, new), *settings])
+            notes[test_id] = {"why": why or "it was computed again", "change": "; ".join(moves)}
+            set_anew |= bool(settings) and before.memory().get("signal") != after.memory().get(
+                "signal"
+            )
     if not notes:
         return ""
-    stored = before.rows("results")
-    earlier = results_table({t: stored[t] | note for t, note in notes.items()}, before.rows("fits"))
-    for place, name in enumerate(("why", "change"), start=1):
-        earlier.insert(place, name, earlier.pop(name))
-    write_csv(earlier, path := earlier_path(before.path.parent, ".csv"))
+    table = pd.DataFrame([{"test_id": test_id} | note for test_id, note in notes.items()])
+    write_csv(table.merge(before.results()), path := earlier_path(before.path.parent, ".csv"))
     causes = Counter(str(note["why"]) for note in notes.values())
-    first = next(iter(notes.values()))
+    first = next(iter(notes))
     return (
-        f"The stored {'results' if table == 'results' else 'fits'} of {len(notes)} "
-        f"test{'s' * (len(notes) > 1)} changed ({listed(notes)}), because "
-        f"{listed(f'{cause} ({n})' for cause, n in causes.most_common())}. In {first['test_id']}: "
-        f"{first['change']}. The earlier values are in {path}."
-    )
+        f"The stored results of {len(notes)} test{'s' * (len(notes) > 1)} changed "
+        f"({listed(notes)}), because {listed(f'{why} ({n})' for why, n in causes.most_common())}. "
+        f"In {first}: {notes[first]['change']}. The earlier values are in {path}."
+    ) + _TO_KEEP_THEM * set_anew
 
 
-def moved(name: str, old: object, new: object) -> str:
-    """A cause: a setting, or the version, that has another value."""
-    return f"{name} went from {_text(old, 'unset')} to {_text(new, 'unset')}"
+def _rows(study: Study) -> dict[str, Row]:
+    fits = study.rows("fits")
+    return {test_id: fits.get(test_id, {}) | row for test_id, row in study.rows("results").items()}
+
+
+def _causes(before: Study, after: Study, old: Row, new: Row) -> Iterator[str]:
+    def differ(*names: str) -> bool:
+        return any(not _same(old.get(name, ""), new.get(name, "")) for name in names)
+
+    causes = {
+        "its file changed": differ("sha256") and differ("series_sha256"),
+        "its review changed": differ(*(name for name in old if name.startswith("review"))),
+        "the copy that counts changed": differ("duplicate_of"),
+        "its subject's details changed": differ(*(NOBODY.keys() & old.keys())),
+        "it has not been fitted again": "not_fitted" in flag_names(new),
+    }
+    yield from (cause for cause, holds in causes.items() if holds)
+    if differ("fingerprint", "fit_fingerprint"):
+        was, now = (study.memory().get("learnt", {}) for study in (before, after))
+        if any(
+            was.get(name) != now.get(name) for name in (was | now).keys() - {"counts", "trials"}
+        ):
+            yield "the study learnt from its tests"
+
+
+def _settings_moved(before: Study, after: Study, old: Row, new: Row) -> Iterator[str]:
+    test_id, pairs = str(old["test_id"]), []
+    if old["fingerprint"] != new["fingerprint"]:
+        with suppress(DamagedError):
+            was, now = (study.settings(test_id) for study in (before, after))
+            pairs = [
+                (was[name], now[name])
+                for name in ("input", "signal", "quality")
+                if name in was and name in now
+            ]
+            pairs.append(({"mbw": before.version(test_id)}, {"mbw": after.version(test_id)}))
+    if old.get("fit_fingerprint") != new.get("fit_fingerprint"):
+        was_fit, now_fit = (study.memory().get("fit", {}) for study in (before, after))
+        pairs.append((dict.fromkeys(now_fit) | was_fit, dict.fromkeys(was_fit) | now_fit))
+    for earlier, later in pairs:
+        for name, value in earlier.items():
+            if later.get(name, value) != value:
+                moved = f"went from {_text(value, 'unset')} to {_text(later[name], 'unset')}"
+                yield f"{name} {'changed' if isinstance(value or later[name], Mapping) else moved}"
 
 
 def _differing(old: Row, new: Row) -> list[str]:
-    """A column that only one of the two has came or went with a version, and is no change."""
-    names = [n for n in old if n not in _NOT_RESULTS and not n.endswith("fingerprint")]
-    was, now = filled(old), filled(new)
+    """A column that only one of the two has came or went with a version or a fit."""
+    was = filled(old)
     return [
         name
-        for name in names
-        if (name in new or name in _SHOWN) and not _same(name, was.get(name), now.get(name))
+        for name, value in old.items()
+        if value != new.get(name) and name not in _NOT_RESULTS
+        if not name.endswith(("fingerprint", "_version"))
+        if (name in new or (name in _SHOWN and name in was)) and not _same(value, new.get(name, ""))
     ]
 
 
-def _same(name: str, old: str | float | None, new: str | float | None) -> bool:
-    if name == "flags":
-        return set(str(old or "").split(";")) ^ set(str(new or "").split(";")) <= _NOT_FINDINGS
-    if isinstance(old, float) and isinstance(new, float):
+def _same(old: str | float, new: str | float) -> bool:
+    if isinstance(old, float) and isinstance(new, float) and old == old and new == new:
         return math.isclose(old, new, rel_tol=_SAME_WITHIN)
-    return old == new
+    return _text(old) == _text(new)
 
 
 def _text(value: object, missing: str = "none") -> str:

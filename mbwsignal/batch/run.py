@@ -1,59 +1,51 @@
-"""Deriving a whole study, redoing only what has changed."""
+"""A run: the update of a whole study, with its inputs looked through afresh."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
 
 from mbwsignal.batch.changes import record_changes
-from mbwsignal.batch.findings import Kept, list_others, warn_of, why_changed
-from mbwsignal.batch.inputs.drive import OTHER_FILES
-from mbwsignal.batch.inputs.identity import find_duplicates
-from mbwsignal.batch.notices import warn
-from mbwsignal.batch.people.visits import check_visits
-from mbwsignal.batch.reviews.decisions import in_force, unlogged
-from mbwsignal.batch.tables import write_tables
-from mbwsignal.batch.work.annotation import annotate
-from mbwsignal.batch.work.jobs import Fitter, Job, run_job, would_lose
-from mbwsignal.batch.work.matching import trial_counts
-from mbwsignal.batch.work.plan import Plan, make_plan, reviewed
-from mbwsignal.batch.work.request import Request, make_request
-from mbwsignal.batch.work.review_files import take_reviews
-from mbwsignal.batch.work.sensors import unusual_sensors
-from mbwsignal.core.derivation import Decision
+from mbwsignal.batch.config import Config, read_config
+from mbwsignal.batch.finding import Found
+from mbwsignal.batch.findings import warn_of_files, warn_of_tests
+from mbwsignal.batch.notices import listed, warn
+from mbwsignal.batch.request import Paths, Request, make_request
+from mbwsignal.batch.reviews.review_file import read_review
+from mbwsignal.batch.update import Modelling, Update
+from mbwsignal.formats.documents import REVIEW_NAME
 from mbwsignal.settings import DEFAULTS, Settings
-from mbwsignal.study import STUDY_NAME, Part, Study, StudyWriter
+from mbwsignal.study import SETTINGS_NAME, STUDY_NAME, Study
+from mbwsignal.study.file import StudyFile
+from mbwsignal.study.locks import publishing, running
+from mbwsignal.study.reader import open_file
+from mbwsignal.support import archive
 from mbwsignal.support.arguments import expect
-from mbwsignal.support.errors import InputError
-from mbwsignal.support.parallel import Progress, each
-
-_WORTH_WORKERS = 100  # Fewer tests than this are done before new processes would have started.
-_TO_KEEP_THEM = (
-    " To keep a batch at its earlier values, run its folder with its earlier settings and "
-    "--own-settings."
-)
-
-_Run = Callable[[Sequence[Job]], Iterator[Part]]
+from mbwsignal.support.errors import DamagedError, InputError, WriteError
+from mbwsignal.support.files import set_aside
+from mbwsignal.support.parallel import Progress, Workers
 
 
 def derive_study(
-    inputs: Sequence[Path | str] | Path | str,
+    inputs: Paths,
     out: Path | str,
     settings: Settings = DEFAULTS,
     *,
     review: Path | str | None = None,
     own_settings: bool = False,
+    remove: Paths = (),
+    relearn: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Derive every file in or under ``inputs`` into ``out/study.h5``, and write its tables.
 
-    Tests stored by earlier runs stay in the study. A recording that cannot be used gets a row with
-    the reason, and other documents are listed in ``other-files.csv``.
+    The inputs join those that ``out/study.toml`` lists. A recording that cannot be used gets a row
+    with the reason, and other documents are listed in ``other-files.csv``.
     Findings about the whole study, such as stored results that changed, are given as
     `StudyWarning`.
 
@@ -69,7 +61,11 @@ def derive_study(
     review
         A CSV of a reviewer's decisions, by ``test_id``.
     own_settings
-        Whether ``settings`` are for the tests in ``inputs`` alone, now and in later runs.
+        Whether ``settings`` are for what lies under ``inputs`` alone, now and in later runs.
+    remove
+        Files and folders to take out of the study. Nothing is deleted from them.
+    relearn
+        Whether the study learns from its tests again now, and not only once they have doubled.
     jobs
         How many processes to use. Unset, a large study uses every core.
     scheduler
@@ -102,112 +98,164 @@ def derive_study(
         expect("jobs", jobs, Integral)
     if progress is not None and not callable(progress):
         raise InputError("progress cannot be called. Give a function of three arguments.")
-    request = make_request(inputs, out, settings, review, own_settings)
-    return write_study(request, jobs, scheduler, progress)
+    request = make_request(inputs, out, settings, review, own_settings, remove, relearn)
+    return update_study(request, Modelling(), Workers(jobs, scheduler, progress))
 
 
-def write_study(
-    request: Request,
-    jobs: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
-    fit: Fitter | None = None,
+def update_study(
+    request: Request, modelling: Modelling, workers: Workers, search: bool = True
 ) -> pd.DataFrame:
-    """The work of `derive_study`. With many new tests, the workers ``fit`` each as they go."""
-    path, notice = request.out / STUDY_NAME, ""
+    """Bring a study and its tables up to date, and return ``results.csv``.
 
-    def run(due: Sequence[Job]) -> Iterator[Part]:
-        few = len(due) < _WORTH_WORKERS
-        new = all(job.test_id not in writer.results for job in due)
-        work, n = partial(run_job, fit=fit if new and not few else None), 1 if few else None
-        return each(
-            work,
-            due,
-            "Deriving",
-            jobs=n if jobs is None else jobs,
-            scheduler=scheduler,
-            progress=progress,
+    Unless it is to ``search`` the inputs, the tests and their settings are those of the study
+    file, and only the ``[fit]`` table is new.
+    """
+    out = request.out
+    with _tidy_if_refused(out), running(out):
+        with publishing(out):
+            update = Update(out, _stored(out), modelling, workers)
+        search = search or update.stored is None
+        update.cache.delete_damaged()
+        with _undone_if_refused(out / SETTINGS_NAME):
+            _settle(update, request, search)
+            if search:
+                found = update.find()
+                if not update.facts and not update.stored:
+                    raise _no_recordings(update.config, found)
+                update.read_decisions()  # Deriving takes a while, and reviewers go on.
+                _take_reviews(update, found, request.review)
+        update.derive()
+        update.learn("series", request.relearn)
+        update.fit()
+        update.learn("results", request.relearn)
+        return finish(update, tell_changes=True)
+
+
+def finish(update: Update, tell_changes: bool) -> pd.DataFrame:
+    """Take in the decisions that were made meanwhile, and write everything."""
+    update.workers = replace(update.workers, progress=None)  # It is too late to cancel.
+    with publishing(update.out):
+        known = set(update.log.texts)
+        update.stored = update.stored and open_file(update.out)
+        update.read_decisions()
+        update.derive()
+        update.fit(only=update.log.tests_beyond(known))
+        before, pending = update.stored, update.study(with_views=True)
+        changed = before and before.attribute("moment") != pending.file.attribute("moment")
+        notice = (
+            record_changes(Study(before), Study(pending.file))
+            if before and changed and tell_changes
+            else ""
         )
+        update.publish(pending, with_views=True)
+        # Only a run that has looked through the inputs knows that no other file is finished work.
+        update.cache.keep_only(pending.in_use, all_tests=update.found is not None)
+    if notice:
+        warn(notice)
+    if damaged := update.log.damaged:
+        warn(
+            f"The decisions in {listed(damaged)} are damaged, and are NOT applied. "
+            "Decide again, and delete those files."
+        )
+    if update.found:
+        warn_of_files(update.found, update.config)
+    if tell_changes:
+        warn_of_tests(pending.outcome.rows, pending.outcome.visits)
+    return Study(pending.file).results()
 
-    with StudyWriter(path, resumes=["results"]) as writer:
-        writer.log += unlogged(writer.log, writer.results)
-        plan, kept = _update_found(request, writer, run)
-        entries, memory = take_reviews(request, plan, writer.results, writer.log)
-        writer.log += entries
-        writer.memory["derive"] = memory.stored(plan.key)
-        if plan.key:
-            plan.key.save(plan.sources)
-        if entries:
-            kept = _update(plan, writer, run)
-        if writer.catch_up():
-            kept = _update(plan, writer, run)
+
+def _stored(out: Path) -> StudyFile | None:
+    """The study file. One that is lost or damaged is made again, if ``study.toml`` is there."""
+    path = out / STUDY_NAME
+    try:
+        return open_file(path)
+    except DamagedError:
         if path.exists():
-            with Study(path) as before:
-                why = partial(why_changed, before, plan)
-                notice = record_changes(before, "results", writer.results, why)
-        writer.commit()
-        if notice:
-            warn(notice + _TO_KEEP_THEM * (memory.settings != request.memory.settings))
-        list_others(plan, request.out / OTHER_FILES)
-        results = write_tables(path)
-    warn_of(plan, writer.results, kept, in_force(writer.log))
-    return results
+            warn(f"{path} was damaged or edited, and is made again. It is now {set_aside(path)}.")
+    except InputError:
+        if path.exists():
+            raise
+    return None
 
 
-def _update_found(request: Request, writer: StudyWriter, run: _Run) -> tuple[Plan, Kept]:
-    """Plan and derive. How many trials a file holds shows only then, so it may take two rounds."""
-    while True:
-        plan, counts = make_plan(request, writer.results), trial_counts(writer.results)
-        if not plan.jobs and not writer.path.exists():
-            raise request.no_recordings()
-        if plan.key:
-            plan.key.save(plan.sources)
-        kept = _update(plan, writer, run)
-        if trial_counts(writer.results).keys() <= counts.keys():
-            return plan, kept
-        request = replace(request, memory=plan.memory)
+def _settle(update: Update, request: Request, search: bool) -> None:
+    """Change ``study.toml`` as asked, before any work starts."""
+    path = update.out / SETTINGS_NAME
+    if update.facts and not path.exists():
+        lost = f"{path} is lost, and so is the study file. Give any settings again."
+        warn(f"{path} was missing, and is restored from the study file." if update.stored else lost)
+    config = read_config(update.out, update.stored.memory() if update.stored else {}, update.rows)
+    if search:
+        update.config, update.origins = (
+            config,
+            config.origins() | (update.origins if update.stored else {}),
+        )
+    elif "fit" in config.tables:
+        update.config.tables["fit"] = config.tables["fit"]
+    request.apply(update.config)
+    if update.modelling.settle and "fit" in update.config.tables:
+        update.config.tables["fit"] = update.modelling.settle(
+            update.config.tables["fit"], update.out
+        )
+    update.config.save()
 
 
-def _update(plan: Plan, writer: StudyWriter, run: _Run) -> Kept:
-    """Bring the stored tests up to date, and return those that could not be."""
-    rows, decisions = writer.results, in_force(writer.log)
-    jobs = {
-        test_id: reviewed(job, decisions.get(test_id, Decision()), rows.get(test_id, {}))
-        for test_id, job in plan.jobs.items()
-    }
-    kept = _derive(replace(plan, jobs=jobs), writer, run)
-    unusual = unusual_sensors(rows.values())
-    for test_id, row in rows.items():
-        annotate(row, jobs[test_id], kept.get(test_id), unusual.get(test_id))
-    check_visits(rows.values(), plan.memory.settings_of().study)
-    return kept
+def _take_reviews(update: Update, found: Found, named: Path | None) -> None:
+    """Log the new lines of every review file. Only the one that is ``named`` must be sound."""
+    beside = (path for path in update.out.iterdir() if REVIEW_NAME.fullmatch(path.name))
+    paths = {*map(Path, update.config.paths("reviews")), *found.files.reviews, *beside}
+    reviews = {}
+    for path in (path for path in paths if path == named or archive.is_file(path)):
+        try:
+            reviews[path] = read_review(path, update.rows)
+        except InputError as error:
+            if path == named:
+                raise
+            warn(f"A review was NOT applied. {error}")
+    update.log.attach(update.rows)
+    rows, key = update.outcome().rows if reviews else {}, update.config.key
+    copies = {test_id for test_id, row in rows.items() if row["duplicate_of"]}
+    for path in sorted(reviews, key=lambda p: (archive.on_disk(p).stat().st_mtime, p == named, p)):
+        lines = reviews[path]
+        for line in lines.values() if key else ():
+            line.fields.update(
+                {"note": key.disguise(note)} if key and (note := line.fields.get("note")) else {}
+            )
+        if records := update.log.from_file(path.name, lines, copies):
+            update.log.write(update.log.add(records))
+        if overruled := update.log.overruled(lines) if records or path == named else ():
+            warn(f"For {listed(overruled)}, a later decision holds in place of the review file's.")
 
 
-def _derive(plan: Plan, writer: StudyWriter, run: _Run) -> Kept:
-    rows = writer.results
-    kept: Kept = {}
-    for test_id in plan.missing & rows.keys():
-        if rows[test_id]["status"] == "error" or rows[test_id]["duplicate_of"]:
-            del rows[test_id]  # It held no result of its own.
-        else:
-            kept[test_id] = "source_missing", "its file is gone, or no longer gives this test."
-    settled = {test_id for test_id, row in rows.items() if row["status"] != "error"}
+def _no_recordings(config: Config, found: Found) -> InputError:
+    names = listed(path.name for path in found.files.recordings)
+    hint = f" No header row in {names} names time, flow and a gas." if names else ""
+    where = listed(config.paths("inputs")) or config.out
+    return InputError(f"There are no recordings in {where}.{hint} Name their folder.")
 
-    def update(jobs: Sequence[Job]) -> None:
-        stored = {test_id: row["fingerprint"] for test_id, row in rows.items()}
-        due = [j for j in jobs if j.test_id not in kept and j.fingerprint != stored.get(j.test_id)]
-        for part in run(due):
-            test_id = str(part.row["test_id"])
-            if test_id in rows and would_lose(rows[test_id], part.row):
-                kept[test_id] = "source_unreadable", str(part.row["reason"])
-            else:
-                writer.add(part)
 
-    present = {t: job for t, job in plan.jobs.items() if t not in plan.missing}
-    update(list(present.values()))
-    # Repeats show only once their breaths are known, so these few are derived a second time.
-    sources = {t: job.source for t, job in present.items() if t not in kept}
-    repeats = find_duplicates(sources, rows, settled)
-    changed = [t for t in sources if repeats.get(t, "") != rows[t]["duplicate_of"]]
-    update([replace(present[t], duplicate_of=repeats.get(t, "")) for t in changed])
-    return kept
+@contextmanager
+def _undone_if_refused(path: Path) -> Iterator[None]:
+    """A wrong call leaves ``study.toml`` as it was. One that is cancelled keeps its choices."""
+    before = path.read_bytes() if path.is_file() else None
+    try:
+        yield
+    except InputError as error:
+        if not isinstance(error, WriteError):
+            path.unlink(missing_ok=True) if before is None else path.write_bytes(before)
+        raise
+
+
+@contextmanager
+def _tidy_if_refused(out: Path) -> Iterator[None]:
+    """A wrong call makes no folder."""
+    is_new = not out.exists()
+    try:
+        yield
+    except InputError:
+        with suppress(OSError):
+            if is_new and all(path.suffix == ".lock" for path in out.iterdir()):
+                for lock in out.iterdir():
+                    lock.unlink()
+                out.rmdir()
+        raise

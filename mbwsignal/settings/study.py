@@ -22,6 +22,10 @@ class StudySettings(Section):
     """What a manifest's codes for sex mean, as in `'1=male, 2=female'`."""
     pseudonyms: bool = False
     """Replace names of files and subjects with pseudonyms in all output."""
+    carry: tuple[str, ...] = ()
+    """With pseudonyms, the manifest's own columns to carry to the visits. Without, all are."""
+    freeze: bool = False
+    """Keep what the study has learnt as it is, however many tests are added."""
     frc_review_fraction: float = Field(default=0.10, gt=0)
     """A visit whose trials' FRCs differ by more than this share is marked for review."""
     frc_reject_fraction: float = Field(default=0.25, gt=0)
@@ -29,7 +33,7 @@ class StudySettings(Section):
     min_trials: int = Field(default=3, ge=1)
     """Acceptable trials that a visit needs."""
     min_trials_preschool: int = Field(default=2, ge=1)
-    """Acceptable trials that a preschool child's visit needs."""
+    """Acceptable trials that a visit needs from the age of 2 to under 6."""
 
     @field_validator("subject_pattern")
     @classmethod

@@ -3,7 +3,7 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -13,12 +13,16 @@ from pydantic import BaseModel, ValidationError
 from mbwsignal.settings.input import InputSettings
 from mbwsignal.settings.learnt import Learnt
 from mbwsignal.settings.quality import QualitySettings
+from mbwsignal.settings.recordings import RecordingsSettings
 from mbwsignal.settings.section import Section
 from mbwsignal.settings.signal import SignalSettings
 from mbwsignal.settings.study import StudySettings
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.text import read_text
+
+Tables = dict[str, dict[str, Any]]  # Settings as a file holds them, by section and name.
+UNSET = "unset"  # TOML has no empty value.
 
 
 class Settings(Section):
@@ -49,6 +53,8 @@ class Settings(Section):
     """Thresholds of the quality rules."""
     study: StudySettings = StudySettings()
     """Subjects, visits and repeatability."""
+    recordings: RecordingsSettings = RecordingsSettings()
+    """Where the study's files are."""
     learnt: Learnt = Learnt()
     """What the study has learnt from its own tests."""
 
@@ -73,7 +79,12 @@ class Settings(Section):
         """
         if path is not None:
             expect("path", path, str, PathLike)
-        tables = {} if path is None else _read_toml(Path(path))
+        tables = {}
+        if path is not None:
+            path = Path(path).expanduser()
+            tables = with_paths(
+                read_toml(path), lambda to: str(path.parent / Path(to).expanduser())
+            )
         given = set()
         for section, options in (overrides or {}).items():
             for name, value in options.items():
@@ -95,23 +106,60 @@ class Settings(Section):
 DEFAULTS = Settings()
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def with_paths(
+    tables: Tables, path: Callable[[str], str], pattern: Callable[[str], str] = str
+) -> Tables:
+    """The tables with each path, and each pattern of subjects' names, passed through a function."""
+
+    def each(value: Any, function: Callable[[str], Any]) -> Any:
+        if isinstance(value, list | tuple):
+            return [each(item, function) for item in value]
+        return function(value) if isinstance(value, str) and value not in ("", UNSET) else value
+
+    def mapped(section: str, name: str, value: Any) -> Any:
+        match section, name, value:
+            case "recordings", "folders", dict():
+                return {path(to): with_paths(own, path, pattern) for to, own in value.items()}
+            case "recordings", "ids", dict():
+                pins = value.items()
+                return {
+                    t: [each(v[0], path), *v[1:]] if isinstance(v, list | tuple) and v else v
+                    for t, v in pins
+                }
+            case ("recordings", "inputs" | "excluded" | "reviews", _) | ("study", "manifest", _):
+                return each(value, path)
+            case "study", "subject_pattern", _:
+                return each(value, pattern)
+        return value
+
+    if not isinstance(tables, dict):  # Checking the settings will say what is wrong.
+        return tables
+    return {
+        section: {name: mapped(section, name, value) for name, value in table.items()}
+        if isinstance(table, dict)
+        else table
+        for section, table in tables.items()
+    }
+
+
+def toml_text(path: Path) -> str:
+    """A TOML file's text, however an editor saved it."""
     if path.is_file() and path.stat().st_size == 0:
-        return {}
+        return ""
     text = re.sub(r"\r+\n?", "\n", read_text(path))
     # Text that is copied from a web page has no-break spaces. Within quotes they are kept.
-    text = re.sub(r"(?m)^[^'\"\n]+", lambda start: start[0].replace("\xa0", " "), text)
+    return re.sub(r"(?m)^[^'\"\n]+", lambda start: start[0].replace("\xa0", " "), text)
+
+
+def read_toml(path: Path) -> Tables:
+    """A TOML file's tables, unchecked."""
     try:
-        tables = tomllib.loads(text)
+        return tomllib.loads(toml_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write decimals with a point, true and false in "
             "lower case, and put text, paths and patterns in 'single quotes'."
         ) from None
-    study = tables.get("study")
-    if isinstance(study, dict) and isinstance(study.get("manifest"), str):
-        study["manifest"] = path.parent / Path(study["manifest"]).expanduser()
-    return tables
 
 
 def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:

@@ -1,25 +1,22 @@
 """The study file: the contract between deriving and fitting. See docs/study-file.md."""
 
-from mbwsignal.study.amendments import amending
-from mbwsignal.study.layout import MBW_VERSION, STUDY_NAME, Row, StoredFit, filled
-from mbwsignal.study.parts import Fitted, Part, pack_fit, pack_test, series_digest
-from mbwsignal.study.reader import Study, results_table
-from mbwsignal.study.writer import StudyWriter, amend
+from mbwsignal.core.rows import USABLE, Row, filled, flag_names, number
+from mbwsignal.study.layout import MBW_VERSION, SETTINGS_NAME, STUDY_NAME, StoredFit, fingerprint
+from mbwsignal.study.packing import Fitted, series_digest
+from mbwsignal.study.reader import Study
 
 __all__ = [
     "MBW_VERSION",
+    "SETTINGS_NAME",
     "STUDY_NAME",
+    "USABLE",
     "Fitted",
-    "Part",
     "Row",
     "StoredFit",
     "Study",
-    "StudyWriter",
-    "amend",
-    "amending",
     "filled",
-    "pack_fit",
-    "pack_test",
-    "results_table",
+    "fingerprint",
+    "flag_names",
+    "number",
     "series_digest",
 ]

@@ -1,119 +1,128 @@
-"""A study as it lies on disk: its file, its tests' own files, and amendments not yet taken in."""
+"""Opening a study file of any format, and telling a damaged one from another program's."""
 
 import json
+import re
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import h5py
 
-from mbwsignal.study.amendments import read_amendments
-from mbwsignal.study.hdf5 import read_rows, subgroup
-from mbwsignal.study.layout import FORMAT, FORMAT_VERSION, STUDY_NAME, Row, group_name
-from mbwsignal.support.errors import InputError
+from mbwsignal.study.cache import open_test_file
+from mbwsignal.study.hdf5 import open_image, read_columns, read_table, subgroup
+from mbwsignal.study.layout import (
+    FORMAT,
+    FORMAT_VERSION,
+    SETTINGS_NAME,
+    TESTS_FOLDER,
+    Facts,
+    fingerprint,
+    group_name,
+)
+from mbwsignal.support.errors import DamagedError, InputError
+
+# HDF5 has no checksum of its own, so a fingerprint of the file's other bytes replaces these zeros.
+UNSEALED = "mbw seal " + 16 * "0"
+_SEAL = re.compile(rb"mbw seal ([0-9a-f]{16})")
+_HEADER_BYTES = 24  # Left out of that, since they change while R or h5py has the file open.
+_LARGEST_BYTES = 200_000_000  # About 20,000 tests. Format 1 held its tests, and can be larger.
 
 
 class StudyFile:
-    """Finds each table and test, wherever it is. ``log`` holds every decision, oldest first."""
+    """A study file's own tables and copies. It holds no handle on the file, and no lock."""
 
-    def __init__(self, path: Path | str) -> None:
-        self.path = Path(path) / STUDY_NAME if Path(path).is_dir() else Path(path)
-        self._part: h5py.File | None = None
-        self._last: tuple[str, h5py.Group] | None = None
-        self._load()
+    def __init__(self, path: Path, root: h5py.File, written_ns: int) -> None:
+        self.path, self.root, self.written_ns = path, root, written_ns
+        self._tests = root["tests"].id
 
-    def _load(self) -> None:
-        # In this order, an amendment that a writer takes in meanwhile is in one or the other.
-        beside = read_amendments(self.path)
-        self.written_ns = self.path.stat().st_mtime_ns if self.path.is_file() else 0
-        self._file = _open(self.path)
-        self._tests = self._file["tests"]
-        self.log = read_rows(self._file, "decisions")
-        taken_in = {entry["entry"] for entry in self.log}
-        self.amendments = [a for a in beside if a.log[-1]["entry"] not in taken_in]
-        self.log += [entry for amendment in self.amendments for entry in amendment.log]
-        self._homes = {amendment.test_id: amendment.home for amendment in self.amendments}
+    def attribute(self, name: str) -> str:
+        """One of the root's attributes; empty if this format lacks it."""
+        return str(self.root.attrs.get(name, ""))
 
-    def __enter__(self) -> Self:
-        return self
+    def table(self, name: str) -> dict[str, Any]:
+        """The columns of a root table."""
+        return read_table(self.root, name)
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Let go of the files."""
-        self._close_part()
-        self._file.close()
-
-    def rows(self, table: str) -> dict[str, Row]:
-        """The root table ``results`` or ``fits``, by test id."""
-        rows = {str(row["test_id"]): row for row in read_rows(self._file, table)}
-        for amendment in self.amendments:
-            amendment.apply(table, rows)
-        return rows
+    def logical(self, name: str) -> list[str]:
+        """Those of its columns that hold true and false."""
+        return self.root[name].attrs["logical"].split(",")
 
     def memory(self) -> dict[str, Any]:
-        """What the study remembers of how it was run. Format 1 has nothing."""
-        return json.loads(self._file["memory"][0]) if "memory" in self._file else {}
+        """Its copy of ``study.toml``."""
+        return json.loads(self.root["memory"][0]) if "memory" in self.root else {}
 
-    def home(self, test_id: str) -> str | None:
-        """A test's own file, from the study's folder; None if it is inside the study file."""
-        name, links = group_name(test_id).encode(errors="replace"), self._tests.id.links
-        if test_id in self._homes:
-            return self._homes[test_id]
-        if not name or not links.exists(name):
+    def facts(self) -> dict[str, Facts]:
+        """Each test's own facts, from which the tables were computed."""
+        every = (Facts(**json.loads(text)) for text in self._copies("facts"))
+        return {str(f.row["test_id"]): Facts(f.row, f.fit, f.file, tuple(f.kept)) for f in every}
+
+    def cached_files(self) -> list[str]:
+        """The paths of the files that hold those facts, from the study's folder."""
+        return [f"{TESTS_FOLDER}/{test.file}" for test in self.facts().values()]
+
+    def records(self) -> dict[str, str]:
+        """Its copy of each file of decisions, by name."""
+        return dict(zip(self._copies("record_names"), self._copies("records"), strict=True))
+
+    def link(self, test_id: str) -> str | None:
+        """The path of a test's own file, from the study's folder; None if it has none."""
+        name = group_name(test_id).encode(errors="replace")
+        if not name or not self._tests.links.exists(name):
             raise InputError(f"{self.path} has no test {test_id!r}. Its ids are in results.csv.")
-        is_link = links.get_info(name).type == h5py.h5l.TYPE_EXTERNAL
-        return links.get_val(name)[0].decode() if is_link else None
+        is_link = self._tests.links.get_info(name).type == h5py.h5l.TYPE_EXTERNAL
+        return self._tests.links.get_val(name)[0].decode() if is_link else None
 
-    def test(self, test_id: str) -> h5py.Group:
-        """A test's group, which lasts until another test is asked for."""
-        try:
-            return self._group(test_id)
-        except OSError:  # A run may have replaced the study since it was opened.
-            self.close()
-            self._load()
-        try:
-            return self._group(test_id)
-        except OSError as error:
-            raise InputError(
-                f"{self.path} keeps the test {test_id} in {self.home(test_id)}, which is missing "
-                "or damaged. Restore the study's whole folder; or delete that file, and run again."
-            ) from error
+    def open_test(self, test_id: str) -> h5py.File | None:
+        """A test's own file, checked; None if the test is inside the study file."""
+        return open_test_file(self.path.parent, Path(self.link(test_id) or "").name)
 
-    def _group(self, test_id: str) -> h5py.Group:
-        if self._last is None or self._last[0] != test_id:
-            self._close_part()
-            if (home := self.home(test_id)) is None:
-                self._last = test_id, self._tests[group_name(test_id)]
-            else:
-                self._part = h5py.File(self.path.parent / home, "r", locking=False)
-                self._last = test_id, subgroup(self._part, "part")
-        return self._last[1]
-
-    def _close_part(self) -> None:
-        if self._part:
-            self._part.close()
-        self._part = self._last = None
+    def _copies(self, name: str) -> list[str]:
+        return list(read_columns(subgroup(self.root, "cache"), [name]).get(name, ()))
 
 
-def _open(path: Path) -> h5py.File:
+def sealed(image: bytes) -> bytes:
+    """A study file's bytes with their fingerprint in them."""
+    end = image.rindex(UNSEALED.encode()) + len(UNSEALED)
+    return image[: end - 16] + _seal(image, end - 16, end) + image[end:]
+
+
+def _seal(image: bytes, start: int, end: int) -> bytes:
+    return fingerprint(image[_HEADER_BYTES:start] + image[end:]).encode()
+
+
+def open_root(path: Path) -> tuple[h5py.File, int]:
+    """A study file, checked, and when it was written."""
     if not path.is_file():
-        raise InputError(f"{path} does not exist. Make it with `mbw derive` or `mbw run`.")
-    try:
-        # Nothing writes to a study file in place, so a lock could only get in the way.
-        file = h5py.File(path, "r", locking=False)
-    except OSError as error:
-        raise InputError(
-            f"{path} is damaged or is not a study file ({error}). Restore it from a backup, or "
-            "derive the recordings again into another folder."
-        ) from error
-    kind, version = file.attrs.get("format"), file.attrs.get("format_version", 0)
-    if kind == FORMAT and version <= FORMAT_VERSION:
-        return file
-    file.close()
-    if kind != FORMAT:
-        raise InputError(f"{path} is another program's HDF5 file. Give a study.h5 made by mbw.")
-    raise InputError(
-        f"{path} has format version {version}, and this mbw reads up to {FORMAT_VERSION}. "
-        "Install a newer mbw."
+        raise _lost(path, "does not exist", "Make it with `mbw derive` or `mbw run`.")
+    status = path.stat()
+    image = path.read_bytes() if status.st_size < _LARGEST_BYTES else b""
+    seals = [found.span(1) for found in _SEAL.finditer(image)]
+    sound = any(_seal(image, start, end) == image[start:end] for start, end in seals)
+    damaged = _lost(
+        path,
+        "is damaged, or was changed by another program",
+        "Restore it from a backup, or derive the recordings again into another folder.",
     )
+    if seals and not sound and isinstance(damaged, DamagedError):
+        raise damaged  # It is not opened, since HDF5 itself can hang on a damaged file.
+    try:
+        # Through a Python file, HDF5 takes no lock and does not mind who else has the file open.
+        root = open_image(image) if image else h5py.File(path.open("rb"), "r")
+        kind, version = root.attrs.get("format"), root.attrs.get("format_version", 0)
+    except (OSError, RuntimeError, KeyError, ValueError) as error:
+        raise damaged from error
+    if kind != FORMAT:
+        raise _lost(path, "is another program's HDF5 file", "Give a study.h5 made by mbw.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this mbw reads up to {FORMAT_VERSION}. "
+            "Install a newer mbw."
+        )
+    if version == FORMAT_VERSION and image and not sound:
+        raise damaged
+    return root, status.st_mtime_ns
+
+
+def _lost(path: Path, fault: str, remedy: str) -> InputError:
+    if path.with_name(SETTINGS_NAME).exists():
+        return DamagedError(f"{path} {fault}. Run the study again to make it anew.", path.parent)
+    return InputError(f"{path} {fault}. {remedy}")

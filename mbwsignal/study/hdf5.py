@@ -8,12 +8,14 @@ import uuid
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from typing import Any
+from urllib.parse import unquote
 
 import h5py
 import numpy as np
-from h5py import h5a, h5d, h5g, h5p, h5s, h5t
+from h5py import h5a, h5d, h5f, h5g, h5p, h5s, h5t
 
-from mbwsignal.study.layout import Row, unit_of
+from mbwsignal.core.rows import Row
+from mbwsignal.study.layout import group_name, unit_of
 
 _DTYPES = {h5t.STRING: h5py.string_dtype(), h5t.INTEGER: np.dtype("i4"), h5t.FLOAT: np.dtype("f8")}
 _ON_DISK = {kind: h5t.py_create(dtype, logical=True) for kind, dtype in _DTYPES.items()}
@@ -31,6 +33,11 @@ def image_of(file: h5py.File) -> bytes:
     """The bytes of a file `in_memory`."""
     file.flush()
     return file.id.get_file_image()
+
+
+def open_image(image: bytes) -> h5py.File:
+    """Open a file's bytes, so that no handle or lock on the file itself is held."""
+    return h5py.File(h5f.open_file_image(image))
 
 
 def write_columns(parent: h5py.Group, name: str, columns: Mapping[str, Any]) -> h5py.Group:
@@ -90,26 +97,43 @@ def read_attributes(group: h5py.Group, names: Sequence[str] | None = None) -> di
     return values
 
 
-def write_rows(file: h5py.File, name: str, rows: Sequence[Row]) -> None:
-    """Write a root table."""
-    columns: dict[str, Any] = {}
-    for column in dict.fromkeys(key for row in rows for key in row):
-        values = [row.get(column) for row in rows]
-        if any(isinstance(value, str) for value in values):
-            columns[column] = [value if isinstance(value, str) else "" for value in values]
-        else:
-            columns[column] = np.array(values, dtype=np.float64)
-    write_columns(file, name, columns).attrs["columns"] = ",".join(columns)
+def as_columns(rows: Sequence[Row], blank: Row) -> dict[str, Any]:
+    """Rows as columns: first those of ``blank``, which shows their types, and then any others.
+
+    A name that starts with ``_`` is left out.
+    """
+    examples = dict(blank)
+    for row in rows:
+        if not row.keys() <= examples.keys():
+            examples |= {name: value for name, value in row.items() if name not in examples}
+    examples = {name: value for name, value in examples.items() if not name.startswith("_")}
+    return {
+        name: np.array([row.get(name, "") for row in rows], object)
+        if isinstance(example, str)
+        else np.array([row.get(name) for row in rows], float)
+        for name, example in examples.items()
+    }
 
 
-def read_rows(file: h5py.File, name: str) -> list[Row]:
-    """Read a root table; one that is absent has no rows."""
-    group = file.get(name)
+def write_table(file: h5py.File, name: str, columns: Mapping[str, Any], blank: Row) -> None:
+    """Write a root table. A column whose ``blank`` is True or False is marked as logical."""
+    named = {group_name(key).replace(",", "%2C"): values for key, values in columns.items()}
+    logical = (key for key, value in blank.items() if isinstance(value, bool))
+    group = write_columns(file, name, named)
+    write_attributes(group, {"columns": ",".join(named), "logical": ",".join(logical)})
+
+
+def read_table(file: h5py.File, name: str) -> dict[str, Any]:
+    """The columns of a root table; one that is absent has none."""
+    group = subgroup(file, name)
     names = group.attrs["columns"].split(",") if group is not None and len(group) else []
-    columns = {key: values.tolist() for key, values in read_columns(group, names).items()}
-    return [
-        dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
-    ]
+    return {unquote(key): values for key, values in read_columns(group, names).items()}
+
+
+def as_rows(columns: Mapping[str, Any]) -> list[Row]:
+    """Undo `as_columns`."""
+    cells = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [dict(zip(columns, values, strict=True)) for values in cells]
 
 
 def _read(group: h5py.Group, name: str) -> Any:
@@ -128,8 +152,8 @@ def _write_attribute(owner: Any, name: str, value: Any) -> None:
 
 
 def _typed(values: Any) -> tuple[int, np.ndarray]:
-    if len(values) and isinstance(values[0], str):
-        text = [str(value).replace("\0", "\ufffd") for value in values]
+    if isinstance(values[0], str) if len(values) else np.asarray(values).dtype == object:
+        text = [value.replace("\0", "\ufffd") for value in map(str, values)]
         return h5t.STRING, np.array(text, _DTYPES[h5t.STRING])
     array = np.asarray(values)
     kind = h5t.INTEGER if array.dtype.kind in "iu" else h5t.FLOAT

@@ -1,19 +1,22 @@
 """Names, types and units in the study file, kept to what R, Stata and MATLAB can read."""
 
-from dataclasses import dataclass
+import hashlib
+import json
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+from mbwsignal.core.rows import Row
 from mbwsignal.support.arrays import Floats
 
 STUDY_NAME = "study.h5"
+SETTINGS_NAME = "study.toml"
+TESTS_FOLDER = "study-tests"
+DECISIONS_FOLDER = "decisions"
 FORMAT = "mbw study"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MBW_VERSION = version("mbw")
-
-# A row of the `results` or `fits` table. Missing is "" for text and NaN for a number.
-Row = dict[str, str | float]
 
 _UNIT_OF_NAME = {"cevgm": "mL", "cevtg": "mL", "k": "breath", "breath": "breath", "theta": "breath"}
 _UNIT_OF_SUFFIX = {
@@ -37,14 +40,30 @@ class StoredFit:
     draws: Floats
 
 
-def filled(row: Row) -> Row:
-    """A row without its missing values."""
-    return {name: value for name, value in row.items() if value == value and value != ""}
+@dataclass(frozen=True)
+class Facts:
+    """What is known of one test without looking at any other.
+
+    ``row`` holds its derived columns; a name that starts with ``_`` is for mbw alone. ``fit`` holds
+    its fitted columns, if any. ``file`` has its arrays, and is empty if that file is lost. ``kept``
+    says why an earlier result stands in for its recording: a flag's name, and the cause.
+    """
+
+    row: Row
+    fit: Row = field(default_factory=dict)
+    file: str = ""
+    kept: tuple[str, ...] = ()
 
 
-def group_name(test_id: str) -> str:
-    """The test's name under ``/tests``: its id, with HDF5's path characters percent-encoded."""
-    name = test_id.replace("%", "%25").replace("/", "%2F").replace("\0", "%00")
+def fingerprint(content: object) -> str:
+    """The same for two byte strings, or two values that JSON can hold, only if they are equal."""
+    raw = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True).encode()
+    return hashlib.sha256(raw).hexdigest()[:16]
+
+
+def group_name(text: str) -> str:
+    """A test's id or a column's heading as a name in HDF5, with its path characters encoded."""
+    name = text.replace("%", "%25").replace("/", "%2F").replace("\0", "%00")
     return "%2E" if name == "." else name
 
 

@@ -2,33 +2,54 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Self
 
 import h5py
+import numpy as np
 import pandas as pd
 
 from mbwsignal.core.derivation import Derivation, Flag
+from mbwsignal.core.rows import Row
 from mbwsignal.core.series import SensorDoubt, Series
-from mbwsignal.study.file import StudyFile
-from mbwsignal.study.hdf5 import read_attributes, read_columns, subgroup
-from mbwsignal.study.layout import Row, StoredFit
-from mbwsignal.support.arrays import Floats
-
-# The columns that `results.csv` always has, in its order. Any others follow.
-_RESULT_COLUMNS = (
-    *("test_id", "subject", "status", "flags", "reason", "n_breaths", "lci", "frc_ml", "cev_ml"),
-    *(
-        outcome + end
-        for outcome in ("lci_model", "frc_model_ml", "cev_model_ml", "theta")
-        for end in ("", "_lo", "_hi")
-    ),
-    *("model", "prior", "engine", "rhat", "ess", "converged"),
+from mbwsignal.study.earlier_formats import EarlierFile
+from mbwsignal.study.file import StudyFile, open_root
+from mbwsignal.study.hdf5 import as_rows, read_attributes, read_columns, subgroup
+from mbwsignal.study.layout import (
+    DECISIONS_FOLDER,
+    FORMAT_VERSION,
+    STUDY_NAME,
+    StoredFit,
+    group_name,
 )
-_TEXT_COLUMNS = ("test_id", "subject", "status", "flags", "reason", "model", "prior", "engine")
+from mbwsignal.study.packing import TEST_GROUP
+from mbwsignal.support.arrays import Floats
+from mbwsignal.support.errors import DamagedError
+
+# The columns that `results.csv` always has, in its order: the result first. Any others follow.
+_LEADING = (
+    *("test_id", "subject", "visit", "status"),
+    *(f"trial_{outcome}{end}" for outcome in ("lci", "frc_ml") for end in ("", "_lo", "_hi")),
+    *("trial_basis", "trial_use", "flags", "reason", "n_breaths", "lci", "frc_ml", "cev_ml"),
+)
+_LEADING_TEXT = (*_LEADING[:4], "trial_basis", "trial_use", "flags", "reason")
 _SERIES = ("gas", "cevgm", "cevtg")
+
+
+def study_path(source: Path | str) -> Path:
+    """The path of a study file, given that or its folder."""
+    path = Path(source).expanduser()
+    return path / STUDY_NAME if path.is_dir() else path
+
+
+def open_file(source: Path | str) -> StudyFile:
+    """The study file at a path, or in a folder, whichever its format."""
+    root, written_ns = open_root(path := study_path(source))
+    is_current = root.attrs["format_version"] == FORMAT_VERSION
+    return (StudyFile if is_current else EarlierFile)(path, root, written_ns)
 
 
 class Study:
@@ -51,15 +72,18 @@ class Study:
     [1.0]
     """
 
-    def __init__(self, path: Path | str) -> None:
-        self._file = StudyFile(path)
+    def __init__(self, path: Path | str | StudyFile) -> None:
+        self._file = path if isinstance(path, StudyFile) else open_file(path)
         self.path = self._file.path
+        self._study_flags: list[Row] | None = None
+        self._open: tuple[str, h5py.Group, h5py.File | None] | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
+        self._close_test()
+        self._file.root.close()
 
     @property
     def written_ns(self) -> int:
@@ -67,45 +91,74 @@ class Study:
         return self._file.written_ns
 
     @property
+    def moment(self) -> str:
+        """A fingerprint of the study's tables, which changes whenever they do."""
+        return self._file.attribute("moment")
+
+    @property
+    def saved_moment(self) -> str:
+        """The `moment` at which the CSV files beside the study file were written."""
+        return self._file.attribute("saved_moment")
+
+    @property
     def has_unsaved_decisions(self) -> bool:
-        """Whether some decisions are stored beside the study file, and not yet in its tables."""
-        return bool(self._file.amendments)
+        """Whether some decisions are stored, and not yet in the CSV files."""
+        folder = self.path.with_name(DECISIONS_FOLDER)
+        names = os.listdir(folder) if folder.is_dir() else []  # noqa: PTH208
+        arrived = {name for name in names if name.endswith(".json")} - self._file.records().keys()
+        return self.moment != self.saved_moment or bool(arrived)
 
     def rows(self, table: str) -> dict[str, Row]:
         """The root table ``results`` or ``fits``, by test id."""
-        return self._file.rows(table)
+        return {str(row["test_id"]): row for row in as_rows(self._file.table(table))}
 
-    def results(self) -> pd.DataFrame:
-        """Derived and fitted results side by side, a row for every test, as in ``results.csv``."""
-        return results_table(self.rows("results"), self.rows("fits"))
+    def results(self, test_ids: Collection[str] | None = None) -> pd.DataFrame:
+        """Derived and fitted results side by side, as in ``results.csv``: of all tests, or some."""
+        derived, fits = (self._frame(name, ["test_id"], test_ids) for name in ("results", "fits"))
+        fits = fits.set_index("test_id").reindex(derived["test_id"]).reset_index(drop=True)
+        return _joined(derived, fits)
+
+    def visits(self) -> pd.DataFrame:
+        """A row for each visit, with each subject's in the order of time, as in ``visits.csv``."""
+        visits = self._frame("visits")
+        counts = [name for name in visits.select_dtypes(float) if name.startswith("n_")]
+        return visits.astype(dict.fromkeys(counts, int))
+
+    def enrolled(self) -> pd.DataFrame:
+        """Each subject and visit that a manifest names, whether or not it has a recording."""
+        return self._frame("enrolled", ["subject", "visit"])
+
+    def carried_columns(self) -> list[str]:
+        """The columns of `visits` and `enrolled` that are a manifest's own, such as a group."""
+        return list(self.enrolled().columns[2:])
 
     def decisions(self) -> list[Row]:
         """Every decision of a reviewer, oldest first, as in ``review-log.csv``."""
-        return [dict(entry) for entry in self._file.log]
+        return as_rows(self._file.table("decisions"))
+
+    def other_files(self) -> list[Row]:
+        """The files among the inputs that are no tests, as in ``other-files.csv``."""
+        return as_rows(self._file.table("other_files"))
 
     def memory(self) -> dict[str, Any]:
-        """What the study remembers of how it was run."""
+        """The settings with which the tables were made: the study file's copy of ``study.toml``."""
         return self._file.memory()
 
     def series(self, test_id: str) -> Series | None:
         """The breaths that may be modelled, or None for a test without any."""
-        test = self._test(test_id)
-        if (washout := subgroup(test, "series")) is None:
-            return None
-        series, washin = _series(washout), subgroup(test, "washin")
-        if washin is None:
-            return series
-        return replace(
-            series, washin=_series(washin), needs_washin=bool(_attribute(washin, "needed"))
-        )
+        return read_series(self._test(test_id))
 
     def breaths(self, test_id: str, names: Sequence[str] | None = None) -> dict[str, Floats]:
         """Every breath of the recording: all columns, or those of ``names`` that exist."""
         return read_columns(subgroup(self._test(test_id), "breaths"), names)
 
     def flags(self, test_id: str) -> tuple[Flag, ...]:
-        """What the quality rules found."""
-        return _flags(subgroup(self._test(test_id), "flags"))
+        """What the quality rules found in the test, and then what the rest of the study shows."""
+        own = read_flags(self._test(test_id))
+        if self._study_flags is None:
+            self._study_flags = as_rows(self._file.table("flags"))
+        added = (row for row in self._study_flags if row["test_id"] == test_id)
+        return (*own, *(Flag(str(row["name"]), str(row["reason"])) for row in added))
 
     def derivation(self, test_id: str) -> Derivation:
         """Everything that was derived for a test, its signals included."""
@@ -131,36 +184,78 @@ class Study:
         """The version of mbw that derived a test."""
         return _attribute(self._test(test_id), "mbw_version")
 
-    def fit(self, test_id: str) -> StoredFit | None:
-        """A test's posterior summary and draws, or None if it has not been fitted."""
-        group = subgroup(self._test(test_id), "fit")
-        if group is None or (summary := subgroup(group, "summary")) is None:
-            return None
-        return StoredFit(
-            read_attributes(group), read_columns(summary), **read_columns(group, ["draws"])
-        )
+    def fit(self, test_id: str, name: str = "fit") -> StoredFit | None:
+        """A posterior's summary and draws, or None if the test has no group of that ``name``."""
+        return read_fits(self._test(test_id), [name]).get(name)
+
+    def _frame(
+        self, table: str, always: Sequence[str] = (), test_ids: Collection[str] | None = None
+    ) -> pd.DataFrame:
+        columns = self._file.table(table) or dict.fromkeys(always, np.empty(0, object))
+        if test_ids is not None:
+            wanted = np.array([test_id in test_ids for test_id in columns["test_id"]], bool)
+            columns = {name: values[wanted] for name, values in columns.items()}
+        for name in columns.keys() & self._file.logical(table):
+            columns[name] = pd.array(columns[name], "boolean")
+        return pd.DataFrame(columns)
 
     def _test(self, test_id: str) -> h5py.Group:
-        return self._file.test(test_id)
+        """A test's group, which lasts until another test is asked for."""
+        if self._open is None or self._open[0] != test_id:
+            self._close_test()
+            try:
+                own = self._file.open_test(test_id)
+            except DamagedError:  # A run may have replaced the study since it was opened.
+                self._file, self._study_flags = open_file(self.path), None
+                own = self._file.open_test(test_id)
+            group = own[TEST_GROUP] if own else self._file.root["tests"][group_name(test_id)]
+            self._open = test_id, group, own
+        return self._open[1]
+
+    def _close_test(self) -> None:
+        if self._open and self._open[2]:
+            self._open[2].close()
+        self._open = None
 
 
-def results_table(results: Mapping[str, Row], fits: Mapping[str, Row]) -> pd.DataFrame:
-    """Rows of the two root tables side by side, with the columns of ``results.csv``."""
-    table = pd.DataFrame([_joined(row, fits.get(key, {})) for key, row in results.items()])
-    others = [c for c in table if c not in _RESULT_COLUMNS and not c.endswith("fingerprint")]
-    table = table.reindex(columns=[*_RESULT_COLUMNS, *others])
-    for name in table:
-        if name in _TEXT_COLUMNS or not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = table[name].astype(object).where(table[name].notna(), "")
-    table["converged"] = table["converged"].astype("boolean")
-    return table
+def _joined(derived: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+    """Both have flags and a reason, which are put together."""
+    twice = derived.columns.intersection(fits.columns)
+    table = pd.concat([derived, fits.drop(columns=twice)], axis=1)
+    others = [c for c in table if c not in _LEADING and not c.endswith("fingerprint")]
+    table = table.reindex(columns=[*_LEADING, *others])
+    text = [c for c in table if c in _LEADING_TEXT or not pd.api.types.is_numeric_dtype(table[c])]
+    columns = {name: table[name].astype(object).where(table[name].notna(), "") for name in text}
+    if "flags" in fits:
+        flags, reasons = (
+            zip(columns[n], fits[n].fillna(""), strict=True) for n in ("flags", "reason")
+        )
+        names = (dict.fromkeys(f"{own};{fit}".split(";")) for own, fit in flags)
+        columns["flags"] = [";".join(filter(None, some)) for some in names]
+        columns["reason"] = [f"{own} {fit}".strip() for own, fit in reasons]
+    return table.assign(**columns)
 
 
-def _joined(derived: Row, fit: Row) -> Row:
-    names = ";".join(str(row["flags"]) for row in (derived, fit) if row.get("flags")).split(";")
-    flags = ";".join(dict.fromkeys(names))
-    reason = " ".join(str(row["reason"]) for row in (derived, fit) if row.get("reason"))
-    return derived | fit | {"flags": flags, "reason": reason}
+def read_series(test: h5py.Group) -> Series | None:
+    """A stored test's series, with the sensor's errors and the wash-in."""
+    if (washout := subgroup(test, "series")) is None:
+        return None
+    series, washin = _series(washout), subgroup(test, "washin")
+    if washin is None:
+        return series
+    return replace(series, washin=_series(washin), needs_washin=bool(_attribute(washin, "needed")))
+
+
+def read_fits(test: h5py.Group, names: Sequence[str]) -> Mapping[str, StoredFit]:
+    """Those of a stored test's groups ``names`` that hold a posterior."""
+    return {
+        name: StoredFit(
+            read_attributes(group), read_columns(summary), **read_columns(group, ["draws"])
+        )
+        for name in names
+        if (group := subgroup(test, name)) is not None
+        if (summary := subgroup(group, "summary")) is not None
+    }
 
 
 def _attribute(group: h5py.Group, name: str) -> Any:
@@ -173,8 +268,11 @@ def _series(group: h5py.Group) -> Series:
     return Series(**read_columns(group, _SERIES), doubt=SensorDoubt(*doubt) if doubt else None)
 
 
-def _flags(group: h5py.Group | None) -> tuple[Flag, ...]:
-    columns = read_columns(group, ("name", "reason", "effect", "breath", "time_s"))
+def read_flags(test: h5py.Group) -> tuple[Flag, ...]:
+    """A stored test's own flags."""
+    columns = read_columns(
+        subgroup(test, "flags"), ("name", "reason", "effect", "breath", "time_s")
+    )
     return tuple(
         Flag(
             name,

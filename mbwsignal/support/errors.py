@@ -1,5 +1,7 @@
 """The errors that bad input raises, and the warning for doubtful input."""
 
+from pathlib import Path
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the source, the cause and the remedy.
@@ -17,6 +19,17 @@ class InputError(ValueError):
 
 class WriteError(InputError, OSError):
     """A file that could not be written. The message names it, the cause and the remedy."""
+
+
+class DamagedError(InputError):
+    """A missing or damaged file that can be made again, in the study that lies in ``folder``."""
+
+    def __init__(self, message: str, folder: Path) -> None:
+        super().__init__(message, folder)
+        self.folder = folder
+
+    def __str__(self) -> str:
+        return self.args[0]
 
 
 class TooLittleDataError(InputError):

@@ -3,8 +3,8 @@
 import hashlib
 import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -53,15 +53,46 @@ def guarded_write(path: Path) -> Iterator[Path]:
     """
     with atomic_write(path) as scratch:
         yield scratch
-        mark = _mark(scratch)
-        if path.exists() and not is_ours(path) and not (path.is_file() and _mark(path) == mark):
-            if not (path.is_file() and _alike(path, scratch)):
-                raise not_ours(path)
-            _move(path, kept := earlier_path(path.parent, f"_{path.name}"), held=path)
-            message = f"{path} was edited, or an older mbw wrote it. It is kept as {kept}."
-            warn(message, StudyWarning, stacklevel=3)
-        with (path.parent / _LEDGER).open("ab") as ledger:
-            ledger.write(mark)
+        _make_way(path, scratch)
+
+
+def write_together(own: Mapping[Path, bytes], guarded: Mapping[Path, bytes]) -> None:
+    """Write all of these files or, if one cannot be written, none.
+
+    ``own`` are as for a durable `atomic_write`, and ``guarded`` as for `guarded_write`.
+    """
+    with ExitStack() as stack:
+        scratches = {}
+        for path, content in {**guarded, **own}.items():
+            scratches[path] = stack.enter_context(atomic_write(path, durable=path in own))
+            scratches[path].write_bytes(content)
+            if path.is_file():
+                _move(path, path, held=path)  # Windows refuses this while the file is open.
+        for path in guarded:
+            _refuse_anothers(path, scratches[path])
+        for path in guarded:
+            _make_way(path, scratches[path])
+
+
+def _refuse_anothers(path: Path, scratch: Path) -> None:
+    if path.exists() and not (path.is_file() and (is_ours(path) or _alike(path, scratch))):
+        raise not_ours(path)
+
+
+def _make_way(path: Path, scratch: Path) -> None:
+    _refuse_anothers(path, scratch)
+    mark = _mark(scratch)
+    if path.exists() and not is_ours(path) and _mark(path) != mark:
+        kept = set_aside(path)
+        warn(f"{path} was edited, or an older mbw wrote it. It is kept as {kept}.", StudyWarning, 4)
+    with (path.parent / _LEDGER).open("ab") as ledger:
+        ledger.write(mark)
+
+
+def set_aside(path: Path) -> Path:
+    """Move a file into its folder's ``earlier-results``, and return its new path."""
+    _move(path, kept := earlier_path(path.parent, f"_{path.name}"), held=path)
+    return kept
 
 
 def is_ours(path: Path) -> bool:

@@ -3,6 +3,7 @@
 import gc
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
 from typing import TypeVar
@@ -22,6 +23,25 @@ _QUEUED_PER_THREAD = 4  # Enough to keep workers busy, few enough to keep memory
 # joblib names a folder for large arrays, and on Windows fails unless that name is ASCII, which a
 # user's temporary folder need not be. With max_nbytes=None the folder is never made.
 _UNUSED_FOLDER = os.environ.get("SYSTEMDRIVE", "") + os.sep
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where work is done, and who is told of it: the arguments of `each` that a user gives."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    def each(
+        self,
+        work: Callable[[_Item], _Result],
+        items: Sequence[_Item],
+        label: str,
+        threads: bool = False,
+    ) -> Iterator[_Result]:
+        """See `each`."""
+        return each(work, items, label, threads=threads, **vars(self))
 
 
 def each(

@@ -1,12 +1,12 @@
 """The tests that a cohort analysis works on."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from mbwmodel.fitting.priors import Prior
 from mbwmodel.models.observations import Observations
+from mbwmodel.study.mending import mends_study
 from mbwmodel.study.source import is_study
 from mbwsignal import derive_series
 from mbwsignal.batch import warn
@@ -14,9 +14,7 @@ from mbwsignal.core.series import Series
 from mbwsignal.formats.series_csv import read_series
 from mbwsignal.study import Study, series_digest
 from mbwsignal.support.errors import InputError, TooLittleDataError
-
-_YEAR_LAST = re.compile(r"\b(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b")
-_OPENING = re.compile("pre|before|screening|baseline", re.IGNORECASE)  # Visits that come first.
+from mbwsignal.visits.order import natural, sorted_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +83,7 @@ def require(source: Path | str, analysis: str, what: str, found: int, needed: in
         )
 
 
+@mends_study
 def _of_study(source: Path) -> list[Member]:
     with Study(source) as study:
         return [
@@ -96,15 +95,8 @@ def _of_study(source: Path) -> list[Member]:
 
 def _in_order(members: Sequence[Member]) -> list[Member]:
     """By visit and then by name, with numbers in order of size and dates in order of time."""
-    dates = [date for member in members if (date := _YEAR_LAST.search(member.visit))]
-    year_first = r"\3-\1-\2" if any(int(date[2]) > 12 for date in dates) else r"\3-\2-\1"
-
-    def place(member: Member) -> tuple[bool, list[str]]:
-        names = _YEAR_LAST.sub(year_first, member.visit.casefold()), member.test_id
-        padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
-        return not _OPENING.match(member.visit), padded
-
-    return sorted(members, key=place)
+    places = {visit: at for at, visit in enumerate(sorted_labels({m.visit for m in members}))}
+    return sorted(members, key=lambda member: (places[member.visit], natural(member.test_id)))
 
 
 def _of_table(source: Path) -> list[Member]:

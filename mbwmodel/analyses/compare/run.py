@@ -17,7 +17,8 @@ from mbwmodel.analyses.compare.theirs import read_theirs
 from mbwmodel.analyses.compare.verdict import NO_RESULT, left_out, verdict
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.fitting.arguments import checks_arguments
-from mbwsignal.batch import known_as, listed, recall, warn
+from mbwmodel.study.mending import mends_study
+from mbwsignal.batch import known_as, listed, mark_made_from, recall, warn
 from mbwsignal.study import Row, Study
 from mbwsignal.support.errors import InputError, TooLittleDataError
 from mbwsignal.support.files import guarded_write
@@ -70,6 +71,7 @@ class Comparison:
 
 
 @checks_arguments
+@mends_study
 def compare_study(
     source: Path | str,
     table: Path | str,
@@ -123,8 +125,8 @@ def compare_study(
     table, progress = Path(table).expanduser(), progress or (lambda *_: None)
     progress(_STAGE, 0, 0)
     with Study(Path(source).expanduser()) as study:
-        home, rows = study.path.resolve().parent, study.rows("results")
-        settings = recall(home).settings_of().study
+        home, rows, moment = study.path.resolve().parent, study.rows("results"), study.moment
+        settings = recall(home).settings.study
         theirs, used = read_theirs(table, date_order or settings.date_order)
         if theirs["lack"].all():
             raise TooLittleDataError(
@@ -164,6 +166,7 @@ def compare_study(
     )
     draw_differences(both, differences, found.folder / "comparison")
     _write(found, anonymous_summary(tests, rows, counts, differences, model))
+    mark_made_from(found.folder, moment)
     return found
 
 

@@ -13,6 +13,7 @@ from mbwmodel.app.desk import Desk, StudyPath, TheDesk
 from mbwmodel.report.detail import describe_test
 from mbwmodel.report.encoding import known
 from mbwmodel.report.overview import describe_study, describe_visits_of
+from mbwmodel.study.mending import mends_study
 from mbwsignal import Decision, InputError, Settings, Study, derive_file
 from mbwsignal.study import Row
 
@@ -21,7 +22,7 @@ _Tables = tuple[dict[str, Row], dict[str, Row]]  # Results and fits, by test id.
 
 
 class Revision(BaseModel):
-    """How far a page has followed its study: the file's time, and the entries in its log."""
+    """How far a page has followed its study: its last run or save, and the entries in its log."""
 
     written: str = ""
     n_decisions: int = Field(default=0, ge=0)
@@ -47,7 +48,7 @@ def whole(study: Study) -> dict[str, Any]:
 
 
 def _revision(study: Study) -> Revision:
-    return Revision(written=str(study.written_ns), n_decisions=len(study.decisions()))
+    return Revision(written=study.saved_moment, n_decisions=len(study.decisions()))
 
 
 def _decided_since(study: Study, seen: Revision) -> set[str]:
@@ -62,7 +63,9 @@ def _root_tables(study: Study) -> _Tables:
 def _decided_rows(study: Study, tables: _Tables, seen: Revision) -> dict[str, Any]:
     """The visits that decisions have changed. What a run changed is left for `changes`."""
     revision = _revision(study).model_dump() | {"written": seen.written}
-    return {"revision": revision} | describe_visits_of(study, *tables, _decided_since(study, seen))
+    return {"revision": revision} | describe_visits_of(
+        study, tables[0], _decided_since(study, seen)
+    )
 
 
 @router.post("/changes")
@@ -77,6 +80,7 @@ def changes(seen: Revision, path: StudyPath) -> dict[str, Any] | None:
 
 
 @router.get("/test")
+@mends_study
 def test(test_id: str, path: StudyPath) -> dict[str, Any]:
     """A test's signals, fit and decisions."""
     with Study(path) as study:

@@ -14,7 +14,7 @@ from mbwmodel.report.encoding import records
 from mbwmodel.run import simulate_demo
 from mbwsignal import InputError, survey_study
 from mbwsignal.batch import recall
-from mbwsignal.study import STUDY_NAME
+from mbwsignal.study import SETTINGS_NAME, STUDY_NAME
 from mbwsignal.support.parallel import Progress
 
 router = APIRouter()
@@ -39,7 +39,7 @@ class Setup(Choices):
     @property
     def exists(self) -> bool:
         """Whether the run adds to a study."""
-        return (self.folder / STUDY_NAME).exists()
+        return any((self.folder / name).exists() for name in (STUDY_NAME, SETTINGS_NAME))
 
     def given(self) -> Settings:
         """What the run is told. A study keeps whatever else it remembers."""
@@ -60,7 +60,7 @@ def survey(setup: Setup) -> dict[str, Any]:
         "settings": setup.over(kept).model_dump(mode="json"),
         "out": str(setup.folder),
         "exists": setup.exists,
-        "folders": recall(setup.folder).inputs,
+        "folders": recall(setup.folder).paths("inputs"),
     }
 
 

@@ -2,26 +2,26 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from mbwsignal.batch.inputs.pseudonyms import KEY_SUFFIX
 from mbwsignal.batch.notices import warn
-from mbwsignal.study import STUDY_NAME
+from mbwsignal.formats.documents import MANIFEST_NAME, REVIEW_NAME
+from mbwsignal.study.layout import DECISIONS_FOLDER, SETTINGS_NAME, STUDY_NAME, TESTS_FOLDER
 from mbwsignal.support import archive
 from mbwsignal.support.files import EARLIER_FOLDER
 
-MANIFEST_NAME = re.compile(r"manifest\.(csv|xlsx)", re.IGNORECASE)
-REVIEW_NAME = re.compile(r"review( ?\(\d+\))?\.(csv|xlsx)", re.IGNORECASE)
-OTHER_FILES = "other-files.csv"
+REPORT_NAME = "report.html"
 OUTPUT_NAMES = (
-    *("results.csv", "visits.csv", "breaths.csv", "review-log.csv", OTHER_FILES, "report.html"),
+    *("results.csv", "visits.csv", "breaths.csv", "review-log.csv", "other-files.csv", REPORT_NAME),
 )
 
 # What computers and file servers leave lying about or have deleted, and what mbw has set aside.
 _HIDDEN = re.compile(
     rf"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx|icon\r|{EARLIER_FOLDER}|.*\.partial"
+    r"|out of date\.txt"
     r"|[$#@]recycle(\.bin)?|recycler|network trash folder|([#~]|@recently-)snapshot|@eadir"
     r"|system volume information|lost\+found"
 )
@@ -29,38 +29,45 @@ _DESCRIBING = re.compile(
     rf"{MANIFEST_NAME.pattern}|{REVIEW_NAME.pattern}|truth\.csv|.*\.toml|.*{re.escape(KEY_SUFFIX)}"
 )
 # What mbw writes, by the names that show a folder to hold a study or an export.
-_OUTPUTS = {
-    (STUDY_NAME,): {
-        *OUTPUT_NAMES,
-        *(STUDY_NAME, f"{STUDY_NAME}.journal", f"{STUDY_NAME}.decisions"),
-        *("study-tests", "report-traces"),
-    },
+_OUTPUTS: dict[tuple[str, ...], Collection[str]] = {
+    **dict.fromkeys(
+        [(STUDY_NAME,), (SETTINGS_NAME, TESTS_FOLDER)],
+        frozenset((*OUTPUT_NAMES, STUDY_NAME, TESTS_FOLDER, DECISIONS_FOLDER, "report-traces"))
+        | {f"{STUDY_NAME}.journal", f"{STUDY_NAME}.decisions"},
+    ),
     ("files.csv", "posteriors.csv"): {
         *("results.csv", "series.csv", "washin.csv", "flags.csv", "posteriors.csv", "files.csv"),
-        *("stan", "draws"),
+        *("visits.csv", "review-log.csv", "stan", "draws"),
     },
 }
 
 
 @dataclass(frozen=True)
-class Found:
+class Files:
     """What the inputs hold. ``absent`` are the inputs that do not exist."""
 
-    files: list[Path]
+    recordings: list[Path]
     manifests: list[Path]
     reviews: list[Path]
     absent: list[Path]
 
 
-def find_files(inputs: Sequence[Path], out: Path, tables: Collection[Path]) -> Found:
+def find_files(
+    inputs: Sequence[Path],
+    out: Path,
+    tables: Collection[Path],
+    wanted: Callable[[Path], bool] | None,
+) -> Files:
     """Every file in or under ``inputs`` but hidden ones, known ``tables`` and mbw's own output."""
     paths: set[Path] = set()
     absent = [given for given in inputs if not (given.exists() or archive.is_file(given))]
     for given in (given for given in inputs if given not in absent):
         for path in _walk(given, out, set()) if given.is_dir() else [given]:
             paths.update(_unpacked(path) if archive.is_archive(path) else [path])
-    shown = sorted(path for path in paths if not _HIDDEN.fullmatch(path.name.lower()))
-    return Found(
+    shown = sorted(
+        path for path in filter(wanted, paths) if not _HIDDEN.fullmatch(path.name.lower())
+    )
+    return Files(
         [p for p in shown if p not in tables and not _DESCRIBING.fullmatch(p.name.lower())],
         [path for path in shown if MANIFEST_NAME.fullmatch(path.name)],
         [path for path in shown if REVIEW_NAME.fullmatch(path.name)],

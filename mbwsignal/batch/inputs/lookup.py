@@ -50,6 +50,8 @@ def recorded(source: Source) -> datetime | None:
 def known_as(out: Path, rows: Mapping[str, Row]) -> dict[str, Known]:
     """The names of each test of the study in ``out``, given its ``results`` rows."""
     key = Key(out, rows) if any(not row["source_path"] for row in rows.values()) else None
+    if key:
+        key.require()
     origins, real = (key.origins, key.real_names) if key else ({}, {})
     found = {}
     for test_id, row in rows.items():

@@ -1,46 +1,52 @@
 """Random names in place of those of files, subjects and visits, and the key that undoes them."""
 
+import csv
+import io
 import re
 import secrets
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from functools import cmp_to_key
 from pathlib import Path
 
 import pandas as pd
 
 from mbwsignal.batch.inputs.sources import Origin, Source, printable
+from mbwsignal.core.rows import Row
 from mbwsignal.support.archive import is_archive
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import atomic_write
 from mbwsignal.support.spreadsheet import read_table
-from mbwsignal.support.tables import csv_bytes
+from mbwsignal.support.tables import csv_bytes, unescape_cell
+from mbwsignal.support.text import read_text
+from mbwsignal.visits.order import in_time_order, is_date, sorted_labels
 
 KEY_SUFFIX = ".pseudonym-key.csv"
-_COLUMNS = ("kind", "pseudonym", "name", "within")
-_SHORTEST_NAME = 3  # Anything shorter identifies nobody, and would match a reason's own words.
-# What a reader's message quotes from inside a file.
-_QUOTED = re.compile(r"""(?<=\bis )(['"]).*\1(?=,)|(?<=has the subjects ).*(?=\. Give)""")
+_COLUMNS = ["kind", "pseudonym", "name", "within"]
+_SHORTEST_NAME = 3  # Anything shorter identifies nobody, and would match a note's own words.
+_QUOTED = re.compile(r"""(?<!\w)(['"]).*\1(?!\w)""")  # Readers quote what they take from a file.
+is_token = re.compile(r"S-[0-9a-f]{8}").fullmatch  # What stands for a path or a pattern.
 
 
 class Key:
     """The pseudonyms of one study. It lies beside the output folder, so that it is not shared too.
 
-    An entry is (kind, name, within): a test's path and its id in a series CSV, a subject's name,
-    a visit's name and its subject's pseudonym, or a path or pattern that the study remembers.
+    An entry is (kind, name, within): a test's path and its part of that file, a subject's name,
+    a visit's name and its subject's pseudonym, or a path or pattern of the settings.
     """
 
     def __init__(self, out: Path, stored_ids: Collection[str]) -> None:
         self.path = out.parent / f"{out.name}{KEY_SUFFIX}"
-        self._names: dict[tuple[str, str, str], str] = {}
-        if self.path.exists():
-            for row in read_table(self.path, _COLUMNS).itertuples():
-                self._names[row.kind, row.name, row.within] = row.pseudonym
+        self._names = {(kind, name, within): new for kind, new, name, within in _read(self.path)}
         self._saved = dict(self._names)
-        self._wrong_key = InputError(
-            f"The study in {out} is pseudonymous, but its key {self.path} is missing or is "
-            "another study's. Put the key back there, or use another output folder."
-        )
-        if set(stored_ids) - self.origins.keys():
-            raise self._wrong_key
+        self._fits = set(stored_ids) <= self.origins.keys()
+
+    def require(self) -> None:
+        """Refuse to go on without the study's own key. Fitting does without it."""
+        if not self._fits:
+            raise InputError(
+                f"The study is pseudonymous, but its key {self.path} is missing or is another "
+                "study's. Put the key back there, or use another output folder."
+            )
 
     @property
     def origins(self) -> dict[str, Origin]:
@@ -53,47 +59,64 @@ class Key:
         named = (item for item in self._names.items() if item[0][0] in ("subject", "visit"))
         return {(new, within): name for (_, name, within), new in named}
 
-    def test(self, source: Source) -> str:
-        """A test's pseudonym."""
-        return self._random(("test", *source.origin), "T")
+    def name_tests(self, known: Mapping[str, Source], new: Sequence[Source]) -> dict[str, Source]:
+        """Note where the ``known`` tests are now, and give the ``new`` ones their pseudonyms."""
+        self._names = {old: name for old, name in self._names.items() if name not in known}
+        self._names |= {("test", *source.origin): test_id for test_id, source in known.items()}
+        return {self._random(("test", *source.origin), "T"): source for source in new}
 
-    def subject(self, name: str) -> str:
-        """A subject's pseudonym."""
-        return name and self._random(("subject", name, ""), "P")
+    def disguise_people(self, people: Sequence[Row]) -> None:
+        """Replace the subjects and visits of these rows, and blank their dates.
 
-    def visit(self, name: str, subject: str) -> str:
-        """V1, V2 and so on, in the order in which a subject's visits are asked for."""
-        if name and ("visit", name, subject) not in self._names:
-            earlier = sum(kind == "visit" and of == subject for kind, _, of in self._names)
-            self._names["visit", name, subject] = f"V{earlier + 1}"
-        return name and self._names["visit", name, subject]
+        Visits become V1, V2 and so on in the order of time. One with a name has the same number in
+        all subjects. Those that go by their dates are numbered within each subject.
+        """
+        visits: dict[str, dict[str, Row]] = {}
+        for row in people:
+            row["subject"] = row["subject"] and self._random(
+                ("subject", str(row["subject"]), ""), "P"
+            )
+            if row["visit"]:
+                visits.setdefault(str(row["subject"]), {}).setdefault(str(row["visit"]), row)
+        orders = {
+            s: [str(v["visit"]) for v in in_time_order(list(own.values()))]
+            for s, own in visits.items()
+        }
+        named = _common_order([[v for v in order if not is_date(v)] for order in orders.values()])
+        self._names = {old: new for old, new in self._names.items() if old[0] != "visit"}
+        for subject, order in orders.items():
+            labels = {
+                v: f"{'D' if named else 'V'}{n}" for n, v in enumerate(filter(is_date, order), 1)
+            }
+            self._names |= {("visit", v, subject): labels.get(v) or named[v] for v in order}
+        for row in people:
+            row["visit"] = self._names.get(("visit", str(row["visit"]), str(row["subject"])), "")
+            row |= {"test_date": ""} if "test_date" in row else {}
 
     def hide(self, text: str) -> str:
-        """What the study remembers in place of a path or a pattern."""
-        return self._random(("setting", text, ""), "S")
+        """What ``study.toml`` holds in place of a path or a pattern."""
+        return text if is_token(text) else self._random(("setting", printable(text), ""), "S")
 
-    def reveal(self, pseudonym: str) -> str:
-        """Undo `hide`."""
-        for (_, text, _), new in self._names.items():
-            if new == pseudonym:
-                return text
-        raise self._wrong_key
+    def reveal(self, token: str) -> str:
+        """Undo `hide`. A token that this key lacks stays as it is."""
+        text = next((text for (_, text, _), new in self._names.items() if new == token), token)
+        self._fits &= not is_token(text)
+        return text
 
-    def save(self, sources: Mapping[str, Source]) -> None:
-        """Write the key, if it has changed, with each test's present place."""
-        self._names = {old: new for old, new in self._names.items() if new not in sources}
-        self._names |= {("test", *source.origin): test_id for test_id, source in sources.items()}
-        if self._names == self._saved:
+    def save(self) -> None:
+        """Write the key, if it has changed."""
+        if self._names == self._saved or not self._fits:
             return
         rows = [(kind, new, name, within) for (kind, name, within), new in self._names.items()]
         try:
             with atomic_write(self.path, durable=True) as scratch:
-                scratch.write_bytes(csv_bytes(pd.DataFrame(sorted(rows), columns=list(_COLUMNS))))
+                scratch.write_bytes(csv_bytes(pd.DataFrame(sorted(rows), columns=_COLUMNS)))
         except OSError as error:
             raise InputError(
                 f"The key {self.path} cannot be written ({error.__cause__}). Put the output "
                 "folder inside a folder that you may write to."
             ) from error
+        self._saved = dict(self._names)
 
     def disguise(self, note: str) -> str:
         """A reviewer's note, with the pseudonym of each test and subject that it names."""
@@ -113,6 +136,29 @@ class Key:
             if (new := f"{letter}-{secrets.token_hex(4)}") not in self._names.values():
                 self._names[entry] = new
         return self._names[entry]
+
+
+def _read(path: Path) -> list[list[str]]:
+    """As it was written, with every space. If a spreadsheet saved it, it is read as a table."""
+    if not path.exists():
+        return []
+    header, *rows = csv.reader(io.StringIO(read_text(path), newline=""))
+    if header == _COLUMNS and all(len(row) == len(_COLUMNS) for row in rows):
+        return [list(map(unescape_cell, row)) for row in rows]
+    return read_table(path, _COLUMNS)[_COLUMNS].to_numpy().tolist()
+
+
+def _common_order(orders: Sequence[list[str]]) -> dict[str, str]:
+    """A label for each visit's name, in the order that most subjects had them."""
+
+    def later(a: str, b: str) -> int:
+        both = (order for order in orders if a in order and b in order)
+        return sum(1 if order.index(a) > order.index(b) else -1 for order in both)
+
+    names = sorted(
+        sorted_labels({name for order in orders for name in order}), key=cmp_to_key(later)
+    )
+    return {name: f"V{number}" for number, name in enumerate(names, 1)}
 
 
 def disguise_reason(reason: str, source: Source, test_id: str) -> str:

@@ -16,7 +16,7 @@ from mbwsignal.support.errors import InputError
 from mbwsignal.support.text import digest_of
 
 SPIROWARE_NAME = re.compile(
-    r"[AB]-(?P<date>\d{8})-(?P<time>\d{6})-(?P<subject>.+?)(-(N2|SF6)[a-z]*Washout.*|-Set[123])?",
+    r"[AB]-+(?P<date>\d{8})-(?P<time>\d{6})-(?P<subject>.+?)(-(N2|SF6)[a-z]*Washout.*|-Set[123])?",
     re.IGNORECASE,
 )
 _TRIAL = re.compile(r"#trial (\d+)")

@@ -1,5 +1,6 @@
 """Whose test it is: from a manifest, a pattern on its name, or the name that Spiroware gave it."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,24 +13,28 @@ from mbwsignal.batch.inputs.sources import SPIROWARE_NAME, Source, folded, print
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.people.manifest import Entry, age_years, read_manifest
 from mbwsignal.settings import StudySettings
-from mbwsignal.study import Row
+from mbwsignal.study import Row, fingerprint
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.labels import match_labels, unify_labels
+from mbwsignal.support.spreadsheet import name_key
 
+# `_carried` has a manifest's own columns. `_manifest` and `_folder` are fingerprints of the
+# manifest that names the test's file, and of that file's folder.
 NOBODY: Row = {
-    **{"subject": "", "visit": "", "age_years": nan, "sex": "", "height_cm": nan},
+    **{"subject": "", "visit": "", "test_date": "", "age_years": nan, "sex": "", "height_cm": nan},
     **{"weight_kg": nan, "manifest_pre_ml": nan, "manifest_post_ml": nan},
+    **{"_carried": "", "_manifest": "", "_folder": ""},
 }
 _ROUNDING_YEARS = 1.0  # People give an age in completed years.
 
 
 def describe(
     sources: Mapping[str, Source], found: Sequence[Path], settings: StudySettings
-) -> tuple[dict[str, Row], list[str]]:
-    """What is stated about each test's subject, and the tests that a manifest or pattern misses.
+) -> tuple[dict[str, Row], list[Row]]:
+    """What is stated about each test's subject, and each subject and visit that a manifest names.
 
-    A test is left out if no manifest, pattern or subject column could speak of it. The manifest
-    in the settings speaks of every test, and one that was ``found`` of those under its folder.
+    The manifest in the settings speaks of every test. One that was ``found`` speaks of those under
+    its folder or, if there are none, under the nearest folder above it that has some.
     """
     stated: dict[str, Row] = {}
     for test_id, source in sources.items():
@@ -40,32 +45,60 @@ def describe(
             stated[test_id] = stated.get(test_id, {}) | _matched(settings.subject_pattern, source)
     if settings.subject_pattern:
         _spell_alike(stated, sources)
-    manifests = (
-        [settings.manifest] if settings.manifest else sorted(found, key=lambda p: p.parts[:-1])
-    )
-    for path in manifests:  # The nearest comes last, and wins.
-        scope = {
-            test_id: source
-            for test_id, source in sources.items()
-            if settings.manifest
-            or source.origin[0].startswith(printable(str(path.parent / "_"))[:-1])
-        }
-        known = {test_id: stated.get(test_id, {}) for test_id in scope}
-        stated |= _joined(read_manifest(path, settings), path, scope, known)
-    people = {t: from_name(sources[t]) | row for t, row in stated.items()}
-    return people, [t for t, row in stated.items() if not (row and people[t]["subject"])]
+    enrolled = []
+    scopes = {settings.manifest: dict(sources)} if settings.manifest else _scopes(sources, found)
+    for path, scope in scopes.items():
+        entries = read_manifest(path, settings)
+        stated |= _joined(entries, path, scope, {t: stated.get(t, {}) for t in scope}, settings)
+        enrolled += [_enrolled(entry, settings) for entry in entries if "subject" in entry.person]
+    people = {
+        test_id: from_name(source)
+        | {"_folder": fingerprint(str(source.path.parent))}
+        | stated.get(test_id, {})
+        | {"_undescribed": stated.get(test_id) == {}}
+        for test_id, source in sources.items()
+    }
+    return people, enrolled
+
+
+def _scopes(sources: Mapping[str, Source], found: Sequence[Path]) -> dict[Path, dict[str, Source]]:
+    """Each manifest's tests. The nearest manifest comes last, and so wins."""
+    scopes = {}
+    for path in found:
+        for folder in path.parents:
+            start = printable(str(folder / "_"))[:-1]
+            if under := {t: s for t, s in sources.items() if s.origin[0].startswith(start)}:
+                scopes[len(folder.parts), folder == path.parent, path] = under
+                break
+    return {place[2]: scopes[place] for place in sorted(scopes)}
+
+
+def _enrolled(entry: Entry, settings: StudySettings) -> Row:
+    day = entry.tested.isoformat() if entry.tested else ""
+    row: Row = {"subject": entry.person["subject"], "visit": entry.person.get("visit", day)}
+    row |= {"test_date": day, "age_years": entry.person.get("age_years", nan)}
+    return row | {"_carried": _carried(entry.others, settings)}
+
+
+def _carried(others: Mapping[str, str], settings: StudySettings) -> str:
+    """A manifest's own columns may hold names, so with pseudonyms each must be asked for."""
+    wanted = {name_key(name) for name in settings.carry}
+    cells = {k: v for k, v in others.items() if not settings.pseudonyms or name_key(k) in wanted}
+    return json.dumps(cells) if cells else ""
 
 
 def from_name(source: Source) -> Row:
     """The subject and date in a Spiroware file's name; nobody for any other name."""
     if not (name := SPIROWARE_NAME.fullmatch(source.name)):
         return dict(NOBODY)
-    day = name["date"]
-    return NOBODY | {"subject": name["subject"], "visit": f"{day[:4]}-{day[4:6]}-{day[6:]}"}
+    day = "-".join((name["date"][:4], name["date"][4:6], name["date"][6:]))
+    return NOBODY | {"subject": name["subject"], "visit": day, "test_date": day}
 
 
 def _matched(pattern: str, source: Source) -> Row:
-    match = re.search(pattern, source.name) or re.search(pattern, printable(source.path.name))
+    texts = [source.name, printable(source.path.name)]
+    texts = [printable(source.path.as_posix())] if "/" in pattern.replace("[^/", "") else texts
+    match = next(filter(None, (re.search(pattern, text) for text in texts)), None)
     groups = match.groupdict() if match else {}
     return {
         name: text for name in ("subject", "visit") if (text := (groups.get(name) or "").strip())
@@ -81,7 +114,11 @@ def _spell_alike(stated: Mapping[str, Row], sources: Mapping[str, Source]) -> No
 
 
 def _joined(
-    entries: list[Entry], path: Path, sources: Mapping[str, Source], known: Mapping[str, Row]
+    entries: list[Entry],
+    path: Path,
+    sources: Mapping[str, Source],
+    known: Mapping[str, Row],
+    settings: StudySettings,
 ) -> dict[str, Row]:
     """What is ``known`` of each test, with what its subject's rows and its own row add."""
     own = _by_file([entry for entry in entries if entry.file], path, sources)
@@ -95,11 +132,15 @@ def _joined(
     people = {}
     for test_id, source in sources.items():
         person, born, tested = dict(known[test_id]), None, None
+        others = json.loads(str(person.get("_carried") or "{}"))
         for entry in filter(None, (shared.get(test_id), own.get(test_id))):
             person |= entry.person
+            person["_carried"] = _carried(others := others | entry.others, settings)
             born, tested, line = entry.born or born, entry.tested or tested, entry.line
+        if test_id in own:
+            person["_manifest"] = fingerprint(str(path))
         if tested:
-            person.setdefault("visit", tested.isoformat())
+            person = {"visit": tested.isoformat()} | person | {"test_date": tested.isoformat()}
         if born and (tested := tested or _day(source)):
             years = age_years(born, tested, f"{path}, line {line}")
             if abs(float(person.get("age_years", years)) - years) > _ROUNDING_YEARS:
@@ -165,10 +206,13 @@ def _by_subject(
         for test_id in tests[subject]:
             visit, day = str(people[test_id]["visit"]), _day(sources[test_id])
             fits = [e for e in occasions if _is_occasion(e, visit, day, len(visits) == 1)]
+            fits = (not visit and _by_folder(fits, sources[test_id])) or fits
             placed = bool(fits) and all(entry == fits[0] for entry in fits)
             entry = fits[0] if placed else lasting
             person = lasting.person | entry.person | {"subject": subject}
-            found[test_id] = replace(entry, person=person, born=lasting.born)
+            found[test_id] = replace(
+                entry, person=person, born=lasting.born, others=lasting.others | entry.others
+            )
             unplaced += [] if placed else [test_id]
     if unlisted := [t for subject in tests.keys() - named.keys() for t in tests[subject]]:
         warn(
@@ -194,12 +238,21 @@ def _is_occasion(entry: Entry, visit: str, day: date | None, only_visit: bool) -
     return only_visit or (lasting and not entry.tested)
 
 
+def _by_folder(entries: list[Entry], source: Source) -> list[Entry]:
+    """The rows whose visit is the name of the nearest folder that is named after one."""
+    visits = [_bare(str(entry.person.get("visit", ""))) for entry in entries]
+    for folder in source.path.parents:
+        if named := match_labels([_bare(folder.name)], filter(None, visits)):
+            return [e for e, visit in zip(entries, visits, strict=True) if visit in named.values()]
+    return []
+
+
 def _bare(visit: str) -> str:
     return re.sub(r"(?i)^v(isit)?[ _-]?(?=\d)", "", visit)
 
 
 def _lasting(entries: list[Entry], path: Path) -> Entry:
-    """A subject's sex and date of birth, on which the rows must agree."""
+    """A subject's sex and date of birth, on which the rows must agree, and what else they do."""
     sexes = {entry.person["sex"] for entry in entries if "sex" in entry.person}
     births = {entry.born for entry in entries if entry.born}
     if max(len(sexes), len(births)) > 1:
@@ -207,6 +260,7 @@ def _lasting(entries: list[Entry], path: Path) -> Entry:
             f"{path}, line {listed(entry.line for entry in entries)}: one subject has two sexes "
             "or dates of birth. Correct them, or give each person an id of their own."
         )
-    return Entry(
-        entries[0].line, "", {"sex": min(sexes)} if sexes else {}, min(births, default=None), None
-    )
+    cells = [item for entry in entries for item in entry.others.items()]
+    others = {name: cell for name, cell in cells if all(c == cell for n, c in cells if n == name)}
+    person: Row = {"sex": min(sexes)} if sexes else {}
+    return Entry(entries[0].line, "", person, min(births, default=None), None, others)

@@ -6,11 +6,12 @@ import pytest
 from matplotlib.image import imsave
 from playwright.sync_api import expect
 
+from mbwmodel import fit_study
 from mbwmodel.report import traces, write_report
 from mbwmodel.settings import FitSettings, Settings
-from mbwmodel.study.fit import fit_study
+from mbwmodel.study.fit import StudyFitter
 from mbwsignal.batch import derive_study
-from mbwsignal.study import Study, StudyWriter
+from mbwsignal.study import Study
 from tests.mbwmodel.report.studies import write_series
 
 pytestmark = pytest.mark.browser
@@ -118,11 +119,16 @@ def test_the_keyboard_alone_finds_zooms_steps_and_reviews(study, open_report):
     expect(page.locator("#tests tbody tr").last).to_contain_text("acceptnot applied")
 
 
-def test_doubtful_model_results_carry_their_warning_everywhere(tmp_path, open_report):
+def test_doubtful_model_results_carry_their_warning_everywhere(tmp_path, open_report, monkeypatch):
+    def stuck_if_short(self, series, row, fit=StudyFitter.__call__):
+        fitted = fit(self, series, row)
+        if row["test_id"] == "stuck":
+            fitted.row.update(converged=False, flags="not_converged;uncalibrated")
+        return fitted
+
+    monkeypatch.setattr(StudyFitter, "__call__", stuck_if_short)
     source = write_series(tmp_path / "s.csv", ["adult", "stuck"], "healthy", {"stuck": 14})
     fit_study(source, tmp_path, Settings(fit=FitSettings(engine="fast", prior="paper")), jobs=1)
-    with StudyWriter(tmp_path / "study.h5") as writer:
-        writer.fits["stuck"] |= {"converged": 0.0, "flags": "not_converged;uncalibrated"}
     write_report(tmp_path)
     page = open_report(tmp_path)
     expect(page.locator(".tile.incomplete .total b")).to_have_text("1")

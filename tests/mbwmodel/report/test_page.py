@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mbwmodel import fit_study
 from mbwmodel.report import traces, write_report
 from mbwmodel.report.analyses import find_exhibits
 from mbwmodel.report.encoding import levels, script_json
 from mbwmodel.settings import FitSettings, Settings
-from mbwmodel.study.fit import fit_study
 from mbwsignal.batch import derive_study
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError

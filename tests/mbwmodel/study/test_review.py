@@ -33,9 +33,7 @@ def fitted(tmp_path_factory):
 
 
 @pytest.fixture
-def out(fitted, tmp_path, monkeypatch):
-    """The study, stored as a large one is."""
-    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", 0)
+def out(fitted, tmp_path):
     fit_study(fitted, tmp_path / "out")
     return tmp_path / "out"
 
@@ -46,7 +44,7 @@ def results(out):
 
 
 def test_a_decision_shows_at_once_and_is_what_a_later_run_gives(out):
-    files = {path: path.read_bytes() for path in out.iterdir() if path.is_file()}
+    files = {path: path.read_bytes() for path in out.glob("*.csv")}
     test, visit = decide(out, "S001_T2", CUT, "AB")
     assert (test.status, test.n_breaths_fitted, test.pre_ml, test.seed) == ("incomplete", 14, 5, 7)
     assert (visit.n_acceptable, visit["flags"]) == (2, "")
@@ -106,8 +104,8 @@ def test_decisions_made_during_a_run_and_side_by_side_all_hold(out):
 def test_a_decision_outlives_a_killed_process(fitted, tmp_path):
     out = shutil.copytree(fitted, tmp_path / "out")
     script = (
-        "import os, sys; from mbwsignal import Decision; from mbwsignal.batch import review_test\n"
-        "review_test(sys.argv[1], 'S001_T1', Decision('reject'), '', lambda *_: None); os._exit(9)"
+        "import os, sys; from mbwsignal import Decision; from mbwmodel import decide\n"
+        "decide(sys.argv[1], 'S001_T1', Decision('reject')); os._exit(9)"
     )
     assert subprocess.run([sys.executable, "-c", script, out]).returncode == 9
     assert derive_study([], out).status[0] == "rejected"
@@ -129,7 +127,7 @@ def test_a_study_keeps_its_own_copy_of_its_prior(fitted, tmp_path):
     out = shutil.copytree(fitted, tmp_path / "out")
     PAPER_PRIOR.write(tmp_path / "ours.json")
     with pytest.warns(
-        StudyWarning, match="fits of 3 tests .* prior went from diffuse to ours.json"
+        StudyWarning, match="results of 3 tests .* prior went from diffuse to ours.json"
     ):
         first = fit_study(out, out, Settings(fit={"prior": tmp_path / "ours.json"}))
     (tmp_path / "ours.json").unlink()
@@ -158,8 +156,7 @@ def test_an_export_among_the_inputs_is_not_read_back(fitted, tmp_path):
 
 
 def test_tests_fitted_as_they_are_derived_get_the_same_fits(fitted, tmp_path, monkeypatch):
-    monkeypatch.setattr("mbwsignal.batch.run._WORTH_WORKERS", 1)
-    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", 1)
+    monkeypatch.setattr("mbwsignal.batch.update._WORTH_WORKERS", 1)
     steps, chosen = set(), study_settings(fitted)
     run_study([fitted.parent / "in"], tmp_path, chosen, jobs=1, progress=lambda s, *_: steps.add(s))
     pd.testing.assert_frame_equal(results(tmp_path), results(fitted), check_like=True)

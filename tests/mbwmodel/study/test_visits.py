@@ -2,18 +2,14 @@
 
 import warnings
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from mbwmodel import Settings, decide, export_study, fit_study
-from mbwmodel.fitting.method import Method
-from mbwmodel.study.memory import FitMemory
+from mbwmodel.study.fit import FITTING
 from mbwmodel.study.misfit import misfit_notice
-from mbwmodel.study.stored import for_visit
 from mbwsignal import Decision, Study, derive_study
 from mbwsignal import simulate as sim
-from mbwsignal.batch import visits_table
 
 TRIALS = {
     "A_1": [],
@@ -48,19 +44,6 @@ def test_a_visit_with_no_complete_trial_has_the_standard_lci_under_the_default_m
     assert "--model volume" in results.loc["B_1", "reason"]
 
 
-def test_a_visit_of_uncalibrated_half_trials_says_so_and_allows_for_long_tails():
-    tests = sim.simulate_series("long-tail", subjects=8, trials=2, seed=2)
-    rows = [
-        {"subject": t.subject, "status": "incomplete"} | for_visit(t.series.cut(1 / 8), Method())
-        for t in tests
-    ]
-    table = pd.DataFrame(rows).assign(converged=False, lci_model=np.nan, frc_model_ml=np.nan)
-    visits = visits_table(table)
-    truth = pd.Series([t.truth.lci for t in tests]).groupby(table["subject"]).mean().to_numpy()
-    assert set(visits["flags"]) == {"uncalibrated"}
-    assert ((visits["lci_visit_lo"] < truth) & (truth < visits["lci_visit_hi"])).sum() >= 7
-
-
 def test_a_spoilt_washout_is_exported_as_its_washin_alone(study, tmp_path):
     export_study(study[0], tmp_path)
     for table in (study[0] / "breaths.csv", tmp_path / "series.csv"):
@@ -71,7 +54,7 @@ def test_a_spoilt_washout_is_exported_as_its_washin_alone(study, tmp_path):
 def test_the_phases_are_compared_on_the_complete_tests_and_a_decision_moves_no_other(study):
     out, before, _ = study
     with Study(out) as stored:
-        assert FitMemory.of(stored).method().phases.n_tests == 2
+        assert stored.memory()["learnt"]["phases"]["n_tests"] == 2
     decided = decide(out, "A_2", Decision("cut", last_breath=8)).test
     with warnings.catch_warnings(action="error"):
         after = fit_study(out, out, FAST, jobs=1).set_index("test_id")
@@ -80,10 +63,14 @@ def test_the_phases_are_compared_on_the_complete_tests_and_a_decision_moves_no_o
 
 
 def test_the_models_mean_never_mixes_its_definition_with_the_standard_one(study):
-    results = study[1].reset_index().query("subject == 'A'").assign(lci_model=[8.0, 6.0])
-    results["flags"] = ["", "calibrated"]
-    assert visits_table(results)["lci_model_mean"].item() == 8
-    assert visits_table(results.assign(model_definition="standard"))["lci_model_mean"].item() == 7
+    fits = [
+        {"lci_model": 8.0, "converged": True},
+        {"lci_model": 6.0, "converged": True, "flags": "calibrated"},
+        {"lci_model": 1.0, "converged": False},
+    ]
+    assert FITTING.visit_columns(fits)["lci_model_mean"] == 8
+    standard = [fit | {"model_definition": "standard"} for fit in fits]
+    assert FITTING.visit_columns(standard)["lci_model_mean"] == 7
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,14 @@ import os
 import shutil
 import subprocess
 import sys
+from datetime import datetime, timedelta
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 
-from mbwsignal.batch import StudyWarning, derive_study, write_tables
+from mbwsignal.batch import StudyWarning, derive_study
 from mbwsignal.formats.series_csv import read_series
 from mbwsignal.settings import Settings
 from mbwsignal.simulate import SideStream, simulate_study
@@ -26,7 +28,6 @@ def test_a_simulated_study_gives_its_truth_and_a_series_csv(simulated, derive, o
     entries = read_series(out / "breaths.csv")
     assert [entry.subject for entry in entries] == list(truth.subject)
     np.testing.assert_allclose([entry.series.standard().lci for entry in entries], results.lci)
-    pd.testing.assert_frame_equal(write_tables(out).set_index("test_id"), results)
 
 
 def test_every_bad_file_gets_a_row_but_companions_and_our_output_do_not(folder):
@@ -132,20 +133,51 @@ def test_a_good_test_outlives_its_file(derive, folder, out, kept_bytes, flag):
 
 def test_the_same_recording_counts_once_however_it_was_saved(derive, folder, out):
     derive()
-    shutil.copy(folder / "S001_T1.txt", folder / "a.txt")
+    shutil.copy(folder / "S001_T1.txt", folder / "a_copy_of.txt")
     text = (folder / "S002_T1.txt").read_text(encoding="ascii")
-    (folder / "b.txt").write_text(text.replace(".", ","), encoding="utf-16")
-    results = derive()
-    assert list(results.duplicate_of[["a", "b"]]) == ["S001_T1", "S002_T1"]
-    assert list(results.index[results["flags"].str.contains("duplicate")]) == ["a", "b"]
+    (folder / "b_copy_of.txt").write_text(text.replace(".", ","), encoding="utf-16")
+    results, copies = derive(), ["a_copy_of", "b_copy_of"]
+    assert list(results.duplicate_of[copies]) == ["S001_T1", "S002_T1"]
+    assert list(results.index[results["flags"].str.contains("duplicate")]) == copies
     assert [entry.test_id for entry in read_series(out / "breaths.csv")] == IDS
+    with h5py.File(out / "study.h5") as file:
+        copy = file["tests/a_copy_of"]
+        assert (copy.attrs["status"], "series" in copy, "signals" in copy) == (
+            "rejected",
+            False,
+            True,
+        )
     derive()
     assert derive.done == 0
-    (folder / "a.txt").unlink()
+    (folder / "a_copy_of.txt").unlink()
     shutil.copy(folder / "S002_T2.txt", folder / "S002_T1.txt")
     results = derive()
-    assert "a" not in results.index
-    assert (results.status["b"], (results.duplicate_of != "").sum()) == ("ok", 1)
+    assert "a_copy_of" not in results.index
+    assert (results.status["b_copy_of"], (results.duplicate_of != "").sum()) == ("ok", 1)
+
+
+def test_a_small_lung_is_no_copy_of_a_large_one(derive, tmp_path):
+    simulate_study(tmp_path / "in/infants", 2, 1, "infant", "spiroware-a-sf6", seed=1)
+    simulate_study(tmp_path / "in/older", 6, 1, "healthy", seed=2)
+    with pytest.warns(StudyWarning, match="Two folders use the same subject ids"):
+        assert set(derive(inputs=[tmp_path / "in"]).duplicate_of) == {""}
+
+
+@pytest.mark.parametrize(("wait_s", "flagged"), [(-60, False), (20, True), (900, False)])
+def test_the_files_times_show_a_trial_that_began_too_soon(derive, tmp_path, wait_s, flagged):
+    simulate_study(inputs := tmp_path / "in", 1, 2, "healthy", "spiroware-b")
+    (inputs / "manifest.csv").unlink()
+    first, second = sorted(inputs.glob("B-*"))
+    duration_s = len(first.read_bytes().splitlines()) / 200
+    for path, seconds in ((first, 0), (second, duration_s + wait_s)):
+        time = datetime(2024, 1, 1, 10) + timedelta(seconds=seconds)
+        path.rename(inputs / f"B--{time:%Y%m%d-%H%M%S}-S1-N2MultiBreathWashoutTest-Set3.txt")
+    later = derive(inputs=[inputs]).iloc[1]
+    assert (later.subject, "too_soon" in later["flags"], "wait" in later.consensus_unmet) == (
+        "S1",
+        flagged,
+        flagged,
+    )
 
 
 def test_a_series_csv_gives_a_test_for_each_id_and_only_edited_ones_are_redone(derive, tmp_path):

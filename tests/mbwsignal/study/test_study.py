@@ -5,214 +5,225 @@ from itertools import count
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mbwsignal import Derivation, Flag, InputError, Series
-from mbwsignal.study import StoredFit, Study, StudyWriter, pack_fit, pack_test, series_digest
+from mbwsignal import Derivation, Flag, InputError, Series, Settings, StudyWarning, derive_study
+from mbwsignal.study import Fitted, StoredFit, Study
+from mbwsignal.study.cache import Cache
+from mbwsignal.study.packing import pack_test
+from mbwsignal.study.writer import Contents, study_image
+from tests.histories import recording
 
 FLOW = np.sin(np.arange(5000) / 40) / 10
 FLAGS = (Flag("sigh", "Twice the usual.", "cut", 7, 12.5), Flag("short", "Few breaths."))
+K = np.arange(8.0)
+SERIES = Series(0.5**K, 30 * K, 100 * (1 - 0.5**K))
+ONES = np.ones((4, 2))
 
 
-def series(rate=0.5):
-    k = np.arange(8.0)
-    return Series(rate**k, 30 * k, 100 * (1 - rate**k))
-
-
-def derived(test_id, rate=0.5, **row):
+def write(out, test_id, draws=ONES):
+    """A study file with one made-up test and its fit."""
     derivation = Derivation(
-        "ok", "", FLAGS, series(rate), {"lci": 6.0}, {"k": np.arange(3.0)},
+        "ok", "", FLAGS, SERIES, {"lci": 6.0}, {"k": np.arange(3.0)},
         {"flow_l_s": FLOW}, 200.0, {"format": "wbreath"},
     )  # fmt: skip
-    row = {"test_id": test_id, "source": "a.txt", "sha256": "00", "flags": "sigh"} | row
-    return pack_test(derivation, row, {"signal": {"pre_ml": 4.0}})
-
-
-def fitted(test_id, rate=0.5):
-    fit = StoredFit({"seed": 1.0}, {"name": ["a", "b"], "median": [1.0, 2.0]}, np.ones((4, 2)))
-    row = {"test_id": test_id, "series_sha256": series_digest(series(rate))}
-    return pack_fit(fit, row | {"lci_model": 6.5, "converged": False, "flags": "not_converged"})
-
-
-def write(path, *parts):
-    with StudyWriter(path) as writer:
-        for part in parts:
-            writer.add(part)
-    return path
+    row = {"test_id": test_id, "source": "a.txt", "sha256": "00", "flags": "sigh", "reason": ""}
+    fit = StoredFit({"seed": 1.0}, {"name": ["a", "b"], "median": [1.0, 2.0]}, draws)
+    fitted = Fitted(
+        {"test_id": test_id, "sound": False, "flags": "odd", "reason": ""}, {"fit": fit}
+    )
+    facts = Cache(out).store(
+        16 * "0", pack_test(derivation, row, {"signal": {"pre_ml": 4}}, fitted)
+    )
+    tables = {"results": ({}, [facts.row]), "fits": ({"sound": False}, [facts.fit])}
+    contents = Contents(tables, {test_id: facts.file}, {test_id: facts}, {}, {})
+    (out / "study.h5").write_bytes(study_image(contents, None))
+    return out / "study.h5"
 
 
 @pytest.fixture
-def linked(monkeypatch):
-    """Studies count as large from their second test."""
-    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", 1)
+def out(tmp_path):
+    (tmp_path / "in").mkdir()
+    for number, name in enumerate("ab"):
+        (tmp_path / "in" / f"{name}.txt").write_bytes(recording(number))
+    derive_study(tmp_path / "in", tmp_path / "out")
+    return tmp_path / "out"
+
+
+def file_of(out, test_id):
+    with h5py.File(out / "study.h5") as file:
+        return out / file["tests"].get(test_id, getlink=True).filename
+
+
+def tables(out):
+    return [(out / name).read_bytes() for name in ("results.csv", "visits.csv", "breaths.csv")]
 
 
 def test_a_test_and_its_fit_come_back_as_stored(tmp_path):
-    with Study(write(tmp_path / "study.h5", derived("a"), fitted("a"), derived("b"))) as study:
+    with Study(write(tmp_path, "a")) as study:
         test, table = study.derivation("a"), study.results()
-        assert study.fit("a").draws.shape == (4, 2)
-        assert study.fit("b") is None
-        assert study.settings("a") == {"signal": {"pre_ml": 4.0}}
+        assert (study.fit("a").draws.shape, study.fit("a", "other")) == ((4, 2), None)
+        assert study.settings("a") == {"signal": {"pre_ml": 4}}
     assert (test.flags, test.rate_hz, test.outcomes) == (FLAGS, 50, {"lci": 6.0})
-    np.testing.assert_array_equal(test.series.cevtg, series().cevtg)
+    np.testing.assert_array_equal(test.series.cevtg, SERIES.cevtg)
     np.testing.assert_allclose(test.signals["flow_l_s"][1:], FLOW[4::4], atol=1e-4)
-    assert table["flags"].tolist() == ["sigh;not_converged", "sigh"]
-    assert table["converged"].isna().tolist() == [False, True]
+    assert (table["flags"].tolist(), table["sound"].dtype) == (["sigh;odd"], "boolean")
 
 
 @given(st.text(min_size=1).filter(lambda text: "\0" not in text) | st.sampled_from([".", "a/b"]))
 def test_any_text_serves_as_a_test_id(tmp_path_factory, test_id):
-    with Study(write(tmp_path_factory.mktemp("é x") / "study.h5", derived(test_id))) as study:
+    with Study(write(tmp_path_factory.mktemp("é x"), test_id)) as study:
         assert list(study.rows("results")) == [test_id]
         assert study.series(test_id).n_breaths == 7
 
 
-@pytest.mark.parametrize(("rate", "kept"), [(0.5, True), (0.6, False)])
-def test_a_fit_lasts_exactly_as_long_as_its_series(tmp_path, rate, kept):
-    path = write(tmp_path / "study.h5", derived("a"), fitted("a"))
-    with Study(write(path, derived("a", rate))) as study:
-        assert (study.fit("a") is not None, "a" in study.rows("fits")) == (kept, kept)
-
-
-def test_an_interrupted_run_leaves_the_file_untouched_and_its_work_is_taken_up(tmp_path):
-    path = write(tmp_path / "study.h5", derived("a"))
-    before = path.read_bytes()
-    with pytest.raises(KeyboardInterrupt), StudyWriter(path) as writer:
-        writer.add(derived("b"))
-        raise KeyboardInterrupt
-    (tmp_path / "study.h5.journal" / "00000001.h5").write_bytes(derived("c").image[:900])
-    assert path.read_bytes() == before
-    with Study(write(path)) as study:
-        assert list(study.rows("results")) == ["a", "b"]
-
-
-def test_a_run_that_changes_nothing_does_not_rewrite_the_file(tmp_path):
-    path = write(tmp_path / "study.h5", derived("a", lci=np.nan), derived("b", subject="s"))
-    stamp = path.stat().st_mtime_ns
-    assert write(path).stat().st_mtime_ns == stamp
-
-
-def test_a_removed_test_leaves_no_trace(tmp_path):
-    path = write(tmp_path / "study.h5", derived("Jane 2019"), derived("b"), fitted("b"))
-    with StudyWriter(path) as writer:
-        del writer.results["Jane 2019"]
-    assert b"Jane" not in path.read_bytes()
-    with Study(path) as study:
-        assert study.fit("b") is not None
-
-
-def test_a_second_writer_is_turned_away(tmp_path):
-    with StudyWriter(tmp_path / "study.h5"), pytest.raises(InputError, match="Another run"):
-        write(tmp_path / "study.h5")
-
-
-def test_newer_foreign_and_damaged_files_are_refused_and_left_alone(tmp_path):
-    path = write(tmp_path / "study.h5", derived("a"))
-    for attribute, value, message in [("format_version", 99, "newer"), ("format", "x", "another")]:
-        with h5py.File(path, "r+") as file:
-            file.attrs[attribute] = value
-        with pytest.raises(InputError, match=message):
-            write(path, derived("b"))
-    path.write_bytes(b"junk")
-    with pytest.raises(InputError, match="damaged"):
-        write(path, derived("b"))
-    assert path.read_bytes() == b"junk"
-
-
 def test_stored_signals_keep_their_volume_and_draws_five_digits(tmp_path):
-    draws = np.random.default_rng(1).lognormal(0, 9, (1000, 3))
-    fit = pack_fit(StoredFit({}, {"name": list("abc")}, draws), fitted("a").row)
-    with Study(write(tmp_path / "study.h5", derived("a"), fit)) as study:
+    draws = np.random.default_rng(1).lognormal(0, 9, (1000, 2))
+    with Study(write(tmp_path, "a", draws)) as study:
         np.testing.assert_allclose(study.fit("a").draws, draws, rtol=1e-5)
         volume_l = np.trapezoid(study.derivation("a").signals["flow_l_s"][:31], dx=1 / 50)
     assert volume_l == pytest.approx((1 - np.cos(3)) * 40 / 10 / 200, rel=0.002)
 
 
-def test_a_large_study_writes_only_what_changed_and_never_grows_by_reruns(tmp_path, linked):
-    path = write(tmp_path / "study.h5", derived("a"), fitted("a"), derived("b"))
-    first = set((tmp_path / "study-tests").iterdir())
-    write(path, derived("c"))
-    assert len(set((tmp_path / "study-tests").iterdir()) - first) == 1
-    sizes = set()
-    for rate in (0.6, 0.5, 0.6):
-        write(path, derived("a", rate), fitted("a", rate))
-        sizes.add(sum(file.stat().st_size for file in tmp_path.rglob("*.h5")))
-    assert len(sizes) == 1
-    with h5py.File(path) as file:
-        assert file["tests/a/fit/draws"].shape == (4, 2)
-
-
 @pytest.mark.rlang
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
-def test_r_reads_a_large_study_by_the_same_paths(tmp_path, linked):
-    path = write(tmp_path / "é x" / "study.h5", derived("a"), fitted("a"), derived("b"))
-    script = "cat(sum(rhdf5::h5read(commandArgs(TRUE), 'tests/a/fit/draws')))"
+def test_r_reads_by_the_paths_of_format_2_and_leaves_the_file_sound(tmp_path):
+    path = write(tmp_path / "é x", "a")
+    script = (
+        "f <- commandArgs(TRUE); rhdf5::H5Fclose(rhdf5::H5Fopen(f));"
+        "cat(sum(rhdf5::h5read(f, 'tests/a/fit/draws')))"
+    )
     assert subprocess.run(["Rscript", "-e", script, path], capture_output=True).stdout == b"8"
-
-
-def test_a_study_parted_from_its_tests_says_so(tmp_path, linked):
-    path = write(tmp_path / "out" / "study.h5", derived("a"), derived("b"))
-    with Study(shutil.copy(path, tmp_path)) as study, pytest.raises(InputError, match="whole fol"):
-        study.series("a")
-
-
-@pytest.mark.skipif(os.name == "nt", reason="Windows does not replace an open file")
-def test_an_open_study_reads_on_after_a_run_has_replaced_it(tmp_path, linked):
-    path = write(tmp_path / "study.h5", derived("a"), derived("b"))
     with Study(path) as study:
-        write(path, derived("a", 0.6))
-        assert study.series("a").gas[1] == 0.6
+        assert study.fit("a") is not None
 
 
-def test_a_writer_stopped_at_any_step_leaves_the_old_study_or_the_new(
-    tmp_path, linked, monkeypatch
-):
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_study_that_is_or_was_open_in_h5py_still_opens(out, mode):
+    with h5py.File(out / "study.h5", mode) as file:
+        gas = file["tests/a/series/gas"][:]
+        with Study(out) as study:
+            np.testing.assert_array_equal(study.series("a").gas, gas)
+    with Study(out) as study:
+        assert study.series("a")
+
+
+def test_a_second_run_is_turned_away(out):
+    with pytest.raises(InputError, match="Another run"):
+        derive_study(
+            [], out, Settings(signal={"pre_ml": 5}), progress=lambda *_: derive_study([], out)
+        )
+
+
+def test_newer_foreign_and_damaged_files_without_settings_are_refused_and_left_alone(out):
+    (out / "study.toml").unlink()
+    for attribute, value, message in [("format_version", 99, "newer"), ("format", "x", "another")]:
+        with h5py.File(out / "study.h5", "r+") as file:
+            file.attrs[attribute] = value
+        with pytest.raises(InputError, match=message):
+            derive_study(out.parent / "in", out)
+    (out / "study.h5").write_bytes(b"junk")
+    with pytest.raises(InputError, match="damaged"):
+        derive_study(out.parent / "in", out)
+    assert (out / "study.h5").read_bytes() == b"junk"
+
+
+@pytest.mark.parametrize("name", ["study.h5", "a"])
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
+def test_a_changed_byte_shows_on_reading_and_the_file_is_made_again(out, name, share):
+    before, path = tables(out), out / name if "." in name else file_of(out, name)
+    content = bytearray(path.read_bytes())
+    content[int(share * len(content))] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"), Study(out) as study:
+        study.series("a")
+    derive_study([], out)
+    with Study(out) as study:
+        assert (tables(out), bool(study.series("a"))) == (before, True)
+
+
+def test_a_lost_recordings_result_outlasts_the_study_file_too(out):
+    lci = pd.read_csv(out / "results.csv").lci
+    for path in (out / "study.h5", out.parent / "in/a.txt"):
+        path.unlink()
+    with pytest.warns(StudyWarning, match="files of a are missing"):
+        assert list(derive_study([], out).lci) == pytest.approx(list(lci))
+
+
+def test_a_test_that_has_lost_its_file_and_its_recording_is_flagged(out):
+    for path in (file_of(out, "a"), out.parent / "in/a.txt"):
+        path.unlink()
+    with pytest.warns(StudyWarning):
+        assert list(derive_study([], out)["flags"]) == ["source_missing;data_lost", ""]
+    with Study(out) as study:
+        assert (study.derivation("a").series, study.flags("a")[-1].name) == (None, "data_lost")
+
+
+def test_a_study_writes_only_what_changed_and_never_grows_by_reruns(out):
+    first = set((out / "study-tests").iterdir())
+    (out.parent / "in/c.txt").write_bytes(recording(2))
+    derive_study([], out)
+    assert len(set((out / "study-tests").iterdir()) - first) == 1
+    for pre_ml in (5, 6):
+        with pytest.warns(StudyWarning, match="changed"):
+            derive_study([], out, Settings(signal={"pre_ml": pre_ml}))
+    assert len(list((out / "study-tests").iterdir())) == 3
+
+
+def test_a_study_parted_from_its_tests_says_so(out, tmp_path):
+    with Study(shutil.copy(out / "study.h5", tmp_path)) as study:
+        assert len(study.results()) == 2
+        with pytest.raises(InputError, match="whole folder"):
+            study.series("a")
+
+
+@pytest.mark.filterwarnings("ignore:The stored")
+def test_an_open_study_reads_on_after_a_run_has_replaced_it(out):
+    with Study(out) as study:
+        derive_study([], out, Settings(signal={"pre_ml": 5}))
+        assert study.settings("a")["signal"]["pre_ml"] == 5
+
+
+@pytest.mark.filterwarnings("ignore:The stored")
+def test_a_table_that_excel_holds_keeps_all_the_others_as_they_were(out, monkeypatch):
+    def replace(source, target, real=os.replace):
+        if target.name == "visits.csv":
+            raise PermissionError
+        real(source, target)
+
+    before = tables(out), (out / "study.h5").read_bytes()
+    monkeypatch.setattr("os.replace", replace)
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    with pytest.raises(InputError, match=r"visits\.csv cannot be replaced"):
+        derive_study([], out, Settings(signal={"pre_ml": 5}))
+    assert (tables(out), (out / "study.h5").read_bytes()) == before
+
+
+@pytest.mark.filterwarnings("ignore::mbwsignal.StudyWarning")
+def test_a_run_stopped_at_any_write_leaves_the_old_study_or_the_new(out, tmp_path, monkeypatch):
     for steps in count():
-        path = write(tmp_path / f"{steps}/study.h5", derived("a"), fitted("a"), derived("b"))
+        copy = shutil.copytree(out, tmp_path / f"copy{steps}")
         left, stopped = iter(range(steps)), False
 
-        def failing(real, left=left):
-            def step(*arguments, **options):
-                if next(left, None) is None:
-                    raise KeyboardInterrupt
-                return real(*arguments, **options)
-
-            return step
+        def replace(*paths, left=left, real=os.replace):
+            if next(left, None) is None:
+                raise KeyboardInterrupt
+            real(*paths)
 
         with monkeypatch.context() as patch:
-            patch.setattr("os.replace", failing(os.replace))
-            patch.setattr("os.unlink", failing(os.unlink))
+            patch.setattr("os.replace", replace)
             try:
-                write(path, derived("a", 0.6), fitted("a", 0.6), derived("c"))
+                derive_study([], copy, Settings(signal={"pre_ml": 5}))
             except KeyboardInterrupt:
                 stopped = True
-        with Study(path) as study:
-            held = study.series("a").gas[1], [t for t in study.rows("results") if study.series(t)]
-            assert held in ((0.5, ["a", "b"]), (0.6, ["a", "b", "c"]))
-            assert study.fit("a") is not None
-        with Study(write(path)) as study:
-            assert steps < 3 or list(study.rows("results")) == ["a", "b", "c"]
+        with Study(copy) as study:
+            used = {study.derivation(test_id).processing["pre_ml"] for test_id in "ab"}
+            assert used == set(study.results().pre_ml) and used in ({4}, {5})
+        derive_study([], copy)
+        assert set(pd.read_csv(copy / "results.csv").pre_ml) == {5 if steps else 4}
         if not stopped:
             break
     assert steps > 6
-
-
-@pytest.mark.parametrize("most_inside", [0, 60])
-def test_a_study_of_format_1_is_migrated_whole(fixtures, tmp_path, monkeypatch, most_inside):
-    monkeypatch.setattr("mbwsignal.study.writer.MOST_INSIDE", most_inside)
-    old = fixtures / "formats/v1/study.h5"
-    path = write(shutil.copyfile(old, tmp_path / "study.h5"), derived("z"))
-    with h5py.File(old) as before, h5py.File(path) as after:
-        assert after.attrs["format_version"] == 2
-        (name,) = before["tests"]
-
-        def same(inner, node):
-            assert dict(after["tests"][name][inner].attrs) == dict(node.attrs)
-            if isinstance(node, h5py.Dataset):
-                np.testing.assert_array_equal(after["tests"][name][inner][()], node[()])
-
-        same(".", before["tests"][name])
-        before["tests"][name].visititems(same)
-        assert after["fits/lci_model"][0] == before["fits/lci_model"][0]

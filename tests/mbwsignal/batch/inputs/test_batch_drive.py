@@ -74,7 +74,9 @@ def test_a_copy_of_our_own_series_is_not_read_back(drive, out, trials):
     (drive / "S01.txt").write_bytes(trials[0][0])
     derive_study(drive, out)
     shutil.copy(out / "breaths.csv", drive / "for the statistician.csv")
-    (drive / "backup.zip").write_bytes(zipped({p.name: p.read_bytes() for p in out.glob("[!.]*")}))
+    (drive / "backup.zip").write_bytes(
+        zipped({p.name: p.read_bytes() for p in out.glob("[!.]*.*")})
+    )
     assert list(derive_study(drive, out, Settings(signal={"pre_ml": 8})).test_id) == ["S01"]
 
 

@@ -4,11 +4,9 @@ import h5py
 import pandas as pd
 import pytest
 
-from mbwsignal.batch import StudyWarning, write_tables
-from mbwsignal.batch.people.subjects import NOBODY
-from mbwsignal.batch.people.visits import check_visits
-from mbwsignal.settings import Settings, StudySettings
-from mbwsignal.study import StudyWriter, pack_fit
+from mbwsignal import Study
+from mbwsignal.batch import StudyWarning
+from mbwsignal.settings import Settings
 from mbwsignal.support.errors import InputError
 
 HIDDEN = Settings(study={"pseudonyms": True})
@@ -65,40 +63,70 @@ def test_a_no_break_space_does_not_split_a_subject(derive, folder):
     assert list(derive().subject) == ["A 1", "A 1", "B", "B"]
 
 
-@pytest.mark.parametrize(
-    ("frc_ml", "ages", "flags"),
-    [
-        ((100, 104, 109), (10, 10, 10), ""),
-        ((100, 104, 112), (10, 10, 10), "frc_spread"),
-        ((100, 104), (10, 10), "too_few_trials"),
-        ((100, 104), (4, 4), ""),
-        ((100, 104, 140), (10, 10, 10), "too_few_trials;frc_outlier"),
-        ((100, 104), (4, 5), "details_differ"),
-    ],
-)
-def test_visits_are_held_to_the_consensus_checks(frc_ml, ages, flags):
-    rows = [
-        NOBODY | {"subject": "a", "status": "ok", "frc_ml": frc, "age_years": age}
-        for frc, age in zip(frc_ml, ages, strict=True)
+def test_a_manifest_speaks_as_it_is_now_and_from_any_folder(derive, folder):
+    (folder / "Admin").mkdir()
+    path = write(folder / "Admin/manifest.csv", "file,subject,pre_ml\nS001_T1,a,9\nS001_T2,a,9\n")
+    assert list(derive().pre_ml) == [9, 9, 4, 4]
+    write(path, "file,subject,pre_ml\nS001_T1,a,9\n")
+    with pytest.warns(StudyWarning, match="details changed"):
+        assert derive().loc["S001_T2", ["subject", "pre_ml"]].tolist() == ["", 4]
+
+
+def test_folders_that_are_named_after_visits_tell_them_apart_or_are_flagged(derive, folder, out):
+    for number in (1, 2):
+        (folder / f"Visit {number}").mkdir()
+        (folder / f"S001_T{number}.txt").rename(folder / f"Visit {number}/S001_T1.txt")
+    with pytest.warns(StudyWarning, match=r"Two folders use the same subject ids \(S001\)"):
+        results = derive(Settings(study={"subject_pattern": r"(?P<subject>S\d+)_"}))
+    assert sum(results.visit_flags.str.contains("several_folders")) == 2
+    write(folder / "manifest.csv", "subject,visit,age (weeks)\nS001,1,5\nS001,2,10\nS002,1,5\n")
+    assert list(derive().query("subject == 'S001'").visit) == ["1", "2"]
+    (folder / "manifest.csv").unlink()
+    by_folder = Settings(study={"subject_pattern": r"(?P<visit>[^/]+)/(?P<subject>S\d+)_[^/]*$"})
+    assert list(derive(by_folder).query("subject == 'S001'").visit) == ["Visit 1", "Visit 2"]
+
+
+VISITS = """file,subject,visit,test date,group,surname,flags
+S001_T1,a,late,2024-12-01,smoke,Meier,x
+S001_T2,a,soon,2024-03-01,smoke,Meier,x
+S002_T1,b,late,2024-12-08,none,Huber,y
+S002_T2,b,late,2024-12-08,none,Huber,y
+,c,soon,2024-03-09,none,Graf,z
+"""
+
+
+def test_a_manifests_own_columns_are_carried_and_its_absent_subjects_counted(derive, folder, out):
+    write(folder / "manifest.csv", VISITS)
+    derive()
+    with Study(out) as study:
+        visits, enrolled = study.visits(), study.enrolled()
+        assert study.carried_columns() == ["group", "surname", "manifest_flags"]
+    assert visits[["visit", "group"]].to_numpy().tolist() == [
+        ["soon", "smoke"],
+        ["late", "smoke"],
+        ["late", "none"],
     ]
-    check_visits(rows, StudySettings())
-    assert {row["visit_flags"] for row in rows} == {flags}
-    assert [row["frc_outlier"] for row in rows] == [frc == 140 for frc in frc_ml]
+    assert enrolled.query("subject == 'c'")[["visit", "group"]].to_numpy().tolist() == [
+        ["soon", "none"]
+    ]
 
 
-def test_visits_average_acceptable_trials_and_converged_fits(derive, folder, out):
-    shutil.copy(folder / "S001_T1.txt", folder / "S001_T1_again.txt")
-    lci = derive(Settings(study={"subject_pattern": r"(?P<subject>S\d+)"})).lci
-    with StudyWriter(out / "study.h5") as writer:
-        for test_id, value, converged in (("S001_T1", 6, 1), ("S001_T2", 9, 0)):
-            tie = {key: writer.results[test_id][key] for key in ("test_id", "series_sha256")}
-            writer.add(pack_fit(None, tie | {"lci_model": value, "converged": converged}))
-    write_tables(out / "study.h5")
-    visit = pd.read_csv(out / "visits.csv", index_col="subject").loc["S001"]
-    pair = lci[["S001_T1", "S001_T2"]]
-    assert (visit.n_tests, visit.n_acceptable, visit.n_model, visit.repeatable) == (2, 2, 1, False)
-    assert (visit.lci_mean, visit.lci_model_mean) == pytest.approx((pair.mean(), 6))
-    assert visit.lci_cv_percent == pytest.approx(100 * pair.std() / pair.mean())
+def test_with_pseudonyms_visits_keep_their_order_and_only_named_columns_are_carried(
+    derive, folder, out
+):
+    write(folder / "manifest.csv", VISITS)
+    derive(Settings(study={"pseudonyms": True, "carry": ["Group"]}))
+    visits = pd.read_csv(out / "visits.csv").sort_values(["group", "visit"])
+    assert visits[["visit", "n_tests"]].to_numpy().tolist() == [["V2", 2], ["V1", 1], ["V2", 1]]
+    for path in out.rglob("*.*"):
+        assert not any(text in path.read_bytes() for text in (b"Meier", b"Graf", b"2024-"))
+
+
+def test_a_pattern_keeps_its_spaces_in_the_key(derive, folder):
+    for path in folder.iterdir():
+        path.rename(path.with_stem(path.stem.replace("_", " ")))
+    first = derive(Settings(study={"pseudonyms": True, "subject_pattern": "^(?P<subject>.+?) "}))
+    assert (first.subject.nunique(), list(derive().subject)) == (2, list(first.subject))
 
 
 def test_pseudonymous_output_holds_no_name_and_stays_stable(derive, folder, out, tmp_path):

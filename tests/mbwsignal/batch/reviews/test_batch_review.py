@@ -1,12 +1,7 @@
-import math
-
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from mbwsignal.batch import StudyWarning
-from mbwsignal.batch.reviews.review import read_review, review_columns, stored_decision
-from mbwsignal.core.derivation import Decision
+from mbwsignal.batch.reviews.review_file import read_review
 from mbwsignal.support.errors import InputError
 
 HEADER = "test_id,decision,last_breath,washout_start_s,pre_ml,post_ml,note\n"
@@ -26,7 +21,7 @@ def test_decisions_are_applied_kept_replaced_and_withdrawn(derive, review):
     automatic = derive()
     rows = "S001_T1,reject,,,,,mask slipped\nS001_T2,cut,12\nS002_T1,,,,5,\n"
     reviewed = derive(review=review(rows))
-    assert derive.done == 3
+    assert derive.done == 2  # A rejection needs no work.
     assert list(reviewed.status) == ["rejected", "incomplete", "ok", "ok"]
     assert list(reviewed.auto_status) == ["ok"] * 4
     assert list(reviewed.review) == ["reject", "cut", "", ""]
@@ -35,7 +30,7 @@ def test_decisions_are_applied_kept_replaced_and_withdrawn(derive, review):
     assert reviewed.frc_ml["S002_T1"] == pytest.approx(automatic.frc_ml["S002_T1"] - 1, abs=0.05)
     assert (list(derive().status), derive.done) == (list(reviewed.status), 0)
     again = derive(review=review("S001_T1,,,,,,\nS001_T2,cut,12\n"))
-    assert (again.lci["S001_T1"], derive.done) == (automatic.lci["S001_T1"], 1)
+    assert (again.lci["S001_T1"], derive.done) == (automatic.lci["S001_T1"], 0)
     assert again.review_pre_ml["S002_T1"] == 5
 
 
@@ -54,19 +49,18 @@ def test_a_decision_that_is_outdated_or_cannot_be_applied_is_told(derive, review
         assert "review_outdated" in derive()["flags"]["S001_T1"]
     (folder / "S002_T1.txt").unlink()
     with pytest.warns(StudyWarning) as caught:
-        results = derive(review=review("S001_T1,accept,,,,,seen again\nS002_T1,reject\n"))
+        results = derive(review=review("S001_T1,accept,,,,,seen again\nS002_T1,cut,9\n"))
     assert any("S002_T1 was NOT applied" in str(warning.message) for warning in caught)
     assert "review_outdated" not in results["flags"]["S001_T1"]
-    assert results.review["S002_T1"] == ""
+    assert "review_not_applied" in results["flags"]["S002_T1"]
 
 
 def test_a_review_reads_as_a_spreadsheet_saves_it(review):
     header = "My review\n\nTest ID;Decision;Last breath;pre_ml;Note;who\n"
     path = review("zoë;Cut ;12,0;4,5;'=late;me\n7;REJECTED\n;;;;\n", header, "utf-16")
-    assert read_review(path, ["Zoë", "007"], {}) == {
-        "Zoë": Decision("cut", 12, pre_ml=4.5, note="=late"),
-        "007": Decision("reject"),
-    }
+    lines = read_review(path, {"Zoë": {}, "007": {}})
+    assert lines["Zoë"].fields == {"decision": ["cut", 12], "pre_ml": 4.5, "note": "=late"}
+    assert (lines["Zoë"].reviewer, lines["007"].fields["decision"]) == ("me", ["reject", None])
 
 
 @pytest.mark.parametrize(
@@ -87,13 +81,4 @@ def test_a_review_reads_as_a_spreadsheet_saves_it(review):
 )
 def test_a_bad_cell_is_named(review, rows, header, message):
     with pytest.raises(InputError, match=message):
-        read_review(review(rows, header), ["trial1"], {})
-
-
-@given(
-    st.builds(Decision, st.just("cut"), st.integers(1, 99), pre_ml=st.none() | st.floats(0, 500))
-)
-def test_a_decision_survives_being_stored(decision):
-    row = review_columns(decision)
-    assert stored_decision(row) == decision
-    assert math.isnan(row["review_post_ml"])
+        read_review(review(rows, header), {"trial1": {}})

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from mbwsignal.conditioning.correction import MAD_TO_SD
-from mbwsignal.study import Row
+from mbwsignal.core.rows import Row
 
 # Each constant: whether it is compared in logs, and the least departure that matters.
 _COMPARED = {

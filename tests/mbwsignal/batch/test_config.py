@@ -1,10 +1,19 @@
 import shutil
+import tomllib
 import warnings
 
 import pandas as pd
 import pytest
 
-from mbwsignal import InputError, Settings, Study, StudyWarning, derive_study, survey_study
+from mbwsignal import (
+    InputError,
+    Settings,
+    Study,
+    StudyWarning,
+    derive_study,
+    simulate_study,
+    survey_study,
+)
 
 PATTERN = {"subject_pattern": r"(?P<subject>S\d+)_"}
 
@@ -43,8 +52,8 @@ def test_a_bare_rerun_changes_nothing(derive, folder, out, tmp_path):
     added = derive(inputs=[]).loc["S003_T1"]
     assert (added.pre_ml, added.subject) == (6, "S003")
     manifest.unlink()
-    with pytest.warns(StudyWarning, match="who.csv is gone"):
-        assert derive().age_years["S001_T1"] == 0.2
+    with pytest.raises(InputError, match=r"who\.csv does not exist.*--reset manifest"):
+        derive()
 
 
 def test_changed_results_are_counted_explained_and_kept(derive, second, out):
@@ -58,27 +67,99 @@ def test_changed_results_are_counted_explained_and_kept(derive, second, out):
     assert (back.lci["S001_T1"], back.pre_ml["S002_T1"]) == (first.lci["S001_T1"], 9)
 
 
-def test_a_second_batch_keeps_its_own_settings_as_it_grows_and_moves(derive, second, tmp_path):
-    derive(dead_space(4))
-    quietly(derive, dead_space(9), inputs=[second], own_settings=True)
-    moved = second.rename(tmp_path / "moved")
-    (tmp_path / "S002_T2.txt").rename(moved / "S002_T2.txt")
-    assert list(quietly(derive, inputs=[moved]).pre_ml) == [4, 4, 9, 9]
+def test_a_folders_own_settings_hold_for_what_lies_under_it_and_nothing_else(
+    derive, folder, tmp_path
+):
+    (site := folder / "site").mkdir()
+    (folder / "S002_T1.txt").rename(site / "S002_T1.txt")
+    later = (folder / "S002_T2.txt").rename(tmp_path / "S002_T2.txt")
+    derive(dead_space(9), inputs=[site], own_settings=True)
+    (site / "feb").mkdir()
+    later.rename(site / "feb" / later.name)
+    assert list(quietly(derive, inputs=[site / "feb"]).pre_ml) == [9, 9]
+    assert list(quietly(derive).pre_ml) == [4, 4, 9, 9]
     with pytest.warns(StudyWarning) as caught:
-        assert list(derive(dead_space(5), inputs=[]).pre_ml) == [5, 5, 9, 9]
-        assert list(derive(dead_space(8), inputs=[moved]).pre_ml) == [5, 5, 8, 8]
-    assert "S002_T1, S002_T2 keep their own pre_ml" in str(caught[0].message)
+        assert list(derive(dead_space(5), inputs=[site]).pre_ml) == [5, 5, 9, 9]
+        assert list(derive(dead_space(None), inputs=[site], own_settings=True).pre_ml) == [
+            5,
+            5,
+            4,
+            4,
+        ]
+    assert "site keeps its own pre_ml" in str(caught[0].message)
 
 
-def test_a_second_manifest_takes_no_subject_from_the_first_batch(derive, second, tmp_path):
+def test_a_second_folder_can_have_a_manifest_of_its_own(derive, second, tmp_path):
     (a := tmp_path / "a.csv").write_text("file,subject\nS001_T1,A\nS001_T2,A\n", encoding="utf-8")
     (b := tmp_path / "b.csv").write_text("file,subject\nS002_T1,B\n", encoding="utf-8")
     derive(Settings(study={"manifest": a}))
-    results = quietly(derive, Settings(study={"manifest": b}), inputs=[second])
+    results = quietly(derive, Settings(study={"manifest": b}), inputs=[second], own_settings=True)
     assert list(results.subject) == list(quietly(derive, inputs=[]).subject) == ["A", "A", "B"]
 
 
+def test_a_run_of_one_folder_takes_in_what_is_new_in_the_others(derive, second, folder, tmp_path):
+    derive()
+    (tmp_path / "S002_T2.txt").rename(folder / "S002_T2.txt")
+    assert len(derive(inputs=[second])) == 4
+
+
+def test_a_wrong_folder_or_file_can_be_taken_out_and_put_back(derive, second, folder, out):
+    derive(inputs=[folder, second])
+    with pytest.warns(StudyWarning, match="no longer among the inputs"):
+        assert list(derive(inputs=[], remove=[second, folder / "S001_T1.txt"]).index) == ["S001_T2"]
+    assert list(earlier(out).index) == ["S001_T1", "S002_T1"]
+    assert not any(b"S002" in path.read_bytes() for path in out.glob("study*.h5"))
+    assert list(quietly(derive).index) == ["S001_T2"]
+    assert len(derive(inputs=[folder / "S001_T1.txt", second])) == 3
+    with pytest.raises(InputError, match="not part of the study"):
+        derive(remove=[out / "typo"])
+
+
+@pytest.mark.filterwarnings("ignore:The stored")
+def test_the_settings_file_can_be_edited_and_keeps_its_comments(derive, second, out):
+    derive(dead_space(6))
+    path = out / "study.toml"
+    edited = path.read_text("utf-8").replace("pre_ml = 6.0", "pre_ml = 7  # The new mask.")
+    path.write_text(edited, "utf-16")
+    assert set(derive(Settings(signal={"post_ml": 2})).pre_ml) == {7}
+    assert "pre_ml = 7  # The new mask." in path.read_text("utf-8")
+    path.write_text(path.read_text("utf-8").replace("pre_ml", "pre_mL"), "utf-8")
+    with pytest.raises(InputError, match=r"study\.toml: signal\.pre_mL is not a setting"):
+        derive()
+
+
+def test_a_colleague_repeats_the_study_from_its_settings_file(derive, second, out, tmp_path):
+    derive(dead_space(6))
+    first = derive(dead_space(9), inputs=[second], own_settings=True)
+    again = derive_study([], tmp_path / "far/away", Settings.load(out / "study.toml"))
+    pd.testing.assert_frame_equal(again.set_index("test_id"), first)
+
+
+def test_a_study_learns_once_then_at_twice_the_tests_or_on_request_unless_frozen(
+    derive, out, tmp_path
+):
+    simulate_study(tmp_path / "all", 8, 3, seed=1)
+    (inputs := tmp_path / "in").mkdir()
+
+    def learnt_from(n, *arguments, **options):
+        for path in sorted((tmp_path / "all").glob("*.txt"))[:n]:
+            shutil.copy(path, inputs)
+        derive(*arguments, inputs=[inputs], **options)
+        learnt = tomllib.loads((out / "study.toml").read_text("utf-8")).get("learnt", {})
+        return learnt.get("trials", {}).get("n_tests")
+
+    assert [learnt_from(n, Settings(study=PATTERN)) for n in (3, 6, 9)] == [None, 6, 6]
+    with pytest.warns(StudyWarning, match="learnt again.*6 trials.*Now.*9 trials"):
+        assert learnt_from(9, relearn=True) == 9
+    assert learnt_from(18, Settings(study={"freeze": True})) == 9
+    with pytest.raises(InputError, match="frozen"):
+        derive(inputs=[], relearn=True)
+    with pytest.warns(StudyWarning, match="learnt again"):
+        assert learnt_from(18, Settings(study={"freeze": False})) == 18
+
+
 def test_an_upgrade_says_which_results_it_moved(derive, second, monkeypatch, out):
+    from mbwsignal.batch import jobs
     from mbwsignal.batch.inputs import trials
 
     first, derive_file = derive(), trials.derive_file
@@ -90,8 +171,9 @@ def test_an_upgrade_says_which_results_it_moved(derive, second, monkeypatch, out
         return test
 
     monkeypatch.setattr(trials, "derive_file", newer)
-    for module in ("batch.work.jobs", "batch.findings", "study.parts"):
+    for module in ("batch.jobs", "study.packing"):
         monkeypatch.setattr(f"mbwsignal.{module}.MBW_VERSION", "9.0")
+    monkeypatch.setattr(jobs, "_used", jobs._used.__wrapped__)
     with pytest.warns(StudyWarning, match=r"1 test changed \(S001_T2\), because mbw went .* 9.0"):
         derive()
     assert earlier(out).lci.to_dict() == {"S001_T2": pytest.approx(first.lci["S001_T2"])}
@@ -113,8 +195,10 @@ def test_an_edit_to_a_remembered_review_is_taken_up(derive, second, tmp_path, ou
     assert list(pd.read_csv(out / "review-log.csv").test_id) == ["S001_T1", "S001_T2"]
 
 
-def test_a_cancelled_run_changes_neither_results_nor_memory(derive, second, folder, out):
-    first = derive()
+def test_a_cancelled_run_keeps_its_choices_and_its_work_and_changes_no_result(
+    derive, second, folder, out
+):
+    derive()
 
     def cancel(_label, done, _total):
         if done:
@@ -124,7 +208,8 @@ def test_a_cancelled_run_changes_neither_results_nor_memory(derive, second, fold
         derive_study([folder], out, dead_space(9), progress=cancel)
     with Study(out) as study:
         assert list(study.results().pre_ml) == [4, 4]
-    pd.testing.assert_frame_equal(quietly(derive), first)
+    with pytest.warns(StudyWarning, match="pre_ml went from unset to 9"):
+        assert (list(derive().pre_ml), derive.done) == ([9, 9], 1)
 
 
 def test_a_survey_lists_what_a_run_would_find_and_writes_nothing(derive, second, folder, out):

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from mbwsignal import Settings, derive_study
-from mbwsignal.batch.people.reference import z_scores
 from mbwsignal.simulate import Apparatus, Breathing, Lung, SideStream, simulate_recording
+from mbwsignal.visits.reference import z_scores
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,8 @@ def test_infants_have_no_z_scores():
     assert all(map(math.isnan, z_scores(6.5, 130, 0.1, "male", 55).values()))
 
 
-def test_nitrogen_with_the_older_crosstalk_correction_has_no_z_scores(tmp_path, out):
+def test_nitrogen_with_the_older_crosstalk_correction_has_no_z_scores(tmp_path):
+    out = tmp_path / "out"
     folder = tmp_path / "in"
     folder.mkdir()
     for seed, (name, tracer) in enumerate({"old": "N2", "ageless": "N2", "sf6": "SF6"}.items()):

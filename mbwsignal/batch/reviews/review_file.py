@@ -2,8 +2,9 @@
 
 import difflib
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,42 +12,51 @@ import pandas as pd
 
 from mbwsignal.batch.inputs.sources import folded
 from mbwsignal.batch.notices import warn
-from mbwsignal.core.derivation import Decision
-from mbwsignal.formats.usual_columns import POST, PRE
-from mbwsignal.study import Row
+from mbwsignal.core.rows import Row, number
+from mbwsignal.formats.usual_columns import DECISION, DECISION_WORDS, POST, PRE, TEST_ID
+from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.labels import match_labels
-from mbwsignal.support.spreadsheet import Column, headings, name_key, numbers, read_table
+from mbwsignal.support.spreadsheet import Column, headings, name_key, numbers, read_table, texts
 from mbwsignal.support.text import MISSING
 
-_TEST = Column("test_id", ("test", "file", "file name"))
 _OPTIONAL = (
-    Column("decision", ("action", "verdict")),
+    DECISION,
     Column("last_breath"),
     Column("washout_start_s", ("washout start",), {"s": 1, "sec": 1, "min": 60}),
     replace(PRE, name="pre_ml", also=(PRE.name, *PRE.also)),
     replace(POST, name="post_ml", also=(POST.name, *POST.also)),
-    Column("note", ("notes", "comment", "comments", "reason")),
+    Column("note", ("notes", "comment", "comments", "reason", "why")),
+    Column("reviewer", ("who", "reviewed by", "by", "initials")),
+    Column("time", ("when", "reviewed", "review time", "review date")),
 )
 _NUMBERS = ("last_breath", "washout_start_s", "pre_ml", "post_ml")
-_COLUMNS = ("test_id", "decision", *_NUMBERS, "note")
-_ACTIONS = {"accept": "accept", "reject": "reject", "cut": "cut"}
-_ACTIONS |= {"accepted": "accept", "rejected": "reject", "exclude": "reject", "excluded": "reject"}
-_ACTIONS |= dict.fromkeys(map(name_key, MISSING), "")
+_COLUMNS = ("test_id", "decision", *_NUMBERS, "note", "reviewer", "time")
+_ACTIONS = DECISION_WORDS | dict.fromkeys(map(name_key, MISSING), "")
 _MOST_DEAD_SPACE_ML = 500
 
 
-def read_review(
-    path: Path, test_ids: Collection[str], rows: Mapping[str, Row]
-) -> dict[str, Decision]:
-    """The decision for each test that the file lists; an empty one withdraws an earlier one."""
-    table = _table(path)
+@dataclass(frozen=True)
+class Line:
+    """One test's line. ``fields`` has a value for each column that the file has; None if empty."""
+
+    fields: dict[str, Any]
+    reviewer: str = field(compare=False)
+    time: datetime = field(compare=False)
+
+
+def read_review(path: Path, rows: Mapping[str, Row]) -> dict[str, Line]:
+    """The line for each test that the file lists. One with no time of its own has the file's."""
+    table, present = _table(path)
     values = {name: numbers(table, name, path) for name in _NUMBERS}
-    ids = {folded(test_id): test_id for test_id in test_ids}
-    named = match_labels(table["test_id"], test_ids)
-    decisions: dict[str, Decision] = {}
-    for at, (line, cells) in enumerate(table.iterrows()):
-        where = f"{path}, line {line}"
+    for name in ("test_id", "decision"):
+        table[name] = texts(table, name, path)
+    ids = {folded(test_id): test_id for test_id in rows}
+    named = match_labels(table["test_id"], rows)
+    saved = datetime.fromtimestamp(archive.on_disk(path).stat().st_mtime).astimezone()
+    lines: dict[str, Line] = {}
+    for at, (place, cells) in enumerate(table.iterrows()):
+        where = f"{path}, line {place}"
         test_id = named.get(cells["test_id"]) or _test_id(cells["test_id"], ids, where)
         given = {name: float(values[name][at]) for name in _NUMBERS}
         if name_key(cells["decision"]) not in _ACTIONS:
@@ -55,39 +65,33 @@ def read_review(
                 "leave it empty."
             )
         action = _ACTIONS[name_key(cells["decision"])]
-        _check(action, given, float(rows.get(test_id, {}).get("duration_s", math.nan)), where)
-        decision = _decision(action, given, cells["note"].replace("\xa0", " "))
-        if decisions.setdefault(test_id, decision) != decision:
+        _check(action, given, number(rows[test_id], "duration_s"), where)
+        last = int(given.pop("last_breath")) if action == "cut" else None
+        fields: dict[str, Any] = {name: None if math.isnan(v) else v for name, v in given.items()}
+        fields["decision"] = [action, last] if action else None
+        fields["note"] = cells["note"].replace("\xa0", " ") or None
+        fields = {name: v for name, v in fields.items() if name in present - {"last_breath"}}
+        line = Line(fields, cells["reviewer"], _time(cells["time"], where) or saved)
+        if lines.setdefault(test_id, line) != line:
             raise InputError(f"{where}: {test_id} has another decision above. Keep one of them.")
-    return decisions
+    return lines
 
 
-def review_columns(decision: Decision) -> Row:
-    """A decision as columns of ``results.csv``."""
-    given = {name: getattr(decision, name) for name in _NUMBERS}
-    return {
-        "review": decision.action,
-        **{f"review_{name}": math.nan if v is None else v for name, v in given.items()},
-        "review_note": decision.note,
-    }
+def _time(cell: str, where: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(cell).astimezone() if cell else None
+    except (ValueError, OSError, OverflowError):
+        warn(f"{where}: the time {cell!r} is not as in 2024-03-01 14:30, so the file's is used.")
+        return None
 
 
-def stored_decision(row: Row) -> Decision:
-    """Undo `review_columns`."""
-    given = {name: float(row.get(f"review_{name}", math.nan)) for name in _NUMBERS}
-    return _decision(str(row.get("review", "")), given, str(row.get("review_note", "")))
-
-
-def _decision(action: Any, given: Mapping[str, float], note: str) -> Decision:
-    last, start_s, pre_ml, post_ml = (None if math.isnan(v) else v for v in given.values())
-    return Decision(action, None if last is None else int(last), start_s, pre_ml, post_ml, note)
-
-
-def _table(path: Path) -> pd.DataFrame:
-    table = read_table(path, [_TEST], _OPTIONAL)
+def _table(path: Path) -> tuple[pd.DataFrame, set[str]]:
+    table = read_table(path, [TEST_ID], _OPTIONAL)
     absent = [name for name in _COLUMNS if name not in table]
     for name in (name for name in table if name not in _COLUMNS):
-        if close := difflib.get_close_matches(name, absent, n=1, cutoff=0.65):
+        if close := difflib.get_close_matches(
+            name, set(absent) - {"reviewer", "time"}, n=1, cutoff=0.65
+        ):
             raise InputError(f"{path} has a column {name!r}. If that is {close[0]}, rename it so.")
     if {"decision", *_NUMBERS} <= set(absent):
         raise InputError(f"{path} has no column named decision. Use {', '.join(_COLUMNS)}.")
@@ -96,7 +100,7 @@ def _table(path: Path) -> pd.DataFrame:
         warn(f"{path}: the columns {read} were understood. Not used: {', '.join(unread)}.")
     for name in absent:
         table[name] = ""
-    return table
+    return table, set(_COLUMNS) - set(absent)
 
 
 def _test_id(cell: str, ids: Mapping[str, str], where: str) -> str:

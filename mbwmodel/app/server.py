@@ -7,9 +7,9 @@ from pathlib import Path
 import uvicorn
 from platformdirs import user_data_path
 
-from mbwmodel.app.desk import Desk
 from mbwmodel.app.guard import LOOPBACK, Guard
 from mbwmodel.app.site import make_site
+from mbwmodel.app.state import AppState
 
 
 class Server:
@@ -19,13 +19,13 @@ class Server:
     """
 
     def __init__(self, study: Path | None = None, home: Path | None = None) -> None:
-        self.desk = Desk(home or user_data_path("mbw", appauthor=False), self.stop)
-        opened = f"&study={self.desk.open(study)}" if study else ""
+        self.state = AppState(home or user_data_path("mbw", appauthor=False), self.stop)
+        opened = f"&study={self.state.open(study)}" if study else ""
         self._socket = socket.create_server((LOOPBACK, 0))
         port, token = self._socket.getsockname()[1], secrets.token_urlsafe(24)
         self.address = f"http://{LOOPBACK}:{port}/?token={token}{opened}"
         config = uvicorn.Config(
-            Guard(make_site(self.desk), port, token),
+            Guard(make_site(self.state), port, token),
             ws="none",
             lifespan="off",
             log_level="error",
@@ -40,7 +40,7 @@ class Server:
         try:
             self._uvicorn.run([self._socket])
         finally:
-            self.desk.close()
+            self.state.close()
 
     def stop(self) -> None:
         """Make `run` return."""

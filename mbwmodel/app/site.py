@@ -4,9 +4,9 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 
-from mbwmodel.app.desk import Desk
 from mbwmodel.app.notices import explain
 from mbwmodel.app.routes import choosing, exporting, live, reviewing, running
+from mbwmodel.app.state import AppState
 from mbwmodel.report.encoding import script_json
 from mbwmodel.report.frame import Edition, render_page
 from mbwmodel.report.overview import NO_STUDY
@@ -23,10 +23,10 @@ _EDITION = Edition(
 )
 
 
-def make_site(desk: Desk) -> FastAPI:
+def make_site(state: AppState) -> FastAPI:
     """Everything but the guard. The pages that describe an API are off: they load from the web."""
     site = FastAPI(openapi_url=None, redirect_slashes=False)
-    site.state.desk = desk
+    site.state.mbw = state
     for routes in (choosing, running, reviewing, exporting, live):
         site.include_router(routes.router, prefix="/api")
     for kind in (InputError, OSError, RequestValidationError, Exception):
@@ -37,18 +37,18 @@ def make_site(desk: Desk) -> FastAPI:
         path, tables, problem, behind = None, NO_STUDY, "", False
         try:
             if study:
-                with Study(desk.path_of(study)) as opened:
+                with Study(state.path_of(study)) as opened:
                     path, tables = opened.path, reviewing.whole(opened)
                     behind = opened.has_unsaved_decisions
         except (InputError, OSError) as error:
             problem = explain(error)
-        state = {
+        shown = {
             "folder": str(path.parent) if path else "",
             "problem": problem,
             "behind": behind,
-            "reviewer": desk.remembered.reviewer,
+            "reviewer": state.remembered.reviewer,
         }
-        html = render_page(_EDITION, path, tables, state=script_json(state), opened=bool(path))
+        html = render_page(_EDITION, path, tables, state=script_json(shown), opened=bool(path))
         return HTMLResponse(html.encode(errors="replace"))
 
     return site

@@ -10,7 +10,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from mbwmodel.app.choices import TypedPath
-from mbwmodel.app.desk import TheDesk
+from mbwmodel.app.state import TheState
 from mbwsignal import InputError
 from mbwsignal.study import STUDY_NAME
 
@@ -60,27 +60,27 @@ def _places() -> dict[str, Path]:
 
 
 @router.get("/recent")
-def recent(desk: TheDesk) -> list[dict[str, str]]:
+def recent(state: TheState) -> list[dict[str, str]]:
     """The studies opened lately. None is touched here: a share that is away would take long."""
     return [
         {"name": path.parent.name, "folder": str(path.parent), "path": str(path)}
-        for path in desk.remembered.recent
+        for path in state.remembered.recent
     ]
 
 
 @router.post("/open")
-def open_study(place: Place, desk: TheDesk) -> dict[str, str]:
+def open_study(place: Place, state: TheState) -> dict[str, str]:
     """The key under which the page may ask for a study."""
     if place.path is None or not (place.path.is_file() or (place.path / STUDY_NAME).is_file()):
         raise InputError(
             f"There is no study at {place.path}. If it has moved, or its drive is not connected, "
             "find the folder that holds study.h5."
         )
-    return {"study": desk.open(place.path)}
+    return {"study": state.open(place.path)}
 
 
 @router.post("/quit")
-def quit_app(desk: TheDesk) -> None:
+def quit_app(state: TheState) -> None:
     """Bring the studies' folders up to date, and stop the server."""
-    desk.close()
-    desk.stop()
+    state.close()
+    state.stop()

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from mbwmodel import compare_study, export_study, write_report
 from mbwmodel.app.choices import TypedPath
-from mbwmodel.app.desk import StudyPath, TheDesk
+from mbwmodel.app.state import StudyPath, TheState
 from mbwmodel.app.tasks import Task
 from mbwsignal.support.parallel import Progress
 
@@ -36,43 +36,43 @@ def _offered(study_path: Path, name: str) -> Path | None:
 
 
 @router.post("/save")
-def save(path: StudyPath, desk: TheDesk) -> list[str]:
+def save(path: StudyPath, state: TheState) -> list[str]:
     """Bring the study's folder up to date, and name the files that may be downloaded."""
-    desk.save_if_behind(path)
+    state.save_if_behind(path)
     return [name for name in _OFFERED if _offered(path, name)]
 
 
 @router.get("/file")
-def download(name: str, path: StudyPath, desk: TheDesk) -> FileResponse:
+def download(name: str, path: StudyPath, state: TheState) -> FileResponse:
     """One of those files, with every decision in it."""
     if name in _OFFERED:
-        desk.save_if_behind(path)
+        state.save_if_behind(path)
     if (file := _offered(path, name)) is None:
         raise HTTPException(404, "The study has no such file.")
     return FileResponse(file, media_type="application/octet-stream", filename=file.name)
 
 
 @router.post("/export")
-def export(path: StudyPath, desk: TheDesk) -> Task:
+def export(path: StudyPath, state: TheState) -> Task:
     """Start the work of ``mbw export``, into the study's folder."""
     folder = path.parent / "export"
 
     def work(progress: Progress) -> str:
         progress("Exporting", 0, 0)
         export_study(path, folder)
-        return desk.open(path)
+        return state.open(path)
 
-    return desk.tasks.start("Exporting for a statistician", "export", work, f"It is in {folder}")
+    return state.tasks.start("Exporting for a statistician", "export", work, f"It is in {folder}")
 
 
 @router.post("/compare")
-def compare(asked: Comparing, path: StudyPath, desk: TheDesk) -> Task:
+def compare(asked: Comparing, path: StudyPath, state: TheState) -> Task:
     """Start the work of ``mbw compare``."""
 
     def work(progress: Progress) -> str:
-        desk.save_if_behind(path)  # Saved later, the study would seem newer than the comparison.
+        state.save_if_behind(path)  # Saved later, the study would seem newer than the comparison.
         compare_study(path, asked.table, date_order=asked.date_order, progress=progress)
         write_report(path, progress=progress)
-        return desk.open(path)
+        return state.open(path)
 
-    return desk.tasks.start("Comparing", "comparison", work)
+    return state.tasks.start("Comparing", "comparison", work)

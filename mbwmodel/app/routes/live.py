@@ -8,11 +8,11 @@ from fastapi import APIRouter
 from pydantic import Field
 
 from mbwmodel.app.choices import Choices, TypedPath
-from mbwmodel.app.desk import TheDesk
+from mbwmodel.app.live_advice import describe_advice
 from mbwmodel.app.notices import explain, printable
+from mbwmodel.app.state import TheState
 from mbwmodel.fitting.advice import FileWatch
 from mbwmodel.fitting.method import Method
-from mbwmodel.report.outlook import describe_advice
 from mbwsignal import InputError
 
 router = APIRouter()
@@ -28,20 +28,20 @@ class Watch(Choices):
 
 
 @router.get("/live")
-def last_watch(desk: TheDesk) -> dict[str, Any]:
+def last_watch(state: TheState) -> dict[str, Any]:
     """What was watched last, with all settings."""
-    watch = desk.remembered.live
+    watch = state.remembered.live
     return watch | {"all": Choices(settings=watch.get("settings", {})).over({}).model_dump()}
 
 
 @router.post("/live")
-def look(watch: Watch, desk: TheDesk) -> dict[str, Any] | None:
+def look(watch: Watch, state: TheState) -> dict[str, Any] | None:
     """The newest recording's name, its age, and the advice on it; None if there is none."""
     settings = watch.over({"fit": {"engine": "fast"}})
     Method.of(settings.fit)  # A bad prior is no fault of a recording's.
     if not watch.folder.is_dir():
         raise InputError(f"{watch.folder} is not a folder. If it is on a drive, connect that.")
-    desk.remember(live=watch.model_dump(mode="json"))
+    state.remember(live=watch.model_dump(mode="json"))
     files = {
         path: path.stat()
         for path in watch.folder.iterdir()

@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from mbwmodel import decide, fit_series, undo
-from mbwmodel.app.desk import Desk, StudyPath, TheDesk
+from mbwmodel.app.state import AppState, StudyPath, TheState
 from mbwmodel.report.detail import describe_test
 from mbwmodel.report.encoding import known
 from mbwmodel.report.overview import describe_study, describe_visits_of
@@ -107,27 +107,29 @@ def prepare(path: StudyPath) -> None:
 
 
 @router.post("/decide")
-def decide_test(asked: Deciding, path: StudyPath, desk: TheDesk) -> dict[str, Any]:
+def decide_test(asked: Deciding, path: StudyPath, state: TheState) -> dict[str, Any]:
     """Store a decision, and send what it changed."""
     return _review(
-        lambda: decide(path, asked.test_id, asked.decision, asked.reviewer), asked, path, desk
+        lambda: decide(path, asked.test_id, asked.decision, asked.reviewer), asked, path, state
     )
 
 
 @router.post("/undo")
-def undo_decision(asked: Undoing, path: StudyPath, desk: TheDesk) -> dict[str, Any]:
+def undo_decision(asked: Undoing, path: StudyPath, state: TheState) -> dict[str, Any]:
     """Take back the test's latest decision, and send what that changed."""
-    return _review(lambda: undo(path, asked.test_id, asked.reviewer), asked, path, desk)
+    return _review(lambda: undo(path, asked.test_id, asked.reviewer), asked, path, state)
 
 
-def _review(act: Callable[[], object], asked: Undoing, path: Path, desk: Desk) -> dict[str, Any]:
-    with desk.deciding:
+def _review(
+    act: Callable[[], object], asked: Undoing, path: Path, state: AppState
+) -> dict[str, Any]:
+    with state.deciding:
         with Study(path) as study:
             if asked.test_id in _decided_since(study, asked.revision):
                 raise HTTPException(409, "The test has been decided since the page last asked.")
         act()
-    desk.save_soon(path)
-    desk.remember(reviewer=asked.reviewer)
+    state.save_soon(path)
+    state.remember(reviewer=asked.reviewer)
     with Study(path) as study:
         tables = _root_tables(study)
         detail = _detail(study, tables, asked.test_id)

@@ -7,8 +7,8 @@ from fastapi import APIRouter
 
 from mbwmodel import Settings, run_study, study_settings
 from mbwmodel.app.choices import Choices, Tables, TypedPath
-from mbwmodel.app.desk import TheDesk
 from mbwmodel.app.notices import noticing
+from mbwmodel.app.state import TheState
 from mbwmodel.app.tasks import Task
 from mbwmodel.report.encoding import records
 from mbwmodel.run import simulate_demo
@@ -65,38 +65,38 @@ def survey(setup: Setup) -> dict[str, Any]:
 
 
 @router.post("/run")
-def run(setup: Setup, desk: TheDesk) -> Task:
+def run(setup: Setup, state: TheState) -> Task:
     """Start the work of ``mbw run``."""
     folder, settings = setup.folder, setup.given()
 
     def work(progress: Progress) -> str:
         run_study(setup.inputs, folder, settings, progress=progress)
-        return desk.open(folder)
+        return state.open(folder)
 
-    return desk.tasks.start("Running the study", "overview", work)
+    return state.tasks.start("Running the study", "overview", work)
 
 
 @router.post("/demo")
-def demo(desk: TheDesk) -> Task:
+def demo(state: TheState) -> Task:
     """Start the work of ``mbw demo``. An earlier demo keeps its decisions."""
-    folder = desk.home / "Demo"
+    folder = state.home / "Demo"
 
     def work(progress: Progress) -> str:
         progress("Simulating", 0, 0)
         recordings = simulate_demo(folder)
         run_study([recordings], folder, Choices().over(_NEW_STUDY), jobs=1, progress=progress)
-        return desk.open(folder)
+        return state.open(folder)
 
-    return desk.tasks.start("Making the demo", "overview", work)
+    return state.tasks.start("Making the demo", "overview", work)
 
 
 @router.get("/task")
-def task(desk: TheDesk) -> Task:
+def task(state: TheState) -> Task:
     """The work under way, or how the last ended."""
-    return desk.tasks.latest
+    return state.tasks.latest
 
 
 @router.post("/cancel")
-def cancel(desk: TheDesk) -> Task:
+def cancel(state: TheState) -> Task:
     """Stop it. What is finished is kept for the next run."""
-    return desk.tasks.cancel()
+    return state.tasks.cancel()

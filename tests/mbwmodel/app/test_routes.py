@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mbwmodel import Settings, advise_file, run_study, study_settings
-from mbwmodel.app import desk
+from mbwmodel.app import state
 from mbwmodel.app.routes import running
 from mbwmodel.app.shortcut import make_shortcut
 from mbwsignal import InputError, StudyWarning
@@ -54,9 +54,9 @@ def test_a_command_run_meanwhile_keeps_the_decision_and_reaches_the_page(server,
 
 
 def test_the_tables_follow_a_decision_when_the_review_pauses(server, own_study, monkeypatch):
-    monkeypatch.setattr(desk, "_PAUSE_S", 0)
+    monkeypatch.setattr(state, "_PAUSE_S", 0)
     reported = threading.Event()
-    monkeypatch.setattr(desk, "write_report", lambda _: reported.set())
+    monkeypatch.setattr(state, "write_report", lambda _: reported.set())
     client = Client(server.address)
     client.ask("decide", client.deciding("A_1", action="reject"))
     assert reported.wait(120)
@@ -85,11 +85,11 @@ def test_a_cancelled_run_is_taken_up_by_the_next(recordings, tmp_path, monkeypat
         assert b"busy" in client.send("/api/demo", {})[1]
         client.ask("cancel", {})
         cancelled.set()
-        server.desk.tasks.wait()
+        server.state.tasks.wait()
         assert client.ask("task")["state"] == "cancelled"
         assert not (tmp_path / "out" / "report.html").exists()
         client.ask("run", setup)
-        server.desk.tasks.wait()
+        server.state.tasks.wait()
         assert client.ask("task")["state"] == "done"
     assert stored(tmp_path / "out", "lci_model").notna().sum() == 3
     with in_thread(tmp_path / "home") as server:
@@ -157,7 +157,7 @@ def test_a_shortcut_starts_this_python_on_its_study(tmp_path):
 def test_what_a_run_warns_of_reaches_the_page(server, own_study):
     client = Client(server.address)
     client.ask("run", {"out": str(own_study), "settings": {"signal": {"pre_ml": 6}}})
-    server.desk.tasks.wait()
+    server.state.tasks.wait()
     assert "because pre_ml went" in " ".join(client.ask("task")["notices"])
 
 

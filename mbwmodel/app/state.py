@@ -33,7 +33,7 @@ def key_of(path: Path) -> str:
     return hashlib.sha256(os.fsencode(path)).hexdigest()[:12]
 
 
-class Desk:
+class AppState:
     """``home`` is the app's own folder, and ``stop`` ends the server."""
 
     def __init__(self, home: Path, stop: Callable[[], None]) -> None:
@@ -114,15 +114,15 @@ class Desk:
                 self._save(path)
 
 
-def _desk(request: Request) -> Desk:
-    return request.app.state.desk
+def _state(request: Request) -> AppState:
+    return request.app.state.mbw
 
 
-TheDesk = Annotated[Desk, Depends(_desk)]
+TheState = Annotated[AppState, Depends(_state)]
 
 
-def _study_path(desk: TheDesk, study: str = "") -> Path:
-    return desk.path_of(study)
+def _study_path(state: TheState, study: str = "") -> Path:
+    return state.path_of(study)
 
 
 StudyPath = Annotated[Path, Depends(_study_path)]

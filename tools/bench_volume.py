@@ -64,8 +64,8 @@ def _serve():
         sys.stdout.buffer.flush()
 
 
-def _groups(count, seed):
-    """Each group's series. Every other one stops at 1/10."""
+def simulated_groups(count, seed):
+    """Series from recordings of infants, uneven infants and older subjects. Half stop at 1/10."""
     groups = {}
     for population in ("infant", "uneven-infant", "mixed"):
         with tempfile.TemporaryDirectory() as scratch:
@@ -118,7 +118,7 @@ def main():
     parser.add_argument("--tests", type=int, default=10, help="in each of three groups")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    groups = _groups(options.tests, options.seed)
+    groups = simulated_groups(options.tests, options.seed)
     # -I keeps this checkout off the earlier release's path.
     command = [options.earlier_python, "-I", __file__, "--serve"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as earlier:

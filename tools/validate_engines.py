@@ -1,6 +1,6 @@
 """Both engines against the reference posteriors and each other, and the fast one's calibration.
 
-python -m tools.validate_engines [reference] [sbc] [engines]
+python -m tools.validate_engines [reference] [sbc] [engines] [volume]
 """
 
 import sys
@@ -13,6 +13,7 @@ from mbwmodel import fit_series
 from mbwsignal import simulate_series
 from tests.generative import reference
 from tools import sbc
+from tools.bench_volume import simulated_groups
 
 PRIORS = ("diffuse", "paper")
 OUTCOMES = ("lci_model", "frc_model_ml")
@@ -80,11 +81,27 @@ def between_engines():
     )
 
 
+def _attempts(series):
+    fit = fit_series(series, model="volume", engine="stanli")
+    return fit.provenance["attempts"], fit.converged
+
+
+def volume_model_in_stan():
+    for name, tests in simulated_groups(40, seed=2).items():
+        attempts, converged = np.transpose(Parallel(-1)(map(delayed(_attempts), tests)))
+        print(
+            f"Volume model, {name}: {converged.sum()} of {len(tests)} converged; fits that took "
+            f"one to four attempts: {np.bincount(attempts, minlength=5)[1:]}",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
     parts = {
         "reference": against_reference,
         "sbc": calibration,
         "engines": between_engines,
+        "volume": volume_model_in_stan,
     }
     for part in sys.argv[1:] or parts:
         parts[part]()

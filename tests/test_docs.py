@@ -96,6 +96,17 @@ def test_the_modellers_own_program_finds_the_true_end_of_the_washout(tmp_path):
 
 
 @pytest.mark.rlang
+def test_r_reads_the_same_data_for_stan_as_python(first_study):
+    printed = printed_by_r("own-model.md", first_study)
+    paper, volume = (
+        mbwmodel.stan_data(program, first_study / "out", "S001_T1")
+        for program in ("supplement", "volume")
+    )
+    expected = [paper["M"], paper["gas"][-1], volume["gas"][0], *volume["doubt"]]
+    assert list(map(float, printed.split())) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.rlang
 def test_r_reads_the_study_file(first_study):
     printed = printed_by_r("study-file.md", first_study)
     expected = pd.read_csv(first_study / "out/results.csv")["lci_model"][0]

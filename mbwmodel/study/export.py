@@ -11,10 +11,9 @@ import pandas as pd
 
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.priors import Prior, load_prior
-from mbwmodel.models.observations import Observations
 from mbwmodel.study.mending import mends_study
+from mbwmodel.study.stan_data import supplement_data
 from mbwsignal.batch import mark_made_from
-from mbwsignal.core.fitted_breaths import count_to_fit
 from mbwsignal.core.series import Series
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError
@@ -126,22 +125,14 @@ def _listed_files(out: Path) -> set[Path]:
 def _write_stan_data(
     series: Series, prior: Prior, write: Callable[[str, bytes], None], name: str
 ) -> dict[str, str]:
-    series, note = series.cut(), ""
-    if (count := count_to_fit(series)) < series.gas.size:
-        series = series.through(count - 1)
-        note = f"Ends at breath {series.n_breaths}: the next has a value with no logarithm."
     try:
-        Observations.of(series)
+        data = supplement_data(series, prior)
     except InputError as error:
         return {"note": str(error)}
-    arrays = {
-        "k": series.k,
-        **series.columns,
-        "mu": np.array(prior.mean),
-        "Sigma": prior.covariance,
-    }
-    content = {"M": series.gas.size} | {key: values.tolist() for key, values in arrays.items()}
-    write(name, json.dumps(content).encode())
+    write(name, json.dumps(data).encode())
+    note = ""
+    if (last := data["M"] - 1) < series.cut().n_breaths:
+        note = f"Ends at breath {last}: the next has a value with no logarithm."
     return {"stan": name, "note": note}
 
 

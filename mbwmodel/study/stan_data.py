@@ -11,6 +11,7 @@ from mbwmodel.engines.runtimes.programs import STAN_FOLDER
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.registry import MODELS, family_of, target_of
+from mbwmodel.study.mending import mends_study
 from mbwsignal.core.fitted_breaths import count_to_fit
 from mbwsignal.core.series import Series
 from mbwsignal.formats.series_csv import checked
@@ -42,6 +43,7 @@ def stan_folder() -> Path:
     return STAN_FOLDER
 
 
+@mends_study
 def stan_data(
     program: str,
     source: Series | Study | Path | str,
@@ -75,7 +77,7 @@ def stan_data(
     Raises
     ------
     InputError
-        For a test that the program cannot fit.
+        For a test that the study has rejected, or that the program cannot fit.
 
     Examples
     --------
@@ -100,11 +102,9 @@ def stan_data(
         )
     series = _phases_for(program, _series_of(source, test_id))
     if program == "supplement":
-        data = _supplement_data(series, informative)
-    else:
-        target = target_of(model)
-        data = target(target.observe(series), informative).stan_data()
-    return {name: np.asarray(value).tolist() for name, value in data.items()}
+        return supplement_data(series, informative)
+    target = target_of(model)
+    return _as_lists(target(target.observe(series), informative).stan_data())
 
 
 def _series_of(source: Series | Study | Path | str, test_id: str | None) -> Series:
@@ -118,8 +118,10 @@ def _series_of(source: Series | Study | Path | str, test_id: str | None) -> Seri
             return _series_of(study, test_id)
     if not isinstance(test_id, str):
         raise InputError(f"Say which test of {source.path}: give its test_id, as text.")
-    if (series := source.series(test_id)) is None:
-        raise InputError(f"{test_id} has no breaths to model. Its reason in results.csv says why.")
+    series, row = source.series(test_id), source.results([test_id]).iloc[0]
+    # A test that the study leaves out, such as a duplicate, can still have its breaths stored.
+    if series is None or row["status"] not in ("ok", "incomplete"):
+        raise InputError(f"{test_id} cannot be modelled. {row['reason']}")
     return series
 
 
@@ -134,9 +136,13 @@ def _phases_for(program: str, series: Series) -> Series:
     return replace(series, washin=None)
 
 
-def _supplement_data(series: Series, prior: Prior | None) -> dict[str, object]:
-    """Those programs cannot skip a value that has no logarithm, so their data stop before it."""
+def supplement_data(series: Series, prior: Prior | None) -> dict[str, Any]:
+    """The data of the paper's own programs, which cannot skip a value that has no logarithm."""
     series = series.through(count_to_fit(series) - 1)
     Observations.of(series)  # Refuses a series whose posterior would be improper.
     moments = {"mu": prior.mean, "Sigma": prior.covariance} if prior else {}
-    return {"M": series.gas.size, "k": series.k, **series.columns, **moments}
+    return _as_lists({"M": series.gas.size, "k": series.k, **series.columns, **moments})
+
+
+def _as_lists(data: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in data.items()}

@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import fields, replace
 
 import h5py
@@ -17,6 +18,7 @@ TEST = "S001_T1"
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stan-data")
     simulate_study(folder / "in", subjects=1, trials=1)
+    shutil.copy(folder / f"in/{TEST}.txt", folder / "in/S002_T1.txt")
     derive_study(folder / "in", folder / "out", jobs=1)
     return folder / "out"
 
@@ -78,6 +80,7 @@ def test_what_a_program_cannot_take_is_refused_with_a_remedy(out, series):
         (("two_level", series), {}, "Choose from ar1"),
         (("volume", out), {}, "give its test_id"),
         (("volume", out, "nobody"), {}, "nobody"),
+        (("volume", out, "S002_T1"), {}, f"S002_T1 cannot be modelled.*{TEST}"),  # Its copy.
         (("volume", series, TEST), {}, "Leave out test_id"),
         (("volume", [1, 0.5]), {}, "source is of type list"),
         (("volume", series), {"prior": "paper"}, "mbw prior --model volume"),

@@ -14,6 +14,7 @@ from mbwsignal.breaths.detection import Breaths, detect_breaths
 from mbwsignal.conditioning.alignment import (
     Lag,
     _centre_and_scatter,
+    _early_inspiration,
     _first_under,
     find_lag,
     find_rise,
@@ -153,6 +154,16 @@ def test_a_long_pause_before_an_inspiration_does_not_spoil_the_others():
     tracer = np.insert(tracer, at + 1, tracer[at] + 0 * pause)
     lag = find_lag(tracer, Breaths(RATE_HZ, volume_ml, *edges), loaded, POST_ML)
     assert (lag.lag_s, lag.se_s) == pytest.approx((0.03, 0), abs=0.0005)
+
+
+def test_an_inspiration_is_followed_to_its_plateau_and_for_at_most_three_usual_ones():
+    """Three inspirations of 10 mL, the last of which starts with a pause of 90 samples."""
+    rise, fall = np.arange(10.0), np.arange(10.0, 0, -1)
+    volume_ml = np.concatenate([rise, fall, rise, fall, np.zeros(90), rise, fall, [0]])
+    edges = np.array([[0, 20, 40], [10, 30, 140], [20, 40, 150]])
+    onsets, moved_ml = _early_inspiration(Breaths(RATE_HZ, volume_ml, *edges))
+    assert onsets.tolist() == [0, 20, 110]
+    assert moved_ml.tolist() == [[1] * 6 + [0] * 20] * 2 + [[0] * 20 + [1] * 6]
 
 
 def test_the_centre_is_a_trimmed_mean_and_the_scatter_a_winsorised_sd():

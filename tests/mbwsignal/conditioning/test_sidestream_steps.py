@@ -111,6 +111,11 @@ def test_in_an_sf6_test_oxygen_is_scaled_to_the_gas_of_each_phase():
     assert found.tracer == pytest.approx(found.side_stream.sf6())
 
 
+def test_a_recording_of_ten_seconds_is_too_short_to_be_turned_round():
+    found = [sidestream._is_reversed(FLOW[:size], FLOW[:size]) for size in (2000, 2001)]
+    assert found == [False, True]
+
+
 def test_flow_that_is_positive_while_co2_is_high_is_turned_round():
     co2 = 0.05 * (FLOW < 0)
     right, reversed_ = corrected(co2=co2), corrected(co2=co2, flow=-FLOW)

@@ -15,6 +15,7 @@ nav:
   - Home: index.md
   - Using mbw:
       - first-study.md
+      - result.md
       - app.md
       - batches.md
       - report.md

@@ -4,16 +4,21 @@
 
 Each simulated file grows by a little under a breath at a time, and each series by a breath. With
 MBW_EXTERNAL_DATA set, the real B-file grows line by line. "Ended" counts REPEAT, and also a
-CAN STOP on the breaths before an artefact.
+CAN STOP on the breaths before an artefact. The lines "Taken back" follow `--spoilt` clean tests
+breath by breath, with no memory of earlier advice, and count any CAN STOP that does not hold.
 """
 
 import argparse
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
-from mbwmodel import Advice, advise, advise_file
+from mbwmodel import Advice, Settings, advise, advise_file
+from mbwmodel.fitting.method import Method
+from mbwmodel.fitting.result import Knowledge, Trial, learn_calibration
+from mbwmodel.fitting.verdict import Adviser
 from mbwsignal import Derivation, derive_file, derive_series, simulate_series, simulate_study
 
 POPULATIONS = ("healthy", "diseased", "long-tail", "infant", "uneven-infant")
@@ -54,6 +59,21 @@ def series(population: str, count: int, seed: int) -> Iterator[Iterator[Advice]]
         yield (advise(part) for part in parts if objects(derive_series(part)))
 
 
+def taken_back(population: str, count: int, seed: int) -> None:
+    """Older subjects are advised with a calibration from 30 others, and ±20% is asked for."""
+    others = simulate_series(population, 30, seed=seed + 1)
+    infants = "infant" in population
+    known = (
+        Knowledge() if infants else Knowledge(learn_calibration([Trial(t.series) for t in others]))
+    )
+    adviser, early, withdrawn = Adviser(10 if infants else 20, Method(), known, Settings()), 0, 0
+    for test in simulate_series(population, count, seed=seed):
+        parts = map(test.series.through, test.series.k[test.series.cut(1 / 5).n_breaths : -1])
+        stops = [adviser.on(partial(derive_series, part, Settings())).can_stop for part in parts]
+        early, withdrawn = early + any(stops), withdrawn + (stops != sorted(stops))
+    print(f"Taken back, {population}: {withdrawn} of {early} early stops", flush=True)
+
+
 def tally(name: str, tests: Iterable[Iterator[Advice]], options: argparse.Namespace) -> None:
     if options.only not in name:
         return
@@ -92,6 +112,9 @@ def main() -> None:
         for kind in ARTEFACTS:
             spoilt = recordings(population, options.spoilt, options.seed, kind)
             tally(f"With a {kind}, {population}", spoilt, options)
+    for population in ("infant", "uneven-infant", "long-tail"):
+        if options.only in f"Taken back, {population}":
+            taken_back(population, options.spoilt, options.seed)
     if folder := os.environ.get("MBW_EXTERNAL_DATA"):
         real = Path(folder).glob("real/B-*.txt")
         tally("The real B-file", (grown(path, 1) for path in real), options)

@@ -2,10 +2,10 @@
 
     python -m tools.validate_result [tails] [infants] [--studies 6] [--seed 1] [--engine fast]
 
-`tails`: `long-tail` studies of three shapes, in which every other recording stops at 1/10. Those are
-judged against the standard outcomes of their whole recordings. `infants`: behind a real-like sensor,
-half of them waking at a random breath, against their noise-free outcomes. Each infant study is run
-again with the volume model, to see how far its visits move. `--engine` only saves time.
+`tails`: `long-tail` studies of three shapes, in which every other recording stops at 1/10. Those
+are judged against the standard outcomes of their whole recordings. `infants`: behind a real-like
+sensor, half of them waking at a random breath, against their noise-free outcomes. Each infant study
+is run again with the volume model, to see how far its visits move. `--engine` only saves time.
 """
 
 import argparse

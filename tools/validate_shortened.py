@@ -18,9 +18,10 @@ from mbwmodel import Calibration, Prior, advise, fit_series, shorten_study
 from mbwmodel.analyses.cohort.members import read_members
 from mbwmodel.analyses.shorten.baselines import baseline_rows
 from mbwmodel.analyses.shorten.calibrate import cross_calibrated
-from mbwmodel.analyses.shorten.refits import COMPLETE, THRESHOLDS, Refit, run_refits
+from mbwmodel.analyses.shorten.refits import COMPLETE, Refit, run_refits
 from mbwmodel.fitting.curve import read_curve
 from mbwmodel.fitting.method import Method
+from mbwmodel.fitting.thresholds import THRESHOLDS
 from mbwsignal import derive_file, derive_study, simulate_study
 from mbwsignal.simulate import POPULATIONS
 

@@ -70,6 +70,8 @@ def agree(
         )
     show_fit(table, ("outcome", "model", *_ESTIMATE), out / "agreement.csv")
     say(f"Differences are {', '.join(filter(None, table['methods'].unique()))}.")
+    if "compared_with" in table:
+        say(f"The standard outcomes are compared with {table['compared_with'][0]}.")
 
 
 def compare(

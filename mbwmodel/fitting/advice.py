@@ -148,7 +148,7 @@ class FileWatch:
         self, path: Path, precision_percent: float, settings: Settings, patience_s: float = _STILL_S
     ) -> None:
         method = Method.of(settings.fit.model_copy(update={"engine": "fast"}))
-        known = Knowledge.of(settings, method.calibration)
+        known = Knowledge.of(settings.learnt.model_dump(), method.calibration)
         method = replace(method, phases=known.phases)
         self._adviser = Adviser(precision_percent, method, known, settings)
         self._path, self._patience_s = path, patience_s

@@ -210,7 +210,9 @@ class Method:
 
     def _extrapolation_flag(self, target: Target, calibrated: bool) -> dict[str, str]:
         series, n_tests = target.observations.series, self.phases.n_tests
-        reach = f"The model extrapolates from {series.gas[-1]:.1%} of the starting level"
+        reach = (
+            f"The {self.model} model extrapolates from {series.gas[-1]:.1%} of the starting level"
+        )
         if calibrated:
             return {"calibrated": f"{reach}; its LCI and FRC are calibrated on complete tests."}
         if shows_tail(target.washin):
@@ -220,5 +222,5 @@ class Method:
                 f"intervals allow for how the phases differ, as {known}."
             )
             return {"from_washin": reason}
-        reason = f"{reach} with no calibration that covers it: uneven lungs can read low."
+        reason = f"{reach}, so its own LCI can read low in uneven lungs."
         return {"uncalibrated": reason}

@@ -7,7 +7,6 @@ import pandas as pd
 
 from mbwmodel.report.encoding import records
 from mbwmodel.report.phases import describe_phases
-from mbwmodel.study.phases import compared_in
 from mbwmodel.study.stakes import stakes
 from mbwsignal.core.series import END_FRACTION
 from mbwsignal.study import Row, Study
@@ -36,13 +35,15 @@ _VISIT_COLUMNS = (
 )
 _NO_ROWS: dict[str, Any] = {"columns": [], "data": []}
 NO_STUDY = {"tests": _NO_ROWS, "visits": _NO_ROWS, "end_fraction": END_FRACTION}
-NO_STUDY |= {"phases": describe_phases({})}
+NO_STUDY |= {"phases": describe_phases({}, {})}
 
 
 def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     """The tables of tests and visits. ``keys`` say where each test's own data is."""
-    phases = describe_phases(compared_in(study.memory()))
-    return _described(study, study.results(), keys) | {"phases": phases}
+    results, learnt = study.results(), study.memory().get("learnt", {})
+    test_ids = dict(zip(results.get("series_sha256", ()), results["test_id"], strict=False))
+    phases = describe_phases(learnt.get("phases", {}), test_ids)
+    return _described(study, results, keys) | {"phases": phases}
 
 
 def describe_visits_of(
@@ -59,7 +60,7 @@ def describe_visits_of(
 
 
 def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> dict[str, Any]:
-    rescued = (results["status"] == "incomplete") & results["converged"].fillna(False)
+    rescued = results["trial_use"] == "rescued"
     tests = results.reindex(columns=_TEST_COLUMNS).assign(
         key=results["test_id"].map(keys),
         outcome=results["status"].mask(rescued, "rescued"),

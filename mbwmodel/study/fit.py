@@ -1,4 +1,4 @@
-"""What fitting adds to a study: each test's fit, its columns, and what is learnt for it."""
+"""What fitting adds to a study: each test's result and fit, and what is learnt for them."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,10 @@ from typing import Any
 
 from mbwmodel.engines.runtimes.interface import ToolchainError
 from mbwmodel.fitting.method import Method
+from mbwmodel.fitting.result import Knowledge, Result, Trial, choose_result
 from mbwmodel.study.fit_settings import method_of, settled_fit
-from mbwmodel.study.phases import PHASES, learnt_agreement
-from mbwmodel.study.stored import for_visit, stored
+from mbwmodel.study.learning import TOPICS
+from mbwmodel.study.stored import stored, stored_result
 from mbwsignal.batch import Modelling
 from mbwsignal.core.series import Series
 from mbwsignal.study import MBW_VERSION, Fitted, Row, fingerprint, flag_names
@@ -18,7 +19,8 @@ from mbwsignal.support.errors import InputError
 from mbwsignal.visits.table import means
 
 _OUTCOMES = ("lci_model", "frc_model_ml", "cev_model_ml", "theta")
-_BLANK: Row = {outcome + end: math.nan for outcome in _OUTCOMES for end in ("", "_lo", "_hi")}
+_BLANK: Row = Result("").row | {"trial_converged": False}
+_BLANK |= {outcome + end: math.nan for outcome in _OUTCOMES for end in ("", "_lo", "_hi")}
 _BLANK |= {"model": "", "prior": "", "engine": "", "rhat": math.nan, "ess": math.nan}
 _BLANK |= {"converged": False}
 
@@ -28,32 +30,40 @@ class StudyFitter:
     """Fits the tests of one study."""
 
     method: Method
+    known: Knowledge
 
     @classmethod
     def of(cls, tables: dict[str, dict[str, Any]]) -> "StudyFitter":
         """From the tables of ``study.toml``."""
-        return cls(replace(method_of(tables["fit"]), phases=learnt_agreement(tables)))
+        method = method_of(tables["fit"])
+        known = Knowledge.of(tables.get("learnt", {}), method.calibration)
+        return cls(replace(method, phases=known.phases), known)
 
     def __call__(self, series: Series, row: Row) -> Fitted:
-        """One test's fit and its row, or a row that says why it has none."""
-        method, mark = self.method, {"fit_fingerprint": self.fingerprint(row)}
+        """One test's result and the chosen model's fit, or else why either is missing."""
+        method, posterior, fit = self.method, None, None
+        mark: Row = {"fit_fingerprint": self.fingerprint(row)}
+        unfitted = method.provenance | {"flags": "not_fitted"}
         try:
             posterior = method.fit(series)
         except ToolchainError:  # Every other test would fail in the same way.
             raise
         except InputError as error:
-            failure: Row = {"flags": "not_fitted", "reason": str(error)}
-            return Fitted(method.provenance | failure | for_visit(series, method) | mark, {})
+            columns = unfitted | {"reason": f"The {method.model} model has no fit. {error}"}
         except (RuntimeError, ArithmeticError, ValueError) as error:  # With no mark: try again.
-            failure = {"flags": "not_fitted", "reason": f"The sampler failed: {error}"}
-            return Fitted(method.provenance | failure, {})
-        fit, columns = stored(posterior, method)
-        columns |= for_visit(series, method, posterior)
-        return Fitted(columns | mark, {"fit": fit} if fit else {})
+            columns, mark = unfitted | {"reason": f"The sampler failed: {error}"}, {}
+        else:
+            fit, columns = stored(posterior, method)
+        result = choose_result(Trial.of(series, row), self.known, method.seed, posterior)
+        columns["flags"] = ";".join([*result.flags, *flag_names(columns)])
+        columns["reason"] = " ".join([*result.flags.values(), str(columns["reason"])]).strip()
+        groups = {"fit": fit, "result": stored_result(result)}
+        return Fitted(result.row | columns | mark, {n: g for n, g in groups.items() if g})
 
     def fingerprint(self, row: Row) -> str:
         """A complete test needs nothing foretold, and so does not change as the study learns."""
-        return self._fingerprints[row["status"] == "ok"]
+        own = [row.get(name) for name in ("lci_lo", "lci_hi", "tracer")]
+        return fingerprint([self._fingerprints[row["status"] == "ok"], own])
 
     def suits_threads(self, n_fits: int) -> bool:
         """See `Method.suits_threads`."""
@@ -62,7 +72,8 @@ class StudyFitter:
     @cached_property
     def _fingerprints(self) -> dict[bool, str]:
         how = [self.method.provenance, MBW_VERSION]
-        return {True: fingerprint(how), False: fingerprint([how, asdict(self.method.phases)])}
+        learnt = [asdict(self.known.phases), self.known.calibration.model_dump()]
+        return {True: fingerprint(how), False: fingerprint([how, learnt])}
 
 
 def _model_means(fits: Sequence[Row]) -> Row:
@@ -79,4 +90,4 @@ def _model_means(fits: Sequence[Row]) -> Row:
 
 
 DERIVING = Modelling(_BLANK, _model_means)  # Stored fits last, and no test gets a new one.
-FITTING = Modelling(_BLANK, _model_means, settled_fit, StudyFitter.of, [PHASES])
+FITTING = Modelling(_BLANK, _model_means, settled_fit, StudyFitter.of, TOPICS)

@@ -20,6 +20,6 @@ def misfit_notice(results: pd.DataFrame) -> str:
         return ""
     return (
         f"The {both['model'].iloc[0]} model fits this study badly: its {' and its '.join(found)} "
-        f"the standard one, in {len(both)} complete test{'s' * (len(both) > 1)}. Fit with "
-        "--model volume. lci_visit and frc_visit_ml in visits.csv are not affected."
+        f"the standard one, in {len(both)} complete test{'s' * (len(both) > 1)}. That concerns "
+        "only the model's own columns. The results of tests and visits do not rest on it."
     )

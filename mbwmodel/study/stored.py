@@ -1,28 +1,24 @@
 """A posterior in the form in which the study file holds it."""
 
-from contextlib import suppress
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from mbwmodel.engines.draws import RUNS, spaced, summarise
-from mbwmodel.fitting.estimate import Estimate, estimate
 from mbwmodel.fitting.method import Method
 from mbwmodel.fitting.posterior import Posterior
-from mbwmodel.models.phases import shows_tail
+from mbwmodel.fitting.result import Result
 from mbwmodel.models.registry import target_of
-from mbwsignal.core.series import Series
 from mbwsignal.study import Row, StoredFit
-from mbwsignal.support.errors import InputError
 
-_STORED_DRAWS = 1000
+_STORED_DRAWS, _RESULT_DRAWS = 1000, 400
+_IN_RESULT = {"lci_model": "trial_lci", "frc_model_ml": "trial_frc_ml", "cev_model_ml": "cev_ml"}
 
 
 def stored(posterior: Posterior, method: Method) -> tuple[StoredFit | None, Row]:
     """The test's ``fit`` group, and the fitted half of its row of ``results.csv``."""
     summary = summarise(posterior.draws, posterior.diagnostics)
-    if "curve_only" in posterior.flags:
+    if not posterior.sampled:
         return None, _row(posterior, summary)
     attributes: Row = {
         "prior_json": method.prior.model_dump_json(exclude={"tests"}) if method.prior else "",
@@ -33,27 +29,14 @@ def stored(posterior: Posterior, method: Method) -> tuple[StoredFit | None, Row]
     return StoredFit(posterior.provenance | attributes, summary, draws), _row(posterior, summary)
 
 
-def for_visit(series: Series, method: Method, posterior: Posterior | None = None) -> Row:
-    """What the trial says of the standard LCI and FRC, where that is more than its own outcomes.
-
-    It is the fit if that has the standard definition and is sound. An incomplete test without such
-    a fit gets one by the volume model.
-    """
-    found, basis = None, "complete" if series.end_breath() else "uncalibrated"
-    if posterior and posterior.converged and "prior_conflict" not in posterior.flags:
-        basis = "calibrated" if "calibrated" in posterior.flags else basis
-        if basis == "calibrated" or target_of(method.model).definition == "standard":
-            found = Estimate.of(posterior.draws)
-    if basis == "uncalibrated":
-        with suppress(InputError):
-            found = found or estimate(series, method.seed, method.phases)
-        if shows_tail(series.washin):
-            basis = "washin"
-        elif found:
-            found = found.with_unseen_tail(series)
-    row: Row = {f"trial_{f.name}": getattr(found, f.name, np.nan) for f in fields(Estimate)}
-    use = {"complete": "complete", "uncalibrated": "rough"}.get(basis, "rescued")
-    return row | {"trial_basis": basis if found else "", "trial_use": use if found else ""}
+def stored_result(result: Result) -> StoredFit | None:
+    """The test's ``result`` group, if its result was sampled."""
+    if (fit := result.posterior) is None:
+        return None
+    draws = {_IN_RESULT.get(name, name): values for name, values in fit.draws.items()}
+    attributes = fit.provenance | {"basis": result.basis, "chains": RUNS}
+    kept = np.column_stack(list(spaced(draws, _RESULT_DRAWS).values()))
+    return StoredFit(attributes, summarise(draws, fit.diagnostics), kept)
 
 
 def _row(posterior: Posterior, summary: dict[str, Any]) -> Row:
@@ -66,8 +49,8 @@ def _row(posterior: Posterior, summary: dict[str, Any]) -> Row:
         "model_definition": target_of(str(row["model"])).definition,
         "rhat": checks.rhat.max(),
         "ess": np.round(checks.ess.min()),
-        "divergences": checks.divergences,
-        "converged": posterior.converged,
+        "divergences": checks.divergences if posterior.sampled else np.nan,
+        "converged": posterior.converged if posterior.sampled else np.nan,
         "flags": ";".join(posterior.flags),
         "reason": " ".join(posterior.flags.values()),
         "n_breaths_fitted": series.n_breaths,

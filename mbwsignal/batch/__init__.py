@@ -10,12 +10,13 @@ from mbwsignal.batch.run import derive_study, update_study
 from mbwsignal.batch.survey import recall, survey_study
 from mbwsignal.batch.update import Modelling
 from mbwsignal.batch.views import is_outdated, mark_made_from
-from mbwsignal.quality.catalogue import FLAG_HELP
+from mbwsignal.quality.catalogue import FLAG_HELP, FlagHelp
 from mbwsignal.support.errors import StudyWarning
 
 __all__ = [
     "FLAG_HELP",
     "Evidence",
+    "FlagHelp",
     "Known",
     "Modelling",
     "Paths",

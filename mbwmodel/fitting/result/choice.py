@@ -1,10 +1,11 @@
 """The one place where it is decided how a test gets its LCI and FRC. See docs/result.md."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
+from pydantic import ValidationError
 
 from mbwmodel.engines.draws import LEVELS
 from mbwmodel.fitting.calibration import CALIBRATED, Calibration
@@ -18,11 +19,11 @@ from mbwmodel.fitting.result.standard import standard_intervals, turnover_reache
 from mbwmodel.fitting.result.tail import with_unseen_tail
 from mbwmodel.fitting.result.trial import Trial
 from mbwmodel.models.phases import ASSUMED, PhaseAgreement, share_left, shows_tail
-from mbwmodel.settings import Settings
 from mbwsignal.core.series import END_FRACTION
 from mbwsignal.support.errors import InputError
 
 PAPER_DEPTH = 1 / 10  # The paper discourages any use of infants' tests shorter than this.
+_Table = TypeVar("_Table", LearntCalibration, LearntPhases)
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,22 @@ class Knowledge:
     given: Calibration | None = None
 
     @classmethod
-    def of(cls, settings: Settings, given: Calibration | None) -> Self:
+    def of(cls, learnt: Mapping[str, Any], given: Calibration | None) -> Self:
         """From the ``[learnt]`` tables of the settings."""
-        tables = settings.learnt.model_dump()
-        calibration = LearntCalibration(**tables.get("calibration", {}))
-        return cls(calibration, LearntPhases(**tables.get("phases", {})).agreement, given)
+        calibration = _read(LearntCalibration, "calibration", learnt)
+        return cls(calibration, _read(LearntPhases, "phases", learnt).agreement, given)
+
+
+def _read(kind: type[_Table], name: str, learnt: Mapping[str, Any]) -> _Table:
+    try:
+        return kind.model_validate(learnt.get(name, {}))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, ("learnt", name, *first["loc"])))
+        raise InputError(
+            f"In the study's settings, {place} is damaged: {first['msg']}. Delete all of "
+            f"[learnt.{name}] from study.toml, and the study will learn it again."
+        ) from None
 
 
 def choose_result(
@@ -89,7 +101,7 @@ def _by_volume(trial: Trial, basis: Basis, method: Method, fit: Posterior | None
     lci, frc_ml = (Interval(*fit.interval(name)) for name in CALIBRATED)
     if not all(0 < value < np.inf for value in (*lci, *frc_ml)):
         return Result("The model of the washout gives no LCI that is possible.")
-    flags = {} if fit.converged else {"not_converged": fit.flags["not_converged"]}
+    flags = {} if fit.converged else {"result_not_converged": fit.flags["not_converged"]}
     n_learnt = method.phases.n_tests if basis == "washin" else 0
     reason = _volume_reason(trial, basis, n_learnt)
     return Result(reason, lci, frc_ml, basis, "volume", "", n_learnt, flags, fit)
@@ -160,7 +172,7 @@ def _after(failed: list[Result], result: Result) -> Result:
     if not failed:
         return result
     cause = " ".join(failed[0].flags.values()) or failed[0].reason
-    return replace(result, flags={"fallback": f"The usual fit could not be used. {cause}"})
+    return replace(result, flags={"result_fallback": f"The usual fit could not be used. {cause}"})
 
 
 def _judged(result: Result, trial: Trial) -> Result:

@@ -66,7 +66,6 @@ class Result:
             "basis": self.basis,
             "method": self.method,
             "n_learnt": self.n_learnt if self.basis in ("washin", "calibrated") else nan,
-            "flags": ";".join(self.flags),
             "reason": " ".join([*self.flags.values(), self.reason]),
         }
         return {f"trial_{name}": value for name, value in (row | self._sampling).items()}

@@ -17,9 +17,9 @@ from mbwsignal.settings import Section
 from mbwsignal.study import series_digest
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
-from mbwsignal.support.parallel import each
+from mbwsignal.support.parallel import Workers
 
-_MOST_TESTS = 30  # They fix the bias to about 1%.
+MOST_PAIRS = 30  # They fix the bias to about 1%.
 DIGEST_LENGTH = 12
 _SEED = 1
 
@@ -63,11 +63,11 @@ def shows_both_phases(series: Series) -> bool:
     return bool(series.end_breath() and series.washin and series.washin.end_breath())
 
 
-def learn_phases(tests: Sequence[Series], jobs: int | None = None) -> LearntPhases:
+def learn_phases(tests: Sequence[Series], workers: Workers) -> LearntPhases:
     """Fit each phase alone, in up to 30 of those tests that show both, whatever their order."""
     by_digest = {series_digest(series): series for series in tests if shows_both_phases(series)}
-    chosen = sorted(by_digest.items())[:_MOST_TESTS]
-    done = each(_apart, chosen, "", jobs=jobs, threads=True)
+    chosen = sorted(by_digest.items())[:MOST_PAIRS]
+    done = workers.each(_apart, chosen, "Learning", threads=True)
     if not (found := sorted(filter(None, done), key=lambda pair: pair[0].series)):
         return LearntPhases()
     pairs, errors = zip(*found, strict=True)

@@ -39,11 +39,20 @@ class Trial:
     @property
     def infant(self) -> bool:
         """Whether the breaths are as small as an infant's."""
-        series = self.series if self.series.n_breaths else self.series.washin or self.series
-        return bool(series.cevgm[-1] < INFANT_BREATH_ML * series.n_breaths)
+        return self._breath_ml < INFANT_BREATH_ML
 
     @property
     def kind(self) -> str:
         """Names the tests whose tails may be expected to be like this one's."""
-        age, sensor = "infant" if self.infant else "older", "molar mass" * bool(self.series.doubt)
-        return ", ".join(filter(None, (age, self.tracer, sensor)))
+        return kind_of(self._breath_ml, self.tracer) + ", molar mass" * bool(self.series.doubt)
+
+    @property
+    def _breath_ml(self) -> float:
+        series = self.series if self.series.n_breaths else self.series.washin or self.series
+        series = series.through(series.end_breath() or series.n_breaths)
+        return float(series.cevgm[-1] / max(series.n_breaths, 1))
+
+
+def kind_of(breath_ml: float, tracer: str) -> str:
+    """A `Trial.kind` without its sensor, from the mean breath of a washout."""
+    return f"{'infant' if breath_ml < INFANT_BREATH_ML else 'older'}, {tracer or 'unknown tracer'}"

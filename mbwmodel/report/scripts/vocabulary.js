@@ -5,7 +5,7 @@ const OUTCOMES = {
   error: { label: "Unreadable", sign: "?", meaning: "The file could not be read" },
   rejected: { label: "Rejected", sign: "✕", meaning: "No result" },
   incomplete: { label: "Incomplete", sign: "◐", meaning: "Short of 1/40, with no converged fit" },
-  rescued: { label: "Rescued", sign: "↗", meaning: "Short of 1/40, with a model result" },
+  rescued: { label: "Rescued", sign: "↗", meaning: "Short of 1/40, with an LCI known to within 25%" },
   ok: { label: "OK", sign: "✓", meaning: "Complete washout" },
 };
 

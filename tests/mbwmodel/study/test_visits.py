@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from mbwmodel import Settings, decide, export_study, fit_study
+from mbwmodel.analyses.agreement.washouts import stored_pairs
+from mbwmodel.analyses.cohort.members import read_members
 from mbwmodel.study.fit import FITTING
 from mbwmodel.study.misfit import misfit_notice
 from mbwsignal import Decision, Study, derive_study
@@ -41,7 +43,8 @@ def test_a_visit_with_no_complete_trial_has_the_standard_lci_under_the_default_m
     assert (visit["n_acceptable"], visit["n_pooled"], visit["n_partial"]) == (0, 3, 3)
     assert visit["lci_visit_lo"] < lci < visit["lci_visit_hi"] < 1.35 * visit["lci_visit_lo"]
     assert visit["frc_visit_ml"] == pytest.approx(frc_ml, rel=0.05)
-    assert "--model volume" in results.loc["B_1", "reason"]
+    assert results["trial_basis"].tolist() == ["complete"] * 2 + ["washin"] * 3
+    assert not results["reason"].str.contains("--").any()
 
 
 def test_a_spoilt_washout_is_exported_as_its_washin_alone(study, tmp_path):
@@ -76,8 +79,28 @@ def test_the_models_mean_never_mixes_its_definition_with_the_standard_one(study)
 @pytest.mark.parametrize(
     ("ratio", "n", "said"), [(1.09, 56, "9% above"), (1.09, 1, ""), (1.04, 56, "")]
 )
-def test_a_model_that_misses_the_standard_lci_is_named_with_a_better_one(study, ratio, n, said):
+def test_a_model_that_misses_the_standard_lci_is_named(study, ratio, n, said):
     results = pd.concat([study[1].loc[["A_1"]]] * n, ignore_index=True)
     results = results.assign(lci_model=ratio * results["lci"], frc_model_ml=results["frc_ml"])
     notice = misfit_notice(results)
-    assert (said in notice and "--model volume" in notice) if said else notice == ""
+    assert (said in notice and "--" not in notice) if said else notice == ""
+
+
+def test_the_results_own_fit_is_stored_beside_the_models(study):
+    out, results, _ = study
+    with Study(out) as stored:
+        fit, result = (stored.fit("B_3", name) for name in ("fit", "result"))
+    assert (fit.attributes["model"], result.attributes["model"]) == ("paper", "volume")
+    draws = result.draws[:, list(result.summary["name"]).index("trial_lci")]
+    assert pd.Series(draws).median() == pytest.approx(results.loc["B_3", "trial_lci"], rel=0.01)
+
+
+def test_agreement_is_with_the_studys_own_result(study):
+    out, results, _ = study
+    members = [member for member in read_members(out) if member.test_id == "A_1"]
+    (pair,) = stored_pairs(out, members).to_dict("records")
+    own = results.loc["A_1"]
+    assert (pair["frc_model_ml"], pair["frc_ml"]) == pytest.approx(
+        (own["trial_frc_ml"], own["frc_ml"])
+    )
+    assert "result, by the volume model" in pair["compared_with"]

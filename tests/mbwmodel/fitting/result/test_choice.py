@@ -107,12 +107,12 @@ def test_a_failed_fit_falls_to_the_next_way_and_says_so(infant, covering_infants
     series, cut = infant[0], infant[0].cut(1 / 10)
     break_fits(monkeypatch, lambda target: target.washin is not None)
     whole = choose_result(Trial(series), NOTHING, 1)
-    assert way(whole) == ("complete", "standard", "complete", "fallback")
+    assert way(whole) == ("complete", "standard", "complete", "result_fallback")
     assert whole.lci.value == series.standard().lci
     assert "did not mix" in whole.row["trial_reason"]
     calibrated = choose_result(Trial(cut), covering_infants, 1)
-    assert way(calibrated) == ("calibrated", "regression", "rescued", "fallback")
-    assert way(choose_result(Trial(cut), NOTHING, 1))[::3] == ("uncalibrated", "fallback")
+    assert way(calibrated) == ("calibrated", "regression", "rescued", "result_fallback")
+    assert way(choose_result(Trial(cut), NOTHING, 1))[::3] == ("uncalibrated", "result_fallback")
 
 
 def test_a_fit_that_failed_with_nothing_to_fall_to_is_a_rough_guess(monkeypatch):
@@ -120,7 +120,7 @@ def test_a_fit_that_failed_with_nothing_to_fall_to_is_a_rough_guess(monkeypatch)
     assert way(choose_result(trial, NOTHING, 1)) == ("uncalibrated", "volume", "rescued")
     break_fits(monkeypatch)
     result = choose_result(trial, NOTHING, 1)
-    assert way(result) == ("uncalibrated", "volume", "rough", "not_converged")
+    assert way(result) == ("uncalibrated", "volume", "rough", "result_not_converged")
     assert result.row["trial_converged"] is False
 
 

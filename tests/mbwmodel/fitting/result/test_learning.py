@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from mbwmodel.fitting.result import LearntCalibration, Trial, learn_calibration, learn_phases
 from mbwsignal import Series, simulate_series
 from mbwsignal.core.series import SensorDoubt
+from mbwsignal.support.parallel import Workers
 
 
 def trials(population, subjects, count=1, seed=1):
@@ -104,7 +105,7 @@ def test_a_washin_that_is_a_tenth_larger_is_learnt_as_such():
         gas, cevgm, cevtg = test.series.columns.values()
         washin = Series(gas, 1.1 * cevgm, 1.1 * cevtg, doubt)
         tests.append(Series(gas, cevgm, cevtg, doubt, washin))
-    learnt = learn_phases([*tests, tests[0], tests[1].cut(1 / 10)], jobs=1)
+    learnt = learn_phases([*tests, tests[0], tests[1].cut(1 / 10)], Workers(1))
     assert learnt.n_tests == len(learnt.pairs) == 5
     assert (learnt.frc_bias, learnt.lci_bias) == pytest.approx((np.log(1.1), 0), abs=0.015)
-    assert learn_phases([], jobs=1).agreement.lci.sd == pytest.approx(0.05, abs=0.001)
+    assert learn_phases([], Workers(1)).agreement.lci.sd == pytest.approx(0.05, abs=0.001)

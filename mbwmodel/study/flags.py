@@ -1,0 +1,29 @@
+"""Every flag that fitting can raise: what it does to the result, and what the user can do."""
+
+from mbwsignal.batch import FlagHelp
+
+_MODEL_ONLY = "It concerns the chosen model's own numbers, which stand beside the result."
+_NOTHING = "Nothing needs doing."
+_OTHER_PRIOR = "Choose the diffuse prior, or one from other subjects like these."
+
+FIT_FLAG_HELP = {
+    "result_fallback": FlagHelp(
+        "Result by the next best way",
+        "The usual fit failed its checks, so the result was got in another way, and is less sure.",
+        "Look at the curves for something odd.",
+    ),
+    "result_not_converged": FlagHelp(
+        "Result not checked",
+        "The fit failed its checks, and there is no other way. The result is a rough guess.",
+        "Do not report it. Look at the curves for something odd.",
+    ),
+    "not_converged": FlagHelp("Model did not settle", _MODEL_ONLY, "Do not use those numbers."),
+    "not_fitted": FlagHelp("Model not fitted", _MODEL_ONLY, _NOTHING),
+    "values_omitted": FlagHelp("Values left out of the model", _MODEL_ONLY, _NOTHING),
+    "uncalibrated": FlagHelp("Model extrapolates", _MODEL_ONLY, "Go by the result."),
+    "calibrated": FlagHelp("Model corrected by a calibration file", _MODEL_ONLY, _NOTHING),
+    "curve_only": FlagHelp("Calibration file without the model", _MODEL_ONLY, _NOTHING),
+    "prior_conflict": FlagHelp("Test unlike the prior", _MODEL_ONLY, _OTHER_PRIOR),
+    "prior_reused": FlagHelp("Test is in its own prior", _MODEL_ONLY, _OTHER_PRIOR),
+    "prior_not_converged": FlagHelp("Prior did not settle", _MODEL_ONLY, _OTHER_PRIOR),
+}

@@ -46,9 +46,9 @@ def _read(kind: type[_Table], name: str, learnt: Mapping[str, Any]) -> _Table:
         return kind.model_validate(learnt.get(name, {}))
     except ValidationError as error:
         first = error.errors()[0]
-        place = ".".join(map(str, ("learnt", name, *first["loc"])))
+        place = ".".join(map(str, first["loc"]))
         raise InputError(
-            f"In the study's settings, {place} is damaged: {first['msg']}. Delete all of "
+            f"In the study's settings, learnt.{name}.{place} is damaged: {first['msg']}. Delete all of "
             f"[learnt.{name}] from study.toml, and the study will learn it again."
         ) from None
 

@@ -1,5 +1,7 @@
 """The page, its routes, and how a failure reaches the user."""
 
+from pathlib import Path
+
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
@@ -7,6 +9,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from mbwmodel.app.notices import explain
 from mbwmodel.app.routes import choosing, exporting, live, reviewing, running
 from mbwmodel.app.state import AppState
+from mbwmodel.report import shell
 from mbwmodel.report.encoding import script_json
 from mbwmodel.report.frame import Edition, render_page
 from mbwmodel.report.overview import NO_STUDY
@@ -33,7 +36,7 @@ def make_site(state: AppState) -> FastAPI:
         site.add_exception_handler(kind, _failure)
 
     @site.get("/")
-    def page(study: str = "") -> HTMLResponse:
+    def page(study: str = "", old: bool = False) -> HTMLResponse:
         path, tables, problem, behind = None, NO_STUDY, "", False
         try:
             if study:
@@ -48,7 +51,12 @@ def make_site(state: AppState) -> FastAPI:
             "behind": behind,
             "reviewer": state.remembered.reviewer,
         }
-        html = render_page(_EDITION, path, tables, state=script_json(shown), opened=bool(path))
+        if old:
+            html = render_page(_EDITION, path, tables, state=script_json(shown), opened=bool(path))
+        else:
+            edition = shell.Edition("mbw/app", Path(__file__).parent / "web")
+            name = path.resolve().parent.name if path else ""
+            html = shell.render_shell(edition, name, tables, {"state": script_json(shown)})
         return HTMLResponse(html.encode(errors="replace"))
 
     return site

@@ -1,8 +1,10 @@
 """The saved report."""
 
+import os
 from pathlib import Path
 
 from mbwmodel.fitting.arguments import checks_arguments
+from mbwmodel.report import shell
 from mbwmodel.report.frame import Edition, render_page
 from mbwmodel.report.overview import describe_study
 from mbwmodel.report.traces import (
@@ -72,6 +74,14 @@ def write_report(
 
 def _render(study: Study, entries: dict[str, Entry], inline: bool) -> str:
     keys = {test_id: entry.key for test_id, entry in entries.items()}
+    if os.environ.get("MBW_NEW_REPORT"):
+        traces = details(study, entries.values()) if inline else ()
+        return shell.render_shell(
+            shell.Edition("mbw/saved"),
+            study.path.resolve().parent.name,
+            describe_study(study, keys) | {"folder": FOLDER},
+            {f"detail-{key}": detail for key, detail in traces},
+        )
     return render_page(
         Edition("mbwmodel.report", "report.html", styles=(), scripts=("saved",)),
         study.path,

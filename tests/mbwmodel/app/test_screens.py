@@ -18,7 +18,7 @@ pytestmark = pytest.mark.browser
 def test_from_an_empty_start_to_a_table_that_mbw_run_agrees_with(recordings, tmp_path, open_page):
     folder, out = shutil.copytree(recordings, tmp_path / "Zoë"), tmp_path / "Zoë results"
     with in_thread(tmp_path / "home") as server:
-        page = open_page(server.address)
+        page = open_page(server.address + "&old=1")
         j.set_up(page, folder)
         expect(page.locator("#found")).to_contain_text("of 2 subjects")
         assert not out.exists()
@@ -78,7 +78,7 @@ def test_from_an_empty_start_to_a_table_that_mbw_run_agrees_with(recordings, tmp
 
 def test_the_queue_works_from_the_keyboard_and_text_stays_text(server, own_study, open_page):
     markup = '<img src=x onerror=alert(1)> "café"'
-    page = open_page(server.address + "#queue")
+    page = open_page(server.address + "&old=1#queue")
     page.locator("#reviewer").fill(markup)
     page.locator("#queue-title").focus()
     # B_1 is its visit's only readable trial; A_3 has two complete ones beside it.
@@ -112,7 +112,7 @@ def test_the_live_view_follows_a_growing_file(recordings, tmp_path, open_page):
     (folder := tmp_path / "device").mkdir()
     content = (recordings / "A_1.txt").read_bytes()
     with in_thread(tmp_path / "home") as server:
-        page = open_page(server.address + "#live")
+        page = open_page(server.address + "&old=1#live")
         page.get_by_label("Folder to watch", exact=True).fill(str(folder))
         page.get_by_role("button", name="Start watching").click()
         expect(page.locator("#verdict")).to_contain_text("no recording in the folder yet")

@@ -1,0 +1,5 @@
+// The comparison with other software.
+
+import { old } from "mbw/old";
+
+export const Comparison = old("comparison");

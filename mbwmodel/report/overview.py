@@ -7,7 +7,7 @@ import pandas as pd
 
 from mbwmodel.report.encoding import records
 from mbwmodel.report.phases import describe_phases
-from mbwmodel.study.stakes import stakes
+from mbwmodel.report.reviewing import review_columns
 from mbwsignal.core.series import END_FRACTION
 from mbwsignal.study import Row, Study
 
@@ -68,7 +68,7 @@ def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> 
     )
     shown = study.visits().merge(results[["subject", "visit"]].drop_duplicates())
     return {
-        "tests": records(tests.join(stakes(results))),
+        "tests": records(tests.join(review_columns(study, results))),
         "visits": records(shown.reindex(columns=_VISIT_COLUMNS)),
         "end_fraction": END_FRACTION,
     }

@@ -18,6 +18,7 @@ nav:
       - result.md
       - app.md
       - batches.md
+      - visits.md
       - report.md
       - comparing.md
       - shortened-tests.md

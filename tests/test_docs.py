@@ -124,6 +124,7 @@ def test_the_study_file_is_as_its_table_says(first_study):
     seen = set()
 
     def check(path, kind, unit=""):
+        path = re.sub("^/part", "/tests/A", path)
         pattern, _, stated = next(r for r in layout if re.fullmatch(r[0], path) and kind in r[1])
         assert stated in (unit, "by name"), path
         seen.add(pattern)
@@ -141,6 +142,9 @@ def test_the_study_file_is_as_its_table_says(first_study):
     with h5py.File(first_study / "out/study.h5") as file:
         visit("", file)
         file.visititems(visit)
+        for name, test in file["tests"].items():  # Visiting does not follow a link to another file.
+            visit(name, test)
+            test.visititems(visit)
     assert seen == {pattern for pattern, *_ in layout}
 
 

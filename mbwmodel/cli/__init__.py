@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from mbwmodel.cli import cohort, serve, study, tools
-from mbwmodel.cli.terminal import say, show_warning
+from mbwmodel.cli.terminal import NewsHandler, say, show_warning
 from mbwsignal.support.errors import InputError, StudyWarning, TooLittleDataError
 
 app = typer.Typer(
@@ -53,7 +53,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     notes = logging.getLogger("mbwsignal")
     notes.setLevel(logging.INFO)
-    notes.handlers = [logging.StreamHandler(sys.stdout)]
+    notes.handlers = [NewsHandler()]
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         warnings.simplefilter("default", StudyWarning)  # Whatever PYTHONWARNINGS says.

@@ -7,7 +7,7 @@ from typer import Option
 
 import mbwmodel
 from mbwmodel.cli import options as o
-from mbwmodel.cli.terminal import progress_bars, say, show_remembered, show_results
+from mbwmodel.cli.terminal import progress_bars, say, show_remembered
 
 
 def demo(out: o.Out = Path("mbw-demo"), engine: o.Engine = None, jobs: o.Jobs = None) -> None:
@@ -45,6 +45,8 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """The main job: derive, fit and report a folder of recordings."""
+    from mbwmodel.cli.results import show_results
+
     chosen = o.settings_from(settings, locals())
     show_remembered(mbwmodel.study_settings(out), chosen)
     with progress_bars() as progress:
@@ -88,6 +90,7 @@ def derive(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Derive series, flags and standard outcomes, with no model."""
+    from mbwmodel.cli.results import show_results
     from mbwmodel.run import derive_only
     from mbwsignal.batch import make_request
     from mbwsignal.support.parallel import Workers
@@ -114,6 +117,8 @@ def fit(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Fit a model to each test of a study or a series CSV."""
+    from mbwmodel.cli.results import show_results
+
     chosen = o.settings_from(settings, locals())
     show_remembered(mbwmodel.study_settings(out), chosen)
     with progress_bars() as progress:

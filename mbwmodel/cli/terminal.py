@@ -1,6 +1,6 @@
 """What the commands print. Users' text is never read as markup."""
 
-from collections import Counter
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,6 +26,14 @@ def say(text: str, colour: str | None = None, error: bool = False) -> None:
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     """Stands in for `warnings.showwarning`: a user has no use for the source line."""
     say(f"Warning: {message}", "yellow", error=True)
+
+
+class NewsHandler(logging.Handler):
+    """Prints what the library logs, such as what a study has learnt."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Print one message."""
+        say(record.getMessage())
 
 
 @contextmanager
@@ -59,7 +67,7 @@ def show_remembered(remembered: "Settings", given: "Settings") -> None:
         if name not in now.get(section, {})
     ]
     if held:
-        say(_cell(f"study.toml sets {', '.join(held)}. --reset NAME restores a default."))
+        say(cell(f"study.toml sets {', '.join(held)}. --reset NAME restores a default."))
 
 
 def show_table(
@@ -77,14 +85,14 @@ def show_table(
         numeric = shown[name].dtype.kind in "fi"
         grid.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
     for row in shown[:most].itertuples(index=False):
-        grid.add_row(*(Text(_cell(value)) for value in row))
+        grid.add_row(*(Text(cell(value)) for value in row))
     console.width = console.width if console.is_terminal else 160
     console.print(grid)
     if most and len(shown) > most:
         say(f"... and {len(shown) - most} more.")
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
     if isinstance(value, float):
         return "" if value != value else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return str(value).translate(_CONTROL)
@@ -99,38 +107,3 @@ def show_fit(
         say(f"Converged. Results are in {out}")
     else:
         say(f"NOT converged: do not rely on these numbers. Details are in {out}", "red")
-
-
-def show_results(results: "pd.DataFrame", out: Path, fitted: bool) -> None:
-    """Print the first tests and a count of all, and exit with 1 if nothing is usable."""
-    import pandas as pd
-
-    shown = {"test": results["test_id"], "status": results["status"]}
-    shown |= {"LCI": results["lci"].round(2), "FRC mL": results["frc_ml"].round(1)}
-    if fitted:
-        shown["model LCI (95%)"] = [
-            f"{r.lci_model:.2f} ({r.lci_model_lo:.2f}-{r.lci_model_hi:.2f})"
-            if r.lci_model > 0
-            else ""
-            for r in results.itertuples()
-        ]
-    shown["flags"] = results["flags"].str.replace(";", " ")
-    show_table(pd.DataFrame(shown), most=MOST_ROWS)
-    failed = results[(results["status"] == "error") | results["flags"].str.contains("not_fitted")]
-    for row in failed.head(5).itertuples():
-        say(_cell(f"{row.test_id}: {row.reason}"), "yellow")
-    counts = ", ".join(f"{n} {status}" for status, n in results["status"].value_counts().items())
-    say(f"{len(results)} test{'s' * (len(results) != 1)}: {counts}.")
-    flags = Counter(flag for cell in results["flags"] for flag in cell.split(";") if flag)
-    if flags:
-        say("Flags: " + ", ".join(f"{name} {n}" for name, n in flags.most_common()) + ".")
-    if engines := sorted(set(results["engine"]) - {""}):
-        converged, tried = results["converged"].sum(), (results["engine"] != "").sum()
-        say(f"{converged} of {tried} fits converged (engine: {', '.join(engines)}).")
-    if (others := out / "other-files.csv").is_file() and (n := len(pd.read_csv(others))):
-        say(f"{n} other file{'s' * (n > 1)} in the inputs, not counted: see {others}")
-    say(f"Results: {out / 'results.csv'}")
-    usable = results["lci_model"].notna() if fitted else results["status"] == "incomplete"
-    if not (usable | results["lci"].notna()).any():
-        say("No test gave a usable result. The column `reason` says why.", "red", error=True)
-        raise typer.Exit(1)

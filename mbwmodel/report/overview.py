@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mbwmodel.report.encoding import records
@@ -60,6 +61,8 @@ def describe_visits_of(
 
 
 def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> dict[str, Any]:
+    results = results.assign(**{k: np.nan for k in ("converged", "lci_model") if k not in results})
+    results["converged"] = results["converged"].astype("boolean")
     rescued = results["trial_use"] == "rescued"
     tests = results.reindex(columns=_TEST_COLUMNS).assign(
         key=results["test_id"].map(keys),

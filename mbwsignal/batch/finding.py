@@ -10,6 +10,7 @@ from mbwsignal.batch.inputs.drive import Files, find_files
 from mbwsignal.batch.inputs.identity import name_tests, plain_id, recognise
 from mbwsignal.batch.inputs.sources import Origin, Source, Stored, inspect, printable
 from mbwsignal.batch.jobs import Job
+from mbwsignal.batch.notices import listed
 from mbwsignal.batch.people.subjects import NOBODY, describe
 from mbwsignal.core.rows import Row, number
 from mbwsignal.settings import Settings, StudySettings
@@ -80,6 +81,14 @@ def find_tests(config: Config, facts: Mapping[str, Facts], origins: Mapping[str,
     }
     places = {t: {"source_path": "" if hidden else source.origin[0]} for t, source in lost.items()}
     return Found(jobs, {t: people[t] | places[t] for t in lost}, enrolled, others, files)
+
+
+def no_recordings(config: Config, found: Found) -> InputError:
+    """The error for a new study that would be empty."""
+    names = listed(path.name for path in found.files.recordings)
+    hint = f" No header row in {names} names time, flow and a gas." if names else ""
+    where = listed(config.paths("inputs")) or config.out
+    return InputError(f"There are no recordings in {where}.{hint} Name their folder.")
 
 
 def job_of(config: Config, facts: Facts, origin: Origin | None) -> Job | None:

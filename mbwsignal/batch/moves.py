@@ -1,7 +1,7 @@
 """A study that was moved or copied together with its inputs reads those beside it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from itertools import islice, takewhile
 from pathlib import Path
 
@@ -18,14 +18,17 @@ class Move:
     """
 
     def __init__(
-        self, old: str, new: Path, inputs: Iterable[str], digests: Mapping[str, str]
+        self, old: str, new: Path, inputs: Collection[str], digests: Mapping[str, str]
     ) -> None:
         self._old, self._new = _parts(old) if old not in ("", str(new)) else [], new
         self._inputs: list[list[str]] = []
         self._whole = True  # Whether the folder that holds the study came too.
-        moved = ((self.rebase(path), path) for path in digests if self._old)
-        compared = list(islice((pair for pair in moved if pair[0] != pair[1]), _MOST_COMPARED))
-        same = (digests[was] and digest_of(Path(now)) == digests[was] for now, was in compared)
+        beside = [now for path in inputs if (now := self.rebase(path)) != path]
+        places = ((Path(self.rebase(path)), digest) for path, digest in digests.items() if beside)
+        inside = (pair for pair in places if any(map(pair[0].is_relative_to, beside)))
+        same = (
+            digest and digest_of(now) == digest for now, digest in islice(inside, _MOST_COMPARED)
+        )
         self._whole = any(same) or not digests
         self._inputs = [_parts(path) for path in inputs if self.rebase(path) != path]
 

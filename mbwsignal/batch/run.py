@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from mbwsignal.batch.changes import record_changes
-from mbwsignal.batch.config import Config, read_config
-from mbwsignal.batch.finding import Found
+from mbwsignal.batch.config import read_config
+from mbwsignal.batch.finding import Found, no_recordings
 from mbwsignal.batch.findings import warn_of_files, warn_of_tests
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.request import Paths, Request, make_request
@@ -121,7 +121,7 @@ def update_study(
             if search:
                 found = update.find()
                 if not update.facts and not update.stored:
-                    raise _no_recordings(update.config, found)
+                    raise no_recordings(update.config, found)
                 update.read_decisions()  # Deriving takes a while, and reviewers go on.
                 _take_reviews(update, found, request.review)
         update.derive()
@@ -225,13 +225,6 @@ def _take_reviews(update: Update, found: Found, named: Path | None) -> None:
             update.log.write(update.log.add(records))
         if overruled := update.log.overruled(lines) if records or path == named else ():
             warn(f"For {listed(overruled)}, a later decision holds in place of the review file's.")
-
-
-def _no_recordings(config: Config, found: Found) -> InputError:
-    names = listed(path.name for path in found.files.recordings)
-    hint = f" No header row in {names} names time, flow and a gas." if names else ""
-    where = listed(config.paths("inputs")) or config.out
-    return InputError(f"There are no recordings in {where}.{hint} Name their folder.")
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from mbwsignal.batch.config import Config, read_config
-from mbwsignal.batch.finding import find_tests
+from mbwsignal.batch.finding import find_tests, no_recordings
 from mbwsignal.batch.migration import earlier_config
 from mbwsignal.batch.request import Paths, make_request
 from mbwsignal.settings import DEFAULTS, Settings
@@ -60,6 +60,8 @@ def survey_study(
     config, facts = _as_stored(request.out)
     request.apply(config)
     found = find_tests(config, facts, config.origins())
+    if not (facts or found.files.recordings):
+        raise no_recordings(config, found)
     origins, listing = config.origins(), list[Row]()
     for test_id in sorted(found.jobs.keys() | found.lost.keys()):
         if job := found.jobs.get(test_id):

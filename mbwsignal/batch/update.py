@@ -13,7 +13,7 @@ from pathlib import Path
 from mbwsignal.batch.across import Outcome, across_tests, enrolled_table, is_applied, usable_tests
 from mbwsignal.batch.config import Config
 from mbwsignal.batch.finding import Found, find_tests, job_of, stored_files
-from mbwsignal.batch.inputs.sources import printable
+from mbwsignal.batch.inputs.sources import Origin, Source, printable
 from mbwsignal.batch.jobs import Fitter, Job, run_fit, run_job, to_derive, would_lose
 from mbwsignal.batch.learning import TOPICS, Evidence, Stage, Topic, learn
 from mbwsignal.batch.migration import clear_earlier, migrated
@@ -68,18 +68,19 @@ class Update:
         self.out, self.stored, self.modelling, self.workers = out, stored, modelling, workers
         self.cache = Cache(out)
         self.found: Found | None = None
+        self.origins: dict[str, Origin] = {}
         self._lists: dict[str, list[Row]] = {name: [] for name in _LISTS}
         self._derived: set[str] = set()
         if isinstance(stored, EarlierFile):
             self.facts, self.config, self.log = migrated(stored, self.cache)
-            self.origins = self.config.origins()
+            self._locate()
             self.publish(pending := self.study(with_views=False), with_views=False)
             self.cache.keep_only(pending.in_use)
             clear_earlier(stored)
             return
         self.facts = stored.facts() if stored else self.cache.recall_all()
         self.config = Config(out, stored.memory() if stored else {}, self.rows)
-        self.origins = self.config.origins()
+        self._locate()
         self.read_decisions()
         if stored:
             self._lists = {name: as_rows(stored.table(name)) for name in _LISTS}
@@ -223,6 +224,15 @@ class Update:
             self.config.key.save()
         publish(Study(pending.file), None if same else pending.image, with_views)
         self.stored = pending.file
+
+    def _locate(self) -> None:
+        """Note where the stored tests' recordings are, now that the study may have moved."""
+        self.origins = self.config.origins()
+        if key := self.config.key:
+            key.name_tests({t: Source.at(origin) for t, origin in self.origins.items()}, [])
+            return
+        for test_id, (path, _) in self.origins.items():
+            self.facts[test_id].row["source_path"] = path
 
     def _derive(self, jobs: Mapping[str, Job]) -> None:
         decisions, due = self.log.in_force(), {}

@@ -150,7 +150,7 @@ def test_one_command_writes_every_table_and_figure(mbw, tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore")  # As PYTHONWARNINGS may, which must not hide a change.
 def test_remembered_settings_are_shown_and_can_be_reset(mbw, fixtures):
     mbw("derive", fixtures / "recordings/wbreath.txt", "-o", "out", "--pre-ml", 6)
-    assert "remembers pre_ml = 6" in mbw("derive", "-o", "out")[1]
+    assert "study.toml sets pre_ml = 6" in mbw("derive", "-o", "out")[1]
     assert mbw("derive", "-o", "out", "--reset", "pre_m")[0] == 2
     assert "pre_ml went from 6 to unset" in mbw("derive", "-o", "out", "--reset", "pre-ml")[1]
     assert pd.read_csv("out/results.csv")["pre_ml"].tolist() == [4]

@@ -12,7 +12,7 @@ from mbwsignal.support.arrays import Floats
 
 # The correlation between the errors of one subject's tests. Six subjects cannot measure it. With
 # this value, 95% intervals hold about 93% or more in every family of simulated lungs.
-_ALIKE = 0.6
+ALIKE = 0.6
 _ROUNDS = 25  # Between the slopes and the variance, which settle within a few.
 
 
@@ -65,15 +65,18 @@ class Regression(BaseModel):
         return self
 
     @classmethod
-    def learn(cls, x: Floats, y: Floats, subjects: ArrayLike, prior: SlopePrior) -> Self:
+    def learn(
+        cls, x: Floats, y: Floats, subjects: ArrayLike, prior: SlopePrior, alike: float = ALIKE
+    ) -> Self:
         """From a row of ``x`` for each test. It needs more subjects than ``x`` has columns.
 
         A subject's n tests count as n / (1 + (n − 1)ρ) towards the line, and with ρ² in place of ρ
-        towards the degrees of freedom (Satterthwaite). The intercept has a flat prior.
+        towards the degrees of freedom (Satterthwaite). ρ is ``alike``. The intercept's prior is
+        flat.
         """
         _, subject, counts = np.unique(subjects, return_inverse=True, return_counts=True)
         others = counts[subject] - 1
-        weights = 1 / (1 + others * _ALIKE)
+        weights = 1 / (1 + others * alike)
         size = weights.sum()
         centre, mean = weights @ x / size, weights @ y / size
         x, y = x - centre, y - mean
@@ -91,7 +94,7 @@ class Regression(BaseModel):
             slopes=slopes.tolist(),
             covariance=covariance.tolist(),
             scale=np.sqrt(variance * (1 + 1 / size)),
-            degrees=np.sum(1 / (1 + others * _ALIKE**2)) - spent,
+            degrees=np.sum(1 / (1 + others * alike**2)) - spent,
         )
 
     def predict(self, x: Floats) -> Prediction:

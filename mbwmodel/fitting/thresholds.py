@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from mbwmodel.fitting.curve import PREDICTORS, Reading, depth, read_curve
-from mbwmodel.fitting.regression import Prediction, Regression, SlopePrior
+from mbwmodel.fitting.regression import ALIKE, Prediction, Regression, SlopePrior
 from mbwsignal.core.series import Series
 from mbwsignal.support.arrays import Floats
 
@@ -46,6 +46,7 @@ class ThresholdRegression(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     predictors: ClassVar[tuple[str, ...]] = PREDICTORS
+    alike: ClassVar[float] = ALIKE
 
     depth: float = Field(gt=0, lt=1)
     n_tests: int
@@ -83,7 +84,9 @@ class ThresholdRegression(BaseModel):
             turnovers=(turnovers.min(), turnovers.max()),
             frc_seen_ml=(seen_ml.min(), seen_ml.max()),
             widest=0.0,
-            curve=Regression.learn(x, y, subjects, slope_prior(name, threshold, cls.predictors)),
+            curve=Regression.learn(
+                x, y, subjects, slope_prior(name, threshold, cls.predictors), cls.alike
+            ),
             combined=None,
         )
 

@@ -48,11 +48,12 @@ def _read(kind: type[_Table], name: str, learnt: Mapping[str, Any]) -> _Table:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
         raise InputError(
-            f"In the study's settings, learnt.{name}.{place} is damaged: {first['msg']}. Delete all of "
-            f"[learnt.{name}] from study.toml, and the study will learn it again."
+            f"In the study's settings, learnt.{name}.{place} is damaged: {first['msg']}. Delete "
+            f"all of [learnt.{name}] from study.toml, and the study will learn it again."
         ) from None
 
 
+@np.errstate(all="ignore")  # A reviewer can accept junk, whose impossible numbers are left out.
 def choose_result(
     trial: Trial, known: Knowledge, seed: int, fit: Posterior | None = None
 ) -> Result:
@@ -62,7 +63,7 @@ def choose_result(
     one that the result needs, and it is what a given calibration corrects.
     """
     failed: list[Result] = []
-    for result in _ways(trial, known, seed, fit):
+    for result in map(_if_possible, _ways(trial, known, seed, fit)):
         if result.basis and not result.flags:
             return _judged(_after(failed, result), trial)
         failed.append(result)
@@ -88,7 +89,10 @@ def _ways(trial: Trial, known: Knowledge, seed: int, fit: Posterior | None) -> I
 
 def _by_standard(trial: Trial) -> Result:
     reason = "The test is complete, and these are its standard outcomes."
-    return Result(reason, *standard_intervals(trial), "complete", "standard")
+    try:
+        return Result(reason, *standard_intervals(trial), "complete", "standard")
+    except InputError as error:
+        return Result(str(error))
 
 
 def _by_volume(trial: Trial, basis: Basis, method: Method, fit: Posterior | None) -> Result:
@@ -99,8 +103,6 @@ def _by_volume(trial: Trial, basis: Basis, method: Method, fit: Posterior | None
     if basis == "uncalibrated":
         fit = with_unseen_tail(fit, trial)
     lci, frc_ml = (Interval(*fit.interval(name)) for name in CALIBRATED)
-    if not all(0 < value < np.inf for value in (*lci, *frc_ml)):
-        return Result("The model of the washout gives no LCI that is possible.")
     flags = {} if fit.converged else {"result_not_converged": fit.flags["not_converged"]}
     n_learnt = method.phases.n_tests if basis == "washin" else 0
     reason = _volume_reason(trial, basis, n_learnt)
@@ -165,6 +167,11 @@ def _calibrated(trial: Trial, lci: Interval, frc_ml: Interval, n_tests: int) -> 
 
 def _stopped(trial: Trial) -> str:
     return f"The washout stops at {trial.series.gas[-1]:.1%} of its starting level"
+
+
+def _if_possible(result: Result) -> Result:
+    possible = all(0 < value < np.inf for value in (*result.lci, *result.frc_ml))
+    return result if possible or not result.basis else Result("Its LCI or FRC is impossible.")
 
 
 def _after(failed: list[Result], result: Result) -> Result:

@@ -19,8 +19,8 @@ def standard_intervals(trial: Trial) -> tuple[Interval, Interval]:
     series, end = trial.series, trial.series.standard()
     assert end is not None
     lci_range = np.array(trial.lci_range or (end.lci, end.lci))
-    frc_range = np.interp(lci_range, *_by_breath(series))
     noise = Z * pooled_balance(replace(series.cut(), washin=None))[1]
+    frc_range = np.interp(lci_range, *_by_breath(series, end.end_breath))
     sensor = Z * series.doubt.scale_sd if series.doubt else 0.0  # The range of LCI has it already.
     return _about(end.lci, lci_range, noise), _about(end.frc_ml, frc_range, np.hypot(noise, sensor))
 
@@ -31,9 +31,9 @@ def turnover_reached(series: Series, level: float) -> float:
     return float(series.cevgm[last] * (1 - series.gas[last]) / series.cevtg[last])
 
 
-def _by_breath(series: Series) -> tuple[Floats, Floats]:
+def _by_breath(series: Series, end_breath: int) -> tuple[Floats, Floats]:
     """The turnover and the FRC that a test would have, were it to end at each later breath."""
-    late = (series.gas < 0.5) & (series.cevtg > 0)
+    late = ((series.gas < 0.5) & (series.cevtg > 0)) | (series.k == end_breath)
     frc_ml = series.cevtg[late] / (1 - series.gas[late])
     return np.maximum.accumulate(series.cevgm[late] / frc_ml), frc_ml
 

@@ -61,6 +61,7 @@ def test_a_study_calibrates_itself_once_it_can_and_a_further_test_moves_nothing(
     pd.testing.assert_series_equal(run(folder, theirs)[1]["trial_lci"], stopped["trial_lci"])
 
 
+@pytest.mark.slow
 def test_a_new_kind_of_test_is_learnt_before_the_study_has_doubled(tmp_path):
     folder, out = tmp_path / "in", tmp_path / "out"
     write(folder, "a", OLDER[:11])

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from mbwmodel import Calibration, fit_series
 from mbwmodel.fitting import method
@@ -103,6 +105,7 @@ def test_a_calibration_does_not_displace_a_good_washin(infant, covering_infants)
     assert way(alone)[:2] == ("calibrated", "regression")
 
 
+@pytest.mark.slow
 def test_a_failed_fit_falls_to_the_next_way_and_says_so(infant, covering_infants, monkeypatch):
     series, cut = infant[0], infant[0].cut(1 / 10)
     break_fits(monkeypatch, lambda target: target.washin is not None)
@@ -166,7 +169,7 @@ def test_a_calibrated_lci_is_never_under_the_turnover_that_the_test_has_reached(
 
 def test_a_given_calibration_goes_before_the_studys_own_but_not_before_a_washin(infant):
     row = {"depth": 0.09, "bias": -0.4, "widening": 1, "n_tests": 40, "estimates": (4, 200)}
-    given = Calibration(
+    file = Calibration(
         model="paper",
         prior="diffuse",
         prior_digest="",
@@ -174,12 +177,12 @@ def test_a_given_calibration_goes_before_the_studys_own_but_not_before_a_washin(
         corrections={"lci_model": [row], "frc_model_ml": [row]},
     )
     tests = simulate_series(subjects=10, seed=1)
-    known = Knowledge(learn_calibration([Trial(t.series) for t in tests]), given=given)
+    known = Knowledge(learn_calibration([Trial(t.series) for t in tests]), given=file)
     for cut, basis in (
         (tests[0].series.cut(1 / 10), "calibrated"),
         (infant[0].cut(1 / 10), "washin"),
     ):
-        fit = fit_series(cut, engine="fast", calibration=given)
+        fit = fit_series(cut, engine="fast", calibration=file)
         result = choose_result(Trial(cut), known, 1, fit)
         assert ("calibrated" in fit.flags, result.basis) == (True, basis)
         assert (result.lci == fit.interval()) == (basis == "calibrated")
@@ -187,12 +190,12 @@ def test_a_given_calibration_goes_before_the_studys_own_but_not_before_a_washin(
 
 def test_a_given_calibration_of_format_2_needs_no_fit(fixtures, monkeypatch):
     forbid_fits(monkeypatch)
-    given = Calibration.read(fixtures / "formats/v2/calibration.json")
+    file = Calibration.read(fixtures / "formats/v2/calibration.json")
     found = [
-        choose_result(Trial(cut), Knowledge(given=given), 1).lci.value / test.truth.lci
+        choose_result(Trial(cut), Knowledge(given=file), 1).lci.value / test.truth.lci
         for population in ("infant", "mixed")
         for test in simulate_series(population, subjects=2)
-        if given.predict(cut := test.series.cut(1 / 10), {})
+        if file.predict(cut := test.series.cut(1 / 10), {})
     ]
     assert found
     assert found == pytest.approx(np.ones(len(found)), abs=0.2)
@@ -207,3 +210,18 @@ def test_a_single_breath_has_a_reason_in_place_of_a_result():
 def test_precision_goes_by_the_longer_arm():
     assert Interval(5, 8, 10).precision_percent == pytest.approx(60)
     assert Interval(7, 8, 10).log_sd == pytest.approx(np.log(1.25) / 1.96)
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.sampled_from([1 / 10, 1 / 40]), st.floats(-2, 2), st.floats(-0.3, 0.3))
+@pytest.mark.filterwarnings("error")
+def test_junk_that_a_reviewer_accepts_gets_possible_numbers_or_a_reason(older, level, size, drift):
+    series, known = older[0].cut(level), older[1]
+    junk = replace(series, cevtg=size * series.cevtg + drift * series.cevgm)
+    row = choose_result(Trial(junk), known, 1).row
+    ends = [row[f"trial_{name}{end}"] for name in ("lci", "frc_ml") for end in ("_lo", "", "_hi")]
+    if row["trial_use"]:
+        assert 0 < ends[0] <= ends[1] <= ends[2] < np.inf
+        assert 0 < ends[3] <= ends[4] <= ends[5] < np.inf
+    else:
+        assert (np.isnan(ends).all(), bool(row["trial_reason"])) == (True, True)

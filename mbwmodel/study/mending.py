@@ -6,7 +6,7 @@ from typing import ParamSpec, TypeVar
 
 from mbwmodel.study.fit import FITTING
 from mbwsignal.batch import Request, update_study, warn
-from mbwsignal.study import SETTINGS_NAME
+from mbwsignal.study import SETTINGS_NAME, TESTS_FOLDER
 from mbwsignal.support.errors import DamagedError
 from mbwsignal.support.parallel import Workers
 
@@ -23,8 +23,8 @@ def mends_study(function: Callable[_Arguments, _Result]) -> Callable[_Arguments,
             return function(*args, **kwargs)
         except DamagedError as error:
             folder = error.folder.resolve()
-            if not (folder / SETTINGS_NAME).exists():  # A lone copy of a study file.
-                raise
+            if not any((folder / name).exists() for name in (SETTINGS_NAME, TESTS_FOLDER)):
+                raise  # It is a lone copy of a study file.
         warn(f"Files of the study in {folder} are missing or damaged, so they are made again.")
         update_study(Request(folder), FITTING, Workers(), search=False)
         return function(*args, **kwargs)

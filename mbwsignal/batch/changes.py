@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 
 import pandas as pd
@@ -31,7 +31,10 @@ def record_changes(before: Study, after: Study) -> str:
     """Save the earlier rows of the tests that differ or are gone, and return a notice of them."""
     was, now = (_rows(study) for study in (before, after))
     notes: dict[str, Row] = {}
-    set_anew = False
+    earlier, later = before.memory(), after.memory()
+    has_learnt = earlier.get("learnt") != later.get("learnt")
+    otherwise = "the study learnt from its tests" if has_learnt else "it was made again"
+    of_the_fit = sorted((earlier.get("fit", {}) | later.get("fit", {})).keys() - {"copies"})
     for test_id, old in ((t, row) for t, row in was.items() if row["status"] != "error"):
         if (new := now.get(test_id)) is None:
             if not old["duplicate_of"]:
@@ -39,12 +42,8 @@ def record_changes(before: Study, after: Study) -> str:
         elif names := _differing(old, new):
             shown = [name for name in _SHOWN if name in names] or names[:3]
             moves = (f"{name} {_text(old.get(name))} to {_text(new.get(name))}" for name in shown)
-            settings = list(_settings_moved(before, after, old, new))
-            why = " and ".join([*_causes(before, after, old, new), *settings])
-            notes[test_id] = {"why": why or "it was computed again", "change": "; ".join(moves)}
-            set_anew |= bool(settings) and before.memory().get("signal") != after.memory().get(
-                "signal"
-            )
+            why = " and ".join([*_causes(old, new), *_moved(before, after, old, new, of_the_fit)])
+            notes[test_id] = {"why": why or otherwise, "change": "; ".join(moves)}
     if not notes:
         return ""
     table = pd.DataFrame([{"test_id": test_id} | note for test_id, note in notes.items()])
@@ -55,7 +54,7 @@ def record_changes(before: Study, after: Study) -> str:
         f"The stored results of {len(notes)} test{'s' * (len(notes) > 1)} changed "
         f"({listed(notes)}), because {listed(f'{why} ({n})' for why, n in causes.most_common())}. "
         f"In {first}: {notes[first]['change']}. The earlier values are in {path}."
-    ) + _TO_KEEP_THEM * set_anew
+    ) + _TO_KEEP_THEM * (earlier.get("signal") != later.get("signal"))
 
 
 def _rows(study: Study) -> dict[str, Row]:
@@ -63,7 +62,7 @@ def _rows(study: Study) -> dict[str, Row]:
     return {test_id: fits.get(test_id, {}) | row for test_id, row in study.rows("results").items()}
 
 
-def _causes(before: Study, after: Study, old: Row, new: Row) -> Iterator[str]:
+def _causes(old: Row, new: Row) -> Iterator[str]:
     def differ(*names: str) -> bool:
         return any(not _same(old.get(name, ""), new.get(name, "")) for name in names)
 
@@ -75,33 +74,28 @@ def _causes(before: Study, after: Study, old: Row, new: Row) -> Iterator[str]:
         "it has not been fitted again": "not_fitted" in flag_names(new),
     }
     yield from (cause for cause, holds in causes.items() if holds)
-    if differ("fingerprint", "fit_fingerprint"):
-        was, now = (study.memory().get("learnt", {}) for study in (before, after))
-        if any(
-            was.get(name) != now.get(name) for name in (was | now).keys() - {"counts", "trials"}
-        ):
-            yield "the study learnt from its tests"
 
 
-def _settings_moved(before: Study, after: Study, old: Row, new: Row) -> Iterator[str]:
-    test_id, pairs = str(old["test_id"]), []
-    if old["fingerprint"] != new["fingerprint"]:
-        with suppress(DamagedError):
-            was, now = (study.settings(test_id) for study in (before, after))
-            pairs = [
-                (was[name], now[name])
-                for name in ("input", "signal", "quality")
-                if name in was and name in now
-            ]
-            pairs.append(({"mbw": before.version(test_id)}, {"mbw": after.version(test_id)}))
-    if old.get("fit_fingerprint") != new.get("fit_fingerprint"):
-        was_fit, now_fit = (study.memory().get("fit", {}) for study in (before, after))
-        pairs.append((dict.fromkeys(now_fit) | was_fit, dict.fromkeys(was_fit) | now_fit))
-    for earlier, later in pairs:
-        for name, value in earlier.items():
-            if later.get(name, value) != value:
-                moved = f"went from {_text(value, 'unset')} to {_text(later[name], 'unset')}"
-                yield f"{name} {'changed' if isinstance(value or later[name], Mapping) else moved}"
+def _moved(before: Study, after: Study, old: Row, new: Row, of_the_fit: list[str]) -> list[str]:
+    """The settings that differ between a test's two rows. A fit's row states its own."""
+
+    def settings(study: Study, row: Row) -> dict[str, object]:
+        found: dict[str, object] = {}
+        if old["fingerprint"] != new["fingerprint"]:
+            with suppress(DamagedError):
+                tables = study.settings(test_id := str(row["test_id"]))
+                for section in ("input", "signal", "quality"):
+                    found |= tables.get(section, {})
+                found["mbw"] = study.version(test_id)
+        stated = (name for key in of_the_fit for name in (key, f"{key}_digest") if name in row)
+        return found | {name: row[name] for name in stated}
+
+    was, now = settings(before, old), settings(after, new)
+    return [
+        f"{name} went from {_text(value, 'unset')} to {_text(now[name], 'unset')}"
+        for name, value in was.items()
+        if now.get(name, value) != value
+    ]
 
 
 def _differing(old: Row, new: Row) -> list[str]:

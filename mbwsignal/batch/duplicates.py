@@ -37,7 +37,8 @@ def find_duplicates(facts: Mapping[str, Facts], claims: Mapping[str, int]) -> di
     """For each repeat of a recording, the test that counts in its place.
 
     That is the one with the latest of the reviewers' ``claims``. Without any, it is a usable one
-    whose file is there, an A-file, and the one with the shortest name.
+    whose file is there and whose subject is known. Next comes an A-file, then a file that a
+    manifest names, and then the shortest name.
     """
     rows = {t: test.row for t, test in facts.items() if test.row["status"] != "error"}
 
@@ -48,7 +49,9 @@ def find_duplicates(facts: Mapping[str, Facts], claims: Mapping[str, int]) -> di
             -claims.get(test_id, -1),
             row["auto_status"] not in USABLE,
             bool(facts[test_id].kept),
+            not row["subject"],
             row["format"] == "spiroware-b",
+            not row.get("_manifest"),
             row.get("_name_length", 0),
             test_id,
         )

@@ -50,8 +50,9 @@ def clear_earlier(file: EarlierFile) -> None:
         file.path.with_name(f"{file.path.name}.{n}") for n in ("journal", "decisions")
     )
     with suppress(OSError):
-        for path in (*file.amendment_files, *journal.glob("[0-9]*.h5*")):
-            path.unlink()
+        receipt = file.path.with_name(".breaths.csv.receipt")
+        for path in (*file.amendment_files, *journal.glob("[0-9]*.h5*"), receipt):
+            path.unlink(missing_ok=True)
     for folder in (journal, amendments):
         with suppress(OSError):
             folder.rmdir()

@@ -148,6 +148,50 @@ def test_a_study_of_format_1_is_known_by_what_its_tests_were_made_with(fixtures,
     assert pd.read_csv(kept).lci_model[0] == pytest.approx(lci_model)
 
 
+def test_an_export_is_marked_once_the_study_has_moved_on_and_has_its_visits_and_log(out):
+    export_study(out, export := out / "export")
+    run_study([], out)
+    assert not (export / "OUT OF DATE.txt").exists()
+    decide(out, "S001_T1", REJECT, "AB")
+    assert (export / "OUT OF DATE.txt").exists()
+    export_study(out, export)
+    assert not (export / "OUT OF DATE.txt").exists()
+    assert pd.read_csv(export / "visits.csv").n_pooled.tolist() == [2]
+    assert pd.read_csv(export / "review-log.csv").reviewer.tolist() == ["AB"]
+
+
+@pytest.mark.parametrize("lost", ["study.h5", "study-tests/*"])
+def test_whoever_reads_a_damaged_study_has_it_made_again(out, lost):
+    before = results(out)
+    for path in out.glob(lost):
+        path.write_bytes(path.read_bytes()[:999])
+    with pytest.warns(StudyWarning, match="made again"):
+        assert export_study(out, out / "export").draws.all()
+    pd.testing.assert_frame_equal(results(out), before)
+
+
+@pytest.mark.filterwarnings("ignore:The stored")
+def test_a_rerun_that_is_cancelled_while_it_fits_leaves_the_earlier_results_everywhere(out):
+    def cancel(label, *_):
+        if label == "Fitting":
+            raise KeyboardInterrupt
+
+    before = results(out)
+    with pytest.raises(KeyboardInterrupt):
+        run_study([], out, Settings(signal={"pre_ml": 8}, fit={"seed": 3}), progress=cancel)
+    pd.testing.assert_frame_equal(results(out), before)
+    assert decide(out, "S001_T1", CUT).test[["pre_ml", "seed"]].tolist() == [5, 7]
+    assert set(run_study([], out)[["pre_ml", "seed"]].itertuples(index=False)) == {(8, 3)}
+
+
+def test_a_study_under_the_home_folder_is_fitted_in_place(fitted, tmp_path, monkeypatch):
+    shutil.copytree(fitted, tmp_path / "home/st")
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    assert (len(fit_study("~/st", "~/st")), (tmp_path / "~").exists()) == (3, False)
+
+
 def test_an_export_among_the_inputs_is_not_read_back(fitted, tmp_path):
     out = shutil.copytree(fitted, tmp_path / "out")
     export_study(out, tmp_path / "in/export")

@@ -156,6 +156,14 @@ def test_the_same_recording_counts_once_however_it_was_saved(derive, folder, out
     assert (results.status["b_copy_of"], (results.duplicate_of != "").sum()) == ("ok", 1)
 
 
+def test_the_copy_whose_subject_is_known_is_the_one_that_counts(derive, folder):
+    shutil.copy(folder / "S001_T1.txt", folder / "a.txt")
+    assert (
+        derive(Settings(study={"subject_pattern": r"(?P<subject>S\d+)"})).duplicate_of["a"]
+        == "S001_T1"
+    )
+
+
 def test_a_small_lung_is_no_copy_of_a_large_one(derive, tmp_path):
     simulate_study(tmp_path / "in/infants", 2, 1, "infant", "spiroware-a-sf6", seed=1)
     simulate_study(tmp_path / "in/older", 6, 1, "healthy", seed=2)

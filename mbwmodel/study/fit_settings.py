@@ -7,13 +7,14 @@ from typing import Any
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.calibration import Calibration
 from mbwmodel.fitting.method import Method
-from mbwmodel.fitting.priors import Prior
+from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.settings import FitSettings, Settings
 from mbwsignal.batch import recall
 from mbwsignal.study import SETTINGS_NAME
 from mbwsignal.support.errors import InputError
 
 _DOCUMENTS: dict[str, Any] = {"prior": Prior, "calibration": Calibration}
+_READERS: dict[str, Any] = {"prior": load_prior, "calibration": Calibration.read}
 _NO_FILE = (None, "diffuse", "paper")
 _ALWAYS_STATED = ("model", "prior", "engine", "seed")
 
@@ -34,10 +35,10 @@ def settled_fit(table: dict[str, Any], out: Path) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{out / SETTINGS_NAME}: {error.__context__}") from None
     table, copies = fit.model_dump(mode="json", include={*_ALWAYS_STATED, *table} - {"copies"}), {}
-    for name, kind in _DOCUMENTS.items():
+    for name, read in _READERS.items():
         if (path := table.get(name)) not in _NO_FILE:
             table[name] = Path(path).name
-            copies[table[name]] = fit.copies.get(path) or kind.read(out / path).model_dump_json()
+            copies[table[name]] = fit.copies.get(path) or read(out / path).model_dump_json()
     table |= {"copies": copies} if copies else {}
     method_of(table)  # A prior that does not suit the model is refused before any work.
     return table

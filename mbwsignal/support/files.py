@@ -133,7 +133,7 @@ def _alike(old: Path, new: Path) -> bool:
         set(head.translate(bytes.maketrans(b';,"\xef\xbb\xbf', b"      ")).split())
         for head in heads
     )
-    return 2 * len(was & now) >= len(was)
+    return 2 * len(was & now) >= min(len(was), len(now))
 
 
 def _move(source: Path, target: Path, held: Path) -> None:

@@ -10,6 +10,7 @@ import pytest
 
 from mbwmodel import export_study, save_decisions, study_settings, undo, write_report
 from mbwsignal import Study, StudyWarning, derive_study
+from tests.histories import recording
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*older mbw wrote it", "ignore:The stored")
 
@@ -63,10 +64,14 @@ def test_a_tests_own_settings_become_its_folders_and_an_unsaved_decision_can_be_
         memory = json.loads(file["memory"][0])
         memory["derive"]["own"] = {"T-dfef3662": {"signal": {"pre_ml": 7.0}}}
         file["memory"][0] = json.dumps(memory)
-    shutil.copy(fixtures / "recordings/innocor.txt", site)
-    results = derive_study([], out).set_index("format")
-    assert results.pre_ml.to_dict() == {"wbreath": 7, "innocor": 7, "spiroware-b": 4}
-    assert (results.review["spiroware-b"], undo(out).test.status) == ("reject", "ok")
+    (site / "new.txt").write_bytes(recording(0))
+    results = derive_study([], out)
+    assert sorted(zip(results.format, results.pre_ml, results.review, strict=True)) == [
+        ("spiroware-b", 4, "reject"),
+        ("wbreath", 7, ""),
+        ("wbreath", 7, "cut"),
+    ]
+    assert undo(out).test.status == "ok"
 
 
 def test_an_earlier_study_whose_tests_file_is_lost_is_flagged_and_goes_on(fixtures, tmp_path):

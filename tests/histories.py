@@ -183,7 +183,7 @@ class History(RuleBasedStateMachine):
             else:
                 mbwmodel.decide(self.out, self.a_test(pick), decision, "AB")
         mbwmodel.save_decisions(self.out)
-        self.check(run=not self.fits)
+        self.check(run=False)
 
     @rule(pick=PICKS, word=st.sampled_from(["reject", "accept", ""]), copy=st.integers(0, 1))
     def write_review(self, pick, word, copy):

@@ -212,7 +212,16 @@ class Config:
 def read_config(out: Path, copy: Tables, rows: Mapping[str, Row]) -> Config:
     """The settings in ``study.toml``; if that is lost, those in the study file's ``copy``."""
     path = out / SETTINGS_NAME
-    return Config(out, read_toml(path) if path.exists() else copy, rows)
+    if not path.exists():
+        return Config(out, copy, rows)
+    try:
+        config = Config(out, read_toml(path), rows)
+        if copy and not config.tables["recordings"]:
+            raise InputError(f"{path} has no table [recordings].")
+    except InputError as error:
+        remedy = " Mend it, or delete it to get back the settings of the last run."
+        raise InputError(f"{error}{remedy * bool(copy)}") from None
+    return config
 
 
 def merged(under: Tables, given: Tables) -> Tables:

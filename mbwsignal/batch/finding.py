@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mbwsignal.batch.config import Config
-from mbwsignal.batch.inputs.drive import Files, find_files
+from mbwsignal.batch.inputs.drive import Files, find_files, holds
 from mbwsignal.batch.inputs.identity import name_tests, plain_id, recognise
 from mbwsignal.batch.inputs.sources import Origin, Source, Stored, inspect, printable
 from mbwsignal.batch.jobs import Job
@@ -67,6 +67,9 @@ def find_tests(config: Config, facts: Mapping[str, Facts], origins: Mapping[str,
         sources |= name_tests(new, [*sources, *lost])
         named = sorted((sources | lost).items())
         config.set_paths(ids={t: source.origin for t, source in named if t != plain_id(source)})
+    emptied = (p for p in files.absent if holds(p, (Path(was) for was, _ in origins.values())))
+    moved_away = {str(p) for p in emptied if not holds(p, (s.path for s in lost.values()))}
+    config.set_paths(inputs=set(config.paths("inputs")) - moved_away)
     settings = _settings(config, sources | lost)
     people, enrolled = _people(config, sources | lost, settings, files, {t: rows[t] for t in lost})
     hidden = config.key is not None

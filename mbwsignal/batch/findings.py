@@ -5,6 +5,8 @@ from pathlib import Path
 
 from mbwsignal.batch.config import Config
 from mbwsignal.batch.finding import Found
+from mbwsignal.batch.inputs.drive import holds
+from mbwsignal.batch.inputs.sources import Origin
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.core.rows import USABLE, Row, flag_names, number
 from mbwsignal.formats.documents import LIKE_MANIFEST, LIKE_REVIEW
@@ -54,7 +56,7 @@ def warn_of_tests(rows: Mapping[str, Row], visits: list[Row]) -> None:
         )
 
 
-def warn_of_files(found: Found, config: Config) -> None:
+def warn_of_files(found: Found, config: Config, origins: Mapping[str, Origin]) -> None:
     """Warn of files that someone may believe to be in use."""
     folders = [path.parent for path in found.files.manifests]
 
@@ -66,6 +68,10 @@ def warn_of_files(found: Found, config: Config) -> None:
         paths = sorted(path for path, why in found.others.items() if why == hint)
         if paths := [path for path in paths if hint == LIKE_REVIEW or not is_described(path)]:
             warn(f"{listed(paths)} {'is' if len(paths) == 1 else 'are'} among the inputs. {hint}")
+    absent = [path for path in found.files.absent if str(path) in config.paths("inputs")]
+    for path in (*absent, *map(Path, config.settings.recordings.folders)):
+        if not holds(path, (Path(file) for file, _ in origins.values())):
+            warn(f"{config.path} names {path}, where the study has no recording. Correct that.")
     if copies := [path.name for path in sorted(config.out.glob("study[- ]*.toml"))]:
         warn(
             f"{listed(copies)} in {config.out} may be another computer's copy of study.toml. It is "

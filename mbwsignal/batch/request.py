@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from mbwsignal.batch.config import Config
-from mbwsignal.batch.inputs.drive import OUTPUT_NAMES
+from mbwsignal.batch.inputs.drive import OUTPUT_NAMES, holds
 from mbwsignal.settings import Settings
 from mbwsignal.settings.whole import Tables, with_paths
 from mbwsignal.study import SETTINGS_NAME, STUDY_NAME
@@ -34,7 +34,7 @@ class Request:
         """Change the study's settings as asked, or refuse. Nothing is written."""
         known = [Path(path) for path, _ in config.origins().values()]
         for path in self.inputs:
-            if not (path.exists() or archive.is_file(path) or _holds(path, known)):
+            if not (path.exists() or archive.is_file(path) or holds(path, known)):
                 raise _no_such_input(path)
         # Another study's settings bring its inputs along only if no others are named.
         theirs = self.given.get("recordings", {})
@@ -47,7 +47,7 @@ class Request:
         for path in self.inputs:
             _set_below(config, path, "inputs")
         for path in self.remove:
-            if not (config.covers(path) or _holds(path, map(Path, config.paths("inputs")))):
+            if not (config.covers(path) or holds(path, map(Path, config.paths("inputs")))):
                 raise InputError(
                     f"{path} is not part of the study. Its inputs are in {config.path}."
                 )
@@ -98,20 +98,12 @@ def _set_below(config: Config, path: Path, kind: str) -> None:
     lists = {name: set(config.paths(name)) - {str(path)} for name in ("inputs", "excluded")}
     config.set_paths(**lists)
     under = {p for p in lists["inputs"] if Path(p).is_relative_to(path)}
-    lists["inputs"] -= {
-        p for p in under if kind == "excluded" or not _holds_any(lists["excluded"], p)
-    }
+    # An input within an excluded folder is an exception to that exclusion, and is still needed.
+    needed = {p for p in under if any(map(Path(p).is_relative_to, lists["excluded"]))}
+    lists["inputs"] -= under if kind == "excluded" else under - needed
     if config.covers(path) != (kind == "inputs") or (kind == "inputs" and path.is_file()):
         lists[kind].add(str(path))
     config.set_paths(**lists)
-
-
-def _holds_any(folders: Iterable[str], path: str) -> bool:
-    return any(Path(path).is_relative_to(folder) for folder in folders)
-
-
-def _holds(folder: Path, paths: Iterable[Path]) -> bool:
-    return any(path.is_relative_to(folder) for path in paths)
 
 
 def _no_such_input(path: Path) -> InputError:

@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from mbwsignal.batch.changes import record_changes
-from mbwsignal.batch.config import read_config
+from mbwsignal.batch.config import Config, read_config
 from mbwsignal.batch.finding import Found, no_recordings
 from mbwsignal.batch.findings import warn_of_files, warn_of_tests
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.request import Paths, Request, make_request
-from mbwsignal.batch.reviews.review_file import read_review
+from mbwsignal.batch.reviews.taking import take_reviews
 from mbwsignal.batch.update import Modelling, Update
 from mbwsignal.formats.documents import REVIEW_NAME
 from mbwsignal.settings import DEFAULTS, Settings
@@ -22,7 +22,6 @@ from mbwsignal.study import SETTINGS_NAME, STUDY_NAME, Study
 from mbwsignal.study.file import StudyFile
 from mbwsignal.study.locks import publishing, running
 from mbwsignal.study.reader import open_file
-from mbwsignal.support import archive
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import DamagedError, InputError, WriteError
 from mbwsignal.support.files import set_aside
@@ -123,7 +122,9 @@ def update_study(
                 if not update.facts and not update.stored:
                     raise no_recordings(update.config, found)
                 update.read_decisions()  # Deriving takes a while, and reviewers go on.
-                _take_reviews(update, found, request.review)
+                key, named = update.config.key, request.review
+                reviews = _review_files(update.config, found)
+                take_reviews(update.log, update.facts, reviews, named, key.disguise if key else str)
         update.derive()
         update.learn("series", request.relearn)
         update.fit()
@@ -158,7 +159,7 @@ def finish(update: Update, tell_changes: bool) -> pd.DataFrame:
             "Decide again, and delete those files."
         )
     if update.found:
-        warn_of_files(update.found, update.config)
+        warn_of_files(update.found, update.config, update.origins)
     if tell_changes:
         warn_of_tests(pending.outcome.rows, pending.outcome.visits)
     return Study(pending.file).results()
@@ -200,31 +201,9 @@ def _settle(update: Update, request: Request, search: bool) -> None:
     update.config.save()
 
 
-def _take_reviews(update: Update, found: Found, named: Path | None) -> None:
-    """Log the new lines of every review file. Only the one that is ``named`` must be sound."""
-    beside = (path for path in update.out.iterdir() if REVIEW_NAME.fullmatch(path.name))
-    paths = {*map(Path, update.config.paths("reviews")), *found.files.reviews, *beside}
-    reviews = {}
-    for path in (path for path in paths if path == named or archive.is_file(path)):
-        try:
-            reviews[path] = read_review(path, update.rows)
-        except InputError as error:
-            if path == named:
-                raise
-            warn(f"A review was NOT applied. {error}")
-    update.log.attach(update.rows)
-    rows, key = update.outcome().rows if reviews else {}, update.config.key
-    copies = {test_id for test_id, row in rows.items() if row["duplicate_of"]}
-    for path in sorted(reviews, key=lambda p: (archive.on_disk(p).stat().st_mtime, p == named, p)):
-        lines = reviews[path]
-        for line in lines.values() if key else ():
-            line.fields.update(
-                {"note": key.disguise(note)} if key and (note := line.fields.get("note")) else {}
-            )
-        if records := update.log.from_file(path.name, lines, copies):
-            update.log.write(update.log.add(records))
-        if overruled := update.log.overruled(lines) if records or path == named else ():
-            warn(f"For {listed(overruled)}, a later decision holds in place of the review file's.")
+def _review_files(config: Config, found: Found) -> list[Path]:
+    beside = (path for path in config.out.iterdir() if REVIEW_NAME.fullmatch(path.name))
+    return [*map(Path, config.paths("reviews")), *found.files.reviews, *beside]
 
 
 @contextmanager

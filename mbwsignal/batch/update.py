@@ -194,12 +194,9 @@ class Update:
             for flag in added
             if flag.effect == "note"
         ]
-        blank = self.modelling.blank or dict.fromkeys(
-            self.stored.logical("fits") if self.stored and outcome.fits else (), False
-        )
         tables: dict[str, tuple[Row, list[Row]]] = {
             "results": ({"test_id": ""}, list(outcome.rows.values())),
-            "fits": ({"test_id": ""} | blank, list(outcome.fits.values())),
+            "fits": ({"test_id": ""} | self._blank_fit(), list(outcome.fits.values())),
             "visits": (BLANK_VISIT | dict.fromkeys(self._carried(), ""), outcome.visits),
             "flags": (dict.fromkeys(("test_id", "name", "reason"), ""), flags),
             "decisions": ({}, self.log.table()),
@@ -275,6 +272,12 @@ class Update:
     def _fitter(self) -> Fitter | None:
         fitter, tables = self.modelling.fitter, self.config.tables
         return fitter(tables) if fitter and "fit" in tables else None
+
+    def _blank_fit(self) -> Row:
+        """The fitted columns that the tables have for every test: the models', or as they were."""
+        is_fitted, blank = "fit" in self.config.tables, self.modelling.blank
+        is_told = bool(blank) if is_fitted else self.found is not None
+        return blank if is_told or not self.stored else self.stored.blank("fits")
 
     def _carried(self) -> list[str]:
         names = dict.fromkeys(name for row in self._lists["enrolled"] for name in row)

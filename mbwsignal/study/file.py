@@ -1,12 +1,14 @@
 """Opening a study file of any format, and telling a damaged one from another program's."""
 
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
 
 import h5py
 
+from mbwsignal.core.rows import Row
 from mbwsignal.study.cache import open_test_file
 from mbwsignal.study.hdf5 import open_image, read_columns, read_table, subgroup
 from mbwsignal.study.layout import (
@@ -45,6 +47,12 @@ class StudyFile:
     def logical(self, name: str) -> list[str]:
         """Those of its columns that hold true and false."""
         return self.root[name].attrs["logical"].split(",")
+
+    def blank(self, name: str) -> Row:
+        """A row of a root table with nothing in it."""
+        columns, logical = self.table(name), self.logical(name)
+        empty: Row = {key: "" if v.dtype == object else math.nan for key, v in columns.items()}
+        return empty | dict.fromkeys(columns.keys() & logical, False)
 
     def memory(self) -> dict[str, Any]:
         """Its copy of ``study.toml``."""

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,6 +73,11 @@ def find_files(
         [path for path in shown if REVIEW_NAME.fullmatch(path.name)],
         absent,
     )
+
+
+def holds(folder: Path, paths: Iterable[Path]) -> bool:
+    """Whether any of the paths lies under a folder, or is that path itself."""
+    return any(path.is_relative_to(folder) for path in paths)
 
 
 def _walk(folder: Path, out: Path, seen: set[Path]) -> Iterator[Path]:

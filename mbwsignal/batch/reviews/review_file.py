@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -45,7 +45,9 @@ class Line:
     time: datetime = field(compare=False)
 
 
-def read_review(path: Path, rows: Mapping[str, Row]) -> dict[str, Line]:
+def read_review(
+    path: Path, rows: Mapping[str, Row], disguise: Callable[[str], str] = str
+) -> dict[str, Line]:
     """The line for each test that the file lists. One with no time of its own has the file's."""
     table, present = _table(path)
     values = {name: numbers(table, name, path) for name in _NUMBERS}
@@ -69,7 +71,7 @@ def read_review(path: Path, rows: Mapping[str, Row]) -> dict[str, Line]:
         last = int(given.pop("last_breath")) if action == "cut" else None
         fields: dict[str, Any] = {name: None if math.isnan(v) else v for name, v in given.items()}
         fields["decision"] = [action, last] if action else None
-        fields["note"] = cells["note"].replace("\xa0", " ") or None
+        fields["note"] = disguise(cells["note"].replace("\xa0", " ")) or None
         fields = {name: v for name, v in fields.items() if name in present - {"last_breath"}}
         line = Line(fields, cells["reviewer"], _time(cells["time"], where) or saved)
         if lines.setdefault(test_id, line) != line:

@@ -128,6 +128,24 @@ def test_the_settings_file_can_be_edited_and_keeps_its_comments(derive, second, 
         derive()
 
 
+def test_an_emptied_settings_file_is_refused_and_a_mistyped_folder_is_named(derive, second, out):
+    derive(dead_space(9), own_settings=True)
+    text = (out / "study.toml").read_text("utf-8")
+    (out / "study.toml").write_bytes(b"")
+    with pytest.raises(InputError, match="delete it to get back"):
+        derive(inputs=[])
+    (out / "study.toml").write_text(text.replace('2024".signal', '2042".signal'), "utf-8")
+    with pytest.warns(StudyWarning) as caught:
+        derive(inputs=[])
+    assert any("2042, where the study has no recording" in str(each.message) for each in caught)
+
+
+def test_a_folder_that_was_renamed_leaves_the_inputs_without_a_word(derive, folder, out):
+    derive()
+    quietly(derive, inputs=[folder.rename(folder.with_name("renamed"))])
+    assert 'inputs = ["../renamed"]' in (out / "study.toml").read_text("utf-8")
+
+
 def test_a_colleague_repeats_the_study_from_its_settings_file(derive, second, out, tmp_path):
     derive(dead_space(6))
     first = derive(dead_space(9), inputs=[second], own_settings=True)

@@ -51,6 +51,18 @@ def test_review_files_hold_in_their_order_whatever_happens_to_their_dates_later(
     assert derive().review["S001_T1"] == "reject"
 
 
+def test_review_files_are_taken_in_once_though_they_share_a_name_or_their_test_has_left(
+    derive, folder, out
+):
+    (folder / "later").mkdir()
+    review(folder / "review.csv", "test_id,decision\nS001_T1,accept\nS001_T2,reject\n", 99)
+    review(folder / "later/review.csv", "test_id,decision\nS001_T1,reject\n")
+    assert list(derive().review[:2]) == ["reject", "reject"]
+    with pytest.warns(StudyWarning) as caught:
+        derive(remove=[folder / "S001_T2.txt"])
+    assert (len(caught), len(list((out / "decisions").iterdir()))) == (1, 1)
+
+
 def test_two_computers_merge_and_a_conflict_lasts_until_someone_has_seen_both(
     derive, out, tmp_path
 ):

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from math import nan
@@ -128,7 +128,7 @@ def _joined(
         | (own[test_id].person if test_id in own else {})
         for test_id, source in sources.items()
     }
-    shared = _by_subject([entry for entry in entries if not entry.file], path, sources, so_far)
+    shared = _by_subject([entry for entry in entries if not entry.file], path, sources, so_far, own)
     people = {}
     for test_id, source in sources.items():
         person, born, tested = dict(known[test_id]), None, None
@@ -185,7 +185,11 @@ def _by_file(entries: list[Entry], path: Path, sources: Mapping[str, Source]) ->
 
 
 def _by_subject(
-    entries: list[Entry], path: Path, sources: Mapping[str, Source], people: Mapping[str, Row]
+    entries: list[Entry],
+    path: Path,
+    sources: Mapping[str, Source],
+    people: Mapping[str, Row],
+    by_file: Collection[str],
 ) -> dict[str, Entry]:
     """Each test's row, by its subject and its visit or date. Failing those, what never changes."""
     rows: dict[str, list[Entry]] = {}
@@ -213,8 +217,10 @@ def _by_subject(
             found[test_id] = replace(
                 entry, person=person, born=lasting.born, others=lasting.others | entry.others
             )
-            unplaced += [] if placed else [test_id]
-    if unlisted := [t for subject in tests.keys() - named.keys() for t in tests[subject]]:
+            unplaced += [] if placed or test_id in by_file else [test_id]
+    if unlisted := {
+        t for subject in tests.keys() - named.keys() for t in tests[subject]
+    }.difference(by_file):
         warn(
             f"{path} has no row for the subject of {listed(sorted(unlisted))}. Add one, or set "
             "subject_pattern if the files' names hold the subjects."

@@ -95,6 +95,7 @@ S002_T2,b,late,2024-12-08,none,Huber,y
 """
 
 
+@pytest.mark.filterwarnings("error::mbwsignal.StudyWarning")
 def test_a_manifests_own_columns_are_carried_and_its_absent_subjects_counted(derive, folder, out):
     write(folder / "manifest.csv", VISITS)
     derive()

@@ -23,6 +23,7 @@ from mbwsignal import InputError, Series, Study, derive_study, simulate_series, 
 from mbwsignal.core.series import SensorDoubt
 
 LEVELS = np.array([0.025, 0.5, 0.975])
+POPULATIONS = ("infant", "uneven-infant", "mixed")
 OUTCOMES = ("lci_model", "frc_model_ml")
 
 
@@ -64,10 +65,10 @@ def _serve():
         sys.stdout.buffer.flush()
 
 
-def simulated_groups(count, seed):
-    """Series from recordings of infants, uneven infants and older subjects. Half stop at 1/10."""
+def simulated_groups(count, seed, populations=POPULATIONS):
+    """The series of each population's simulated recordings. Half stop at 1/10."""
     groups = {}
-    for population in ("infant", "uneven-infant", "mixed"):
+    for population in populations:
         with tempfile.TemporaryDirectory() as scratch:
             folder, out = Path(scratch, "in"), Path(scratch, "out")
             simulate_study(folder, count, 1, population, artefact_share=0, seed=seed)
@@ -115,10 +116,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("earlier_python")
     parser.add_argument("--engines", nargs="+", default=["fast", "stanli"])
-    parser.add_argument("--tests", type=int, default=10, help="in each of three groups")
+    parser.add_argument("--populations", nargs="+", default=POPULATIONS)
+    parser.add_argument("--tests", type=int, default=10, help="of each population")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    groups = simulated_groups(options.tests, options.seed)
+    groups = simulated_groups(options.tests, options.seed, options.populations)
     # -I keeps this checkout off the earlier release's path.
     command = [options.earlier_python, "-I", __file__, "--serve"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as earlier:
@@ -129,11 +131,11 @@ def main():
             theirs = pickle.load(earlier.stdout)
             return _timed(series, engine), theirs
 
-        _paper_seconds(washout := simulate_series(subjects=1)[0].series)
+        _paper_seconds(simulate_series(subjects=1)[0].series)
         for engine in options.engines:
-            for series in (washout, groups["infant"][0].through(3)):  # Compiles both programs.
-                both(series, engine)
             for name, tests in groups.items():
+                for series in {bool(s.washin): s for s in tests}.values():
+                    both(series.through(2), engine)  # Compiles each program, untimed.
                 pairs = [both(series, engine) for series in tests]
                 paper_s = sum(map(_paper_seconds, tests)) if engine == "fast" else 0
                 _report(f"{engine}, {name}", pairs, paper_s)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from mbwsignal.study import Row
 from mbwsignal.support.arrays import Floats
 
 _MISSING_LEVEL = 2**16 - 1
@@ -33,6 +34,13 @@ def known(row: Mapping[str, Any]) -> dict[str, Any]:
 def records(table: pd.DataFrame) -> dict[str, Any]:
     """A table that names its columns once, with null for what is missing."""
     return json.loads(table.to_json(orient="split", index=False))
+
+
+def plain_rows(table: pd.DataFrame) -> list[Row]:
+    """A table's rows as the study file has them, with 1 and 0 for true and false."""
+    cells = table.astype(dict.fromkeys(table.select_dtypes("boolean"), float)).to_numpy(object)
+    names = list(table)
+    return [dict(zip(names, row, strict=True)) for row in cells.tolist()]
 
 
 def floats(values: Floats) -> dict[str, Any]:

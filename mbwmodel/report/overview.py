@@ -9,6 +9,8 @@ import pandas as pd
 from mbwmodel.report.encoding import records
 from mbwmodel.report.phases import describe_phases
 from mbwmodel.report.reviewing import review_columns
+from mbwmodel.report.trials import trial_words, with_results
+from mbwmodel.report.visits import describe_visits
 from mbwsignal.core.series import END_FRACTION
 from mbwsignal.study import Row, Study
 
@@ -23,16 +25,16 @@ _TEST_COLUMNS = (
     *("lci_lo", "lci_hi", "step_share", "step_tau_s", "expired_gain", "co2_wander_g_mol"),
     *("model", "prior", "engine", "converged", "duration_s", "review", "review_last_breath"),
     *("review_washout_start_s", "review_pre_ml", "review_post_ml", "review_note"),
+    *(outcome + end for outcome in ("trial_lci", "trial_frc_ml") for end in ("", "_lo", "_hi")),
+    *("trial_use", "trial_reason", "duplicate_of", "pooled"),
 )
-_VISIT_COLUMNS = (
-    *("subject", "visit", "n_tests", "n_acceptable", "n_model", "repeatable", "flags"),
-    *("n_pooled", "n_partial"),
-    *(outcome + end for outcome in ("lci_visit", "frc_visit_ml") for end in ("", "_lo", "_hi")),
-    *(
-        outcome + statistic
-        for outcome in ("lci", "frc_ml", "lci_model", "frc_model_ml")
-        for statistic in ("_mean", "_cv_percent")
-    ),
+_MIXED = (
+    "This study holds nitrogen tests from before and after the cross-talk correction of Spiroware "
+    "3.3.1. The older ones read higher, so do not compare the two kinds."
+)
+_UNFITTED = (
+    "This study has not been analysed to the end. Complete tests show their standard outcomes, and "
+    "no shortened test is rescued. Run the study again to finish it."
 )
 _NO_ROWS: dict[str, Any] = {"columns": [], "data": []}
 NO_STUDY = {"tests": _NO_ROWS, "visits": _NO_ROWS, "end_fraction": END_FRACTION}
@@ -44,19 +46,29 @@ def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     results, learnt = study.results(), study.memory().get("learnt", {})
     test_ids = dict(zip(results.get("series_sha256", ()), results["test_id"], strict=False))
     phases = describe_phases(learnt.get("phases", {}), test_ids)
-    return _described(study, results, keys) | {"phases": phases}
+    return _described(study, results, keys) | {"phases": phases, "notices": _notices(results)}
+
+
+def _notices(results: pd.DataFrame) -> list[str]:
+    """What is amiss with the study as a whole."""
+    usable = results[results["status"].isin(["ok", "incomplete"])]
+    nitrogen = usable.reindex(columns=["crosstalk"])[usable["tracer"] == "N2"]
+    found = {
+        _MIXED: {"legacy", "current"} <= set(nitrogen["crosstalk"]),
+        _UNFITTED: len(usable) and usable["trial_lci"].isna().all(),
+    }
+    return [notice for notice, holds in found.items() if holds]
 
 
 def describe_visits_of(
     study: Study, rows: Mapping[str, Row], test_ids: Collection[str]
 ) -> dict[str, Any]:
-    """The same tables for some tests and their visits, given the study's table of results."""
-    visits = {(row["subject"], row["visit"]) for t, row in rows.items() if t in test_ids}
-    wanted = {
-        test_id: row
-        for test_id, row in rows.items()
-        if test_id in test_ids or (row["subject"] and (row["subject"], row["visit"]) in visits)
-    }
+    """The same tables for the subjects of some tests: a visit's result moves the next one's change.
+
+    ``rows`` is the study's table of results.
+    """
+    subjects = {row["subject"] for test_id, row in rows.items() if test_id in test_ids} - {""}
+    wanted = {t for t, row in rows.items() if t in test_ids or row["subject"] in subjects}
     return _described(study, study.results(wanted), {}) if wanted else NO_STUDY
 
 
@@ -64,14 +76,16 @@ def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> 
     results = results.assign(**{k: np.nan for k in ("converged", "lci_model") if k not in results})
     results["converged"] = results["converged"].astype("boolean")
     rescued = results["trial_use"] == "rescued"
-    tests = results.reindex(columns=_TEST_COLUMNS).assign(
+    shown = with_results(results)
+    tests = shown.reindex(columns=_TEST_COLUMNS).assign(
         key=results["test_id"].map(keys),
         outcome=results["status"].mask(rescued, "rescued"),
         cause=results.get("cause", ""),
     )
-    shown = study.visits().merge(results[["subject", "visit"]].drop_duplicates())
+    tests = tests.join(trial_words(shown, study.decisions()))
+    visits = study.visits().merge(results[["subject", "visit"]].drop_duplicates())
     return {
         "tests": records(tests.join(review_columns(study, results))),
-        "visits": records(shown.reindex(columns=_VISIT_COLUMNS)),
+        "visits": records(describe_visits(visits, results)),
         "end_fraction": END_FRACTION,
     }

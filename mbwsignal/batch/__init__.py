@@ -10,11 +10,12 @@ from mbwsignal.batch.run import derive_study, update_study
 from mbwsignal.batch.survey import recall, survey_study
 from mbwsignal.batch.update import Modelling
 from mbwsignal.batch.views import is_outdated, mark_made_from
-from mbwsignal.quality.catalogue import FLAG_HELP, FlagHelp
+from mbwsignal.quality.catalogue import FLAG_HELP, VISIT_FLAG_HELP, FlagHelp
 from mbwsignal.support.errors import StudyWarning
 
 __all__ = [
     "FLAG_HELP",
+    "VISIT_FLAG_HELP",
     "Evidence",
     "FlagHelp",
     "Known",

@@ -1,4 +1,4 @@
-"""Every flag that deriving can raise: what it does to the result, and what the user can do.
+"""Every flag of a test or a visit: what it does to the result, and what the user can do.
 
 A flag's own reason says what happened in that test. Only `scripting` may name a setting or an
 option, since people who have never seen one read the rest.
@@ -298,6 +298,85 @@ _REVIEW_AND_STUDY = {
     ),
 }
 
+_KEPT = "The result of the last run that could read it is kept."
+_DECIDE_AGAIN = "Look at the test, and decide again."
+_STORED = {
+    "source_missing": FlagHelp(
+        "Recording is gone",
+        f"{_KEPT} Changes of settings do not reach it.",
+        "Put the file back or plug in its drive, and run the study again.",
+    ),
+    "source_unreadable": FlagHelp(
+        "Recording can no longer be read",
+        f"{_KEPT} Changes of settings do not reach it.",
+        "Restore the file from a copy or export it again, and run the study again.",
+    ),
+    "data_lost": FlagHelp(
+        "Curves are lost",
+        "The test's numbers stand, but its curves cannot be shown or worked on.",
+        "Put the recording back, and run the study again.",
+    ),
+    "review_outdated": FlagHelp(
+        "Recording changed since its review",
+        "The decision still applies, though it was made on another recording.",
+        _DECIDE_AGAIN,
+    ),
+    "review_not_applied": FlagHelp(
+        "Review waits for the recording",
+        "The decision is stored, but the numbers are still those from before it.",
+        "Put the recording back, and run the study again.",
+    ),
+    "review_lost": FlagHelp(
+        "A decision is lost", "The result is as it would be without that decision.", _DECIDE_AGAIN
+    ),
+    "review_conflict": FlagHelp(
+        "Reviewers disagree",
+        "The later of their two decisions applies.",
+        "Agree on one decision, and store it.",
+    ),
+    "no_z_scores": FlagHelp(
+        "No z-scores",
+        "LCI and FRC stand, but the published limits of normal do not apply to them.",
+        "Add the test's raw recording (its A-file), or export it from Spiroware 3.3.1 or later.",
+    ),
+}
+
+VISIT_FLAG_HELP = {
+    "details_differ": FlagHelp(
+        "The trials differ in sex or age",
+        "They may be of two people, or of two visits, so the result may not be reported.",
+        "Correct the subject or the visit of each trial in the list of subjects.",
+    ),
+    "uncalibrated": FlagHelp(
+        "Only a rough guess",
+        "Every trial stopped too early for a sound result. The LCI can read a fifth low.",
+        "Repeat the test.",
+    ),
+    "too_few_trials": FlagHelp(
+        "Too few good trials",
+        "The result is too unsure to be reported.",
+        "Record another trial, or review those that were left out.",
+    ),
+    "frc_spread": FlagHelp(
+        "FRC varies between the trials",
+        "The result stands, but a leak or a change in breathing may have touched a trial.",
+        "Look at the trials with the highest and the lowest FRC.",
+        "The limit is frc_review_fraction under [study].",
+    ),
+    "frc_outlier": FlagHelp(
+        "A trial's FRC is far from the others'",
+        "That trial is left out of the visit's result, as the consensus asks.",
+        "Look at it for a leak, and check that it is this subject's.",
+        "The limit is frc_reject_fraction under [study].",
+    ),
+    "several_folders": FlagHelp(
+        "The trials lie in several folders",
+        "They are pooled as one visit, though they may be of several.",
+        "If each folder is a visit, take the visits from the folders, or name them in the list of "
+        "subjects.",
+    ),
+}
+
 FLAG_HELP: dict[str, FlagHelp] = {
     **_BREATHING,
     **_WASHOUT,
@@ -306,4 +385,5 @@ FLAG_HELP: dict[str, FlagHelp] = {
     **_FLOW_AND_TIMING,
     **_MOLAR_MASS,
     **_REVIEW_AND_STUDY,
+    **_STORED,
 }

@@ -210,9 +210,9 @@ class Update:
         in_use = {*files.values(), *(test.file for test in self.facts.values())}
         saved = self.stored.attribute("saved_moment") if self.stored else ""
         image = study_image(contents, None if with_views else saved)
-        return Pending(
-            StudyFile(self.out / STUDY_NAME, open_image(image), 0), image, outcome, in_use
-        )
+        file = StudyFile(self.out / STUDY_NAME, open_image(image), 0)
+        file.tables |= contents.columns
+        return Pending(file, image, outcome, in_use)
 
     def publish(self, pending: "Pending", with_views: bool) -> None:
         """Write the study file if it has changed, with the views. Call it while `publishing`."""
@@ -229,7 +229,8 @@ class Update:
             key.name_tests({t: Source.at(origin) for t, origin in self.origins.items()}, [])
             return
         for test_id, (path, _) in self.origins.items():
-            self.facts[test_id].row["source_path"] = path
+            if (test := self.facts[test_id]).row["source_path"] != path:
+                self.facts[test_id] = replace(test, row=test.row | {"source_path": path})
 
     def _derive(self, jobs: Mapping[str, Job]) -> None:
         decisions, due = self.log.in_force(), {}

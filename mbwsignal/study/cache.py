@@ -4,7 +4,6 @@ A file's name holds two fingerprints: of what it was made from, and of its bytes
 changes, finished work is found again after a cancelled run, and damage shows on reading.
 """
 
-import json
 import os
 import re
 from collections.abc import Collection, Iterator
@@ -69,8 +68,7 @@ class Cache:
         """The facts in each sound file that was made from this."""
         for name in (name for name in self.names(made_from) if name != but):
             with suppress(DamagedError), open_test_file(self.out, name) as file:
-                row, fit = json.loads(read_attributes(file["/"])["facts"])
-                yield Facts(row, fit, name)
+                yield replace(Facts.from_text(read_attributes(file["/"])["facts"]), file=name)
 
     def recall_all(self) -> dict[str, Facts]:
         """Each test's latest facts, for a study that has lost its study file."""

@@ -35,6 +35,7 @@ class StudyFile:
     def __init__(self, path: Path, root: h5py.File, written_ns: int) -> None:
         self.path, self.root, self.written_ns = path, root, written_ns
         self._tests = root["tests"].id
+        self.tables: dict[str, dict[str, Any]] = {}  # Those that have been read.
 
     def attribute(self, name: str) -> str:
         """One of the root's attributes; empty if this format lacks it."""
@@ -42,7 +43,9 @@ class StudyFile:
 
     def table(self, name: str) -> dict[str, Any]:
         """The columns of a root table."""
-        return read_table(self.root, name)
+        if name not in self.tables:
+            self.tables[name] = read_table(self.root, name)
+        return dict(self.tables[name])
 
     def logical(self, name: str) -> list[str]:
         """Those of its columns that hold true and false."""
@@ -60,8 +63,8 @@ class StudyFile:
 
     def facts(self) -> dict[str, Facts]:
         """Each test's own facts, from which the tables were computed."""
-        every = (Facts(**json.loads(text)) for text in self._copies("facts"))
-        return {str(f.row["test_id"]): Facts(f.row, f.fit, f.file, tuple(f.kept)) for f in every}
+        every = map(Facts.from_text, self._copies("facts"))
+        return {str(facts.row["test_id"]): facts for facts in every}
 
     def cached_files(self) -> list[str]:
         """The paths of the files that hold those facts, from the study's folder."""
@@ -89,12 +92,12 @@ class StudyFile:
 
 def sealed(image: bytes) -> bytes:
     """A study file's bytes with their fingerprint in them."""
-    end = image.rindex(UNSEALED.encode()) + len(UNSEALED)
-    return image[: end - 16] + _seal(image, end - 16, end) + image[end:]
+    end, whole = image.rindex(UNSEALED.encode()) + len(UNSEALED), memoryview(image)
+    return b"".join([whole[: end - 16], _seal(whole, end - 16, end), whole[end:]])
 
 
-def _seal(image: bytes, start: int, end: int) -> bytes:
-    return fingerprint(image[_HEADER_BYTES:start] + image[end:]).encode()
+def _seal(image: memoryview, start: int, end: int) -> bytes:
+    return fingerprint([fingerprint(image[_HEADER_BYTES:start]), fingerprint(image[end:])]).encode()
 
 
 def open_root(path: Path) -> tuple[h5py.File, int]:
@@ -104,7 +107,7 @@ def open_root(path: Path) -> tuple[h5py.File, int]:
     status = path.stat()
     image = path.read_bytes() if status.st_size < _LARGEST_BYTES else b""
     seals = [found.span(1) for found in _SEAL.finditer(image)]
-    sound = any(_seal(image, start, end) == image[start:end] for start, end in seals)
+    sound = any(_seal(memoryview(image), start, end) == image[start:end] for start, end in seals)
     damaged = _lost(
         path,
         "is damaged, or was changed by another program",

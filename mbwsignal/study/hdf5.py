@@ -4,9 +4,11 @@ A test has some seventy small objects. h5py's low-level interface, with its type
 once, handles each several times faster than its usual one.
 """
 
+import math
 import uuid
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
+from itertools import repeat
 from typing import Any
 from urllib.parse import unquote
 
@@ -106,13 +108,16 @@ def as_columns(rows: Sequence[Row], blank: Row) -> dict[str, Any]:
     for row in rows:
         if not row.keys() <= examples.keys():
             examples |= {name: value for name, value in row.items() if name not in examples}
-    examples = {name: value for name, value in examples.items() if not name.startswith("_")}
-    return {
-        name: np.array([row.get(name, "") for row in rows], object)
-        if isinstance(example, str)
-        else np.array([row.get(name) for row in rows], float)
-        for name, example in examples.items()
-    }
+    shown = {name: value for name, value in examples.items() if not name.startswith("_")}
+    text = [name for name, value in shown.items() if isinstance(value, str)]
+    numbers = [name for name in shown if not isinstance(shown[name], str)]
+    columns: dict[str, Any] = {}
+    for names, missing, kind in ((text, "", object), (numbers, math.nan, float)):
+        cells = [list(map(row.get, names, repeat(missing))) for row in rows]
+        columns |= dict(
+            zip(names, np.array(cells, kind).reshape(len(rows), len(names)).T, strict=True)
+        )
+    return {name: columns[name] for name in shown}
 
 
 def write_table(file: h5py.File, name: str, columns: Mapping[str, Any], blank: Row) -> None:
@@ -142,7 +147,7 @@ def _read(group: h5py.Group, name: str) -> Any:
     dataset.read(
         h5s.ALL, h5s.ALL, values := np.empty(dataset.shape, _DTYPES[kind]), _IN_MEMORY[kind]
     )
-    return np.array([text.decode() for text in values], object) if kind == h5t.STRING else values
+    return np.array(list(map(bytes.decode, values)), object) if kind == h5t.STRING else values
 
 
 def _write_attribute(owner: Any, name: str, value: Any) -> None:
@@ -153,8 +158,9 @@ def _write_attribute(owner: Any, name: str, value: Any) -> None:
 
 def _typed(values: Any) -> tuple[int, np.ndarray]:
     if isinstance(values[0], str) if len(values) else np.asarray(values).dtype == object:
-        text = [value.replace("\0", "\ufffd") for value in map(str, values)]
-        return h5t.STRING, np.array(text, _DTYPES[h5t.STRING])
+        if "\0" in "".join(values):
+            values = [text.replace("\0", "\ufffd") for text in values]
+        return h5t.STRING, np.array(values, _DTYPES[h5t.STRING])
     array = np.asarray(values)
     kind = h5t.INTEGER if array.dtype.kind in "iu" else h5t.FLOAT
     return kind, np.ascontiguousarray(array, _DTYPES[kind])

@@ -3,9 +3,11 @@
 import hashlib
 import json
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any
+
+from pydantic_core import from_json, to_json
 
 from mbwsignal.core.rows import Row
 from mbwsignal.support.arrays import Floats
@@ -54,11 +56,25 @@ class Facts:
     file: str = ""
     kept: tuple[str, ...] = ()
 
+    @cached_property
+    def text(self) -> str:
+        """As JSON. Pydantic's is several times faster than Python's, and a decision waits on it."""
+        return to_json(self, fallback=lambda value: value.item()).decode()
+
+    @classmethod
+    def from_text(cls, text: str) -> "Facts":
+        """Undo `text`."""
+        stored = from_json(text)
+        facts = cls(**stored | {"kept": tuple(stored["kept"])})
+        vars(facts)["text"] = text
+        return facts
+
 
 def fingerprint(content: object) -> str:
     """The same for two byte strings, or two values that JSON can hold, only if they are equal."""
-    raw = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True).encode()
-    return hashlib.sha256(raw).hexdigest()[:16]
+    if not isinstance(content, bytes | memoryview):
+        content = json.dumps(content, sort_keys=True).encode()
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def group_name(text: str) -> str:

@@ -112,9 +112,8 @@ def repack(
 
 def _packed(file: h5py.File, facts: Facts) -> Packed:
     """The file holds its facts too, so that the study file can be made again from such files."""
-    text = json.dumps([facts.row, facts.fit], default=lambda value: value.item())
-    write_attributes(file["/"], {"facts": text})
-    return Packed(Facts(*json.loads(text)), image_of(file))
+    write_attributes(file["/"], {"facts": facts.text})
+    return Packed(Facts.from_text(facts.text), image_of(file))
 
 
 def _write_series(test: h5py.Group, name: str, series: Series, **attributes: int) -> None:

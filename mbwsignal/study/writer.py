@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,11 @@ class Contents:
     settings: Mapping[str, Any]
     records: Mapping[str, str]
 
+    @cached_property
+    def columns(self) -> dict[str, dict[str, Any]]:
+        """Each table's columns."""
+        return {name: as_columns(rows, blank) for name, (blank, rows) in self.tables.items()}
+
 
 def shown_file(cache: Cache, test: Facts, row: Row, flags: Sequence[Flag]) -> str:
     """The file that ``/tests`` links to: the test's own, unless the study rejects the test.
@@ -77,9 +83,8 @@ def study_image(contents: Contents, saved_moment: str | None) -> bytes:
     """
     with in_memory() as file:
         marks = []
-        for name, (blank, rows) in contents.tables.items():
-            columns = as_columns(rows, blank)
-            write_table(file, name, columns, blank)
+        for name, columns in contents.columns.items():
+            write_table(file, name, columns, contents.tables[name][0])
             marks.append({key: _mark(values) for key, values in columns.items()})
         tests, target = write_columns(file, "tests", {}).id, f"/{TEST_GROUP}".encode()
         for test_id, name in contents.files.items():
@@ -87,7 +92,7 @@ def study_image(contents: Contents, saved_moment: str | None) -> bytes:
             tests.links.create_external(group_name(test_id).encode(), path, target)
         write_dataset(file, "memory", [json.dumps(contents.settings)])
         copies = {
-            "facts": [json.dumps(vars(contents.facts[test_id])) for test_id in contents.files],
+            "facts": [contents.facts[test_id].text for test_id in contents.files],
             "record_names": list(contents.records),
             "records": list(contents.records.values()),
         }

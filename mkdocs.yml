@@ -22,6 +22,7 @@ nav:
       - report.md
       - comparing.md
       - shortened-tests.md
+      - statistician.md
       - cohort-analyses.md
       - own-model.md
       - simulation.md
@@ -30,6 +31,7 @@ nav:
       - molar-mass.md
       - models.md
       - engines.md
+      - summary.md
       - validation.md
       - paper-example.md
   - Reference:

@@ -6,6 +6,8 @@ from .analyses.paper.run import reproduce_paper as reproduce_paper
 from .analyses.prior.run import learn_prior as learn_prior
 from .analyses.shorten.run import shorten_study as shorten_study
 from .analyses.subjects.run import fit_subjects as fit_subjects
+from .analyses.summary.run import Summary as Summary
+from .analyses.summary.run import summarise_study as summarise_study
 from .fitting.advice import advise as advise
 from .fitting.advice import advise_file as advise_file
 from .fitting.calibration import Calibration as Calibration

@@ -22,7 +22,7 @@ from tools.manual import with_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-TESTED_APART = ("first-study.md", "own-model.md")
+TESTED_APART = ("first-study.md", "own-model.md", "statistician.md")
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -64,6 +64,22 @@ def test_a_pages_examples_run(page, tmp_path, capsys):
     with chdir(tmp_path):
         follow(page)
     assert "Error" not in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.rlang
+def test_the_statisticians_study_finds_its_effect_and_r_agrees(tmp_path):
+    with chdir(tmp_path):
+        effect = follow("statistician.md")["summary"].effects.loc[0, "ratio":"ratio_hi"]
+    assert effect["ratio_lo"] < 1.1 < effect["ratio_hi"]
+    assert pd.read_csv(tmp_path / "study/visits.csv")["lci_visit_z"].notna().all()
+    has_nlme = ["Rscript", "-e", "library(nlme)"]
+    if not shutil.which("Rscript") or subprocess.run(has_nlme, capture_output=True).returncode:
+        pytest.skip("R with nlme is not installed")
+    (tmp_path / "own.R").write_text(blocks("statistician.md", "r")[0][1], encoding="utf-8")
+    printed = subprocess.check_output(["Rscript", "own.R"], cwd=tmp_path, text=True)
+    lo, ratio, hi = map(float, re.search(r"groupexposed(.*)", printed)[1].split())
+    assert [ratio, lo, hi] == pytest.approx(list(effect), rel=0.01)
 
 
 def test_the_first_study_ends_as_described(first_study):

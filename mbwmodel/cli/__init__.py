@@ -40,6 +40,7 @@ def _options(
 
 for command in (
     *(serve.app, study.demo, study.run, study.derive, study.fit, study.report, study.export),
+    cohort.summary,
     *(cohort.prior, cohort.agree, cohort.compare, cohort.shorten, cohort.check, cohort.paper),
     *(tools.advise, tools.simulate, tools.doctor),
 ):

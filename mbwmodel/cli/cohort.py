@@ -14,6 +14,38 @@ from mbwmodel.models import registry
 _ESTIMATE = ("parameter", "median", "lo", "hi", "rhat", "ess")
 
 
+def summary(
+    study: o.StudyFile,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="The manifest's column whose groups to compare.")
+    ] = None,
+    adjust: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN", help="A column to adjust for, such as weight_kg; repeat for more."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            "--out", "-o", file_okay=False, help="The folder for results.  [default: STUDY/summary]"
+        ),
+    ] = None,
+    engine: o.StanEngine = "stan",
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+) -> None:
+    """A study's flow, repeatability and effects, and its methods for a paper."""
+    from mbwmodel.cli.summary import show_summary
+
+    how: dict[str, Any] = {"engine": engine, "seed": seed, "jobs": jobs}
+    with progress_bars() as progress:
+        found = mbwmodel.summarise_study(
+            study, out, by=by, adjust=adjust or (), progress=progress, **how
+        )
+    show_summary(found)
+
+
 def prior(
     source: o.Source,
     out: o.Out,

@@ -54,6 +54,14 @@ Freeze = Annotated[
 Carry = Annotated[
     list[str] | None, Option(help="With pseudonyms: a manifest's column to carry to the visits.")
 ]
+Controls = Annotated[
+    str | None,
+    Option(metavar="COLUMN=VALUE", help="The manifest's group that gives infants' normal limits."),
+]
+Limits = Annotated[
+    Path | None,
+    Option(exists=True, dir_okay=False, help="Another study's limits-of-normal.toml, to use here."),
+]
 Reset = Annotated[
     list[str] | None, Option(help="A remembered setting to return to its default, or all.")
 ]
@@ -93,9 +101,12 @@ Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler t
 def settings_from(path: Path | None, given: dict[str, Any]) -> "Settings":
     """The settings file, overridden by each of a command's arguments that names a setting."""
     from mbwmodel.settings import DEFAULTS, Settings
+    from mbwsignal.batch import read_limits
 
     tables = [(name, table) for name, table in DEFAULTS if name not in ("recordings", "learnt")]
     overrides = {section: {name: given.get(name) for name, _ in table} for section, table in tables}
+    if given.get("limits"):
+        overrides["learnt"] = {"normal": read_limits(given["limits"])}
     chosen = Settings.load(path, overrides).model_dump(exclude_unset=True)
     reset = {name.replace("-", "_") for name in given.get("reset") or ()}
     if unknown := reset - {"all", *(name for _, table in tables for name, _ in table)}:

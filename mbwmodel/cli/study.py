@@ -36,6 +36,8 @@ def run(
     relearn: o.Relearn = False,
     freeze: o.Freeze = None,
     carry: o.Carry = None,
+    controls: o.Controls = None,
+    limits: o.Limits = None,
     model: o.Model = None,
     prior: o.Prior = None,
     calibration: o.Calibration = None,
@@ -86,6 +88,8 @@ def derive(
     relearn: o.Relearn = False,
     freeze: o.Freeze = None,
     carry: o.Carry = None,
+    controls: o.Controls = None,
+    limits: o.Limits = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
 ) -> None:

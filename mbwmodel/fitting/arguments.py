@@ -40,10 +40,11 @@ _PERCENT: _Rule = (_number(lambda x: x > 0), "a positive percentage")
 _RULES: dict[str, _Rule] = {
     **dict.fromkeys(("source", "out", "path", "review", "table"), _PATH),
     **dict.fromkeys(("precision_percent", "error_percent"), _PERCENT),
-    **dict.fromkeys(("models", "priors", "columns"), (_listed, "a list")),
+    **dict.fromkeys(("models", "priors", "columns", "adjust"), (_listed, "a list")),
     "series": (_one_of(Series), "a mbwsignal.Series"),
     "settings": (_one_of(Settings), "a mbwmodel.Settings"),
     "model": (_one_of(str), "the name of a model"),
+    "by": (_one_of(str), "the name of one column"),
     "engine": (_one_of(str), "the name of an engine"),
     "calibration": (_one_of(str, PathLike, Calibration), "a Calibration, or the path of one"),
     "seed": (_whole(0, 2**31 - 1), "a whole number from 0 to 2147483647"),

@@ -4,6 +4,7 @@ from mbwsignal.batch.copying import copy_study
 from mbwsignal.batch.deciding import review_test, save
 from mbwsignal.batch.inputs.lookup import Known, file_key, known_as
 from mbwsignal.batch.learning import Evidence, Topic
+from mbwsignal.batch.limits import read_limits
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.request import Paths, Request, make_request
 from mbwsignal.batch.run import derive_study, update_study
@@ -12,6 +13,7 @@ from mbwsignal.batch.update import Modelling
 from mbwsignal.batch.views import is_outdated, mark_made_from
 from mbwsignal.quality.catalogue import FLAG_HELP, VISIT_FLAG_HELP, FlagHelp
 from mbwsignal.support.errors import StudyWarning
+from mbwsignal.visits.table import shared_error
 
 __all__ = [
     "FLAG_HELP",
@@ -32,9 +34,11 @@ __all__ = [
     "listed",
     "make_request",
     "mark_made_from",
+    "read_limits",
     "recall",
     "review_test",
     "save",
+    "shared_error",
     "survey_study",
     "update_study",
     "warn",

@@ -7,9 +7,11 @@ from mbwsignal.batch.config import Config
 from mbwsignal.batch.finding import Found
 from mbwsignal.batch.inputs.drive import holds
 from mbwsignal.batch.inputs.sources import Origin
+from mbwsignal.batch.limits import limits_notices
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.core.rows import USABLE, Row, flag_names, number
 from mbwsignal.formats.documents import LIKE_MANIFEST, LIKE_REVIEW
+from mbwsignal.settings import Settings
 from mbwsignal.visits.reference import too_small_for_age
 
 _KEPT = (
@@ -26,7 +28,7 @@ _OF_FLAGS = {
 }
 
 
-def warn_of_tests(rows: Mapping[str, Row], visits: list[Row]) -> None:
+def warn_of_tests(rows: Mapping[str, Row], visits: list[Row], settings: Settings) -> None:
     """Warn of what a reader of the tables could miss."""
     for flags, message in _OF_FLAGS.items():
         if tests := [t for t, row in rows.items() if not set(flags).isdisjoint(flag_names(row))]:
@@ -46,6 +48,8 @@ def warn_of_tests(rows: Mapping[str, Row], visits: list[Row]) -> None:
             f"The FRC of {listed(small)} is far too small for the age, so do not trust the "
             "z-scores. If ages are not in years, name the manifest's column as in 'Age (weeks)'."
         )
+    for notice in limits_notices(rows, visits, settings):
+        warn(notice)
     corrections = [row["crosstalk"] for row in usable.values() if row["tracer"] == "N2"]
     if {"legacy", "current"} <= set(corrections):
         warn(

@@ -13,7 +13,8 @@ from mbwsignal.settings import Section
 from mbwsignal.settings.learnt import TrialScatter
 from mbwsignal.settings.whole import Tables
 from mbwsignal.support.parallel import Workers
-from mbwsignal.visits.table import count_replicates, learn_scatter
+from mbwsignal.visits.change import FEWEST_PAIRS, learn_variation
+from mbwsignal.visits.table import count_followed, count_replicates, learn_scatter
 
 Stage = Literal["series", "results"]  # Once all tests are derived; once all are fitted.
 
@@ -38,6 +39,7 @@ class Topic:
     goes by ``auto_status``, so that no decision makes the study learn. From ``least`` tests on,
     ``learn`` gives the table, or None if it cannot yet. ``say`` puts a table into one sentence.
     ``lacks`` tells that new tests could add what a table has not at all, before they have doubled.
+    ``is_stale`` tells that what a table was learnt from no longer holds, so that it cannot stay.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Topic:
     learn: Callable[[Evidence], Section | None]
     say: Callable[[dict], str]
     lacks: Callable[[dict, Collection[Row]], bool] = lambda table, rows: False
+    is_stale: Callable[[dict, Collection[Row]], bool] = lambda table, rows: False
 
 
 def learn(
@@ -60,6 +63,7 @@ def learn(
     learnt = config.tables.get("learnt", {})
     old, counts, count = learnt.get(topic.name), learnt.get("counts", {}), topic.count(rows)
     then = counts.get(topic.name, (old or {}).get("n_tests", count))
+    again = again or (old is not None and topic.is_stale(old, rows))
     holds = old is not None and (count <= then or (count < 2 * then and not topic.lacks(old, rows)))
     if config.settings.study.freeze or (holds and not again):
         return
@@ -88,6 +92,13 @@ def _say_scatter(table: dict) -> str:
     )
 
 
+def _say_variation(table: dict) -> str:
+    return (
+        f"A stable subject's LCI differs between visits with an SD of {table['lci_sd']:.1%}, "
+        f"judging by {table['n_tests']} trials. Whether a change is beyond the usual rests on this."
+    )
+
+
 TOPICS = (
     Topic(
         "trials",
@@ -96,5 +107,13 @@ TOPICS = (
         count_replicates,
         lambda e: learn_scatter(e.rows.values(), e.fits),
         _say_scatter,
+    ),
+    Topic(
+        "visits",
+        "results",
+        FEWEST_PAIRS,
+        count_followed,
+        lambda e: learn_variation(e.visits),
+        _say_variation,
     ),
 )

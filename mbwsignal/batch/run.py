@@ -161,7 +161,7 @@ def finish(update: Update, tell_changes: bool) -> pd.DataFrame:
     if update.found:
         warn_of_files(update.found, update.config, update.origins)
     if tell_changes:
-        warn_of_tests(pending.outcome.rows, pending.outcome.visits)
+        warn_of_tests(pending.outcome.rows, pending.outcome.visits, update.config.settings)
     return Study(pending.file).results()
 
 

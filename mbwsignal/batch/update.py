@@ -16,6 +16,7 @@ from mbwsignal.batch.finding import Found, find_tests, job_of, stored_files
 from mbwsignal.batch.inputs.sources import Origin, Source, printable
 from mbwsignal.batch.jobs import Fitter, Job, run_fit, run_job, to_derive, would_lose
 from mbwsignal.batch.learning import TOPICS, Evidence, Stage, Topic, learn
+from mbwsignal.batch.limits import limits_topics
 from mbwsignal.batch.migration import clear_earlier, migrated
 from mbwsignal.batch.reviews.log import Log
 from mbwsignal.batch.views import publish
@@ -176,7 +177,8 @@ class Update:
         is_fitted = "fit" in self.config.tables
         if is_fitted and self.modelling.fitter is None:
             return
-        for topic in (*(self.modelling.topics if is_fitted else ()), *TOPICS):
+        of_models = self.modelling.topics if is_fitted else ()
+        for topic in (*of_models, *TOPICS, *limits_topics(self.config)):
             if topic.stage == stage:
                 learn(topic, self.config, self.rows.values(), again, self._evidence)
 

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mbwsignal.batch.inputs.drive import REPORT_NAME
+from mbwsignal.batch.limits import limits_bytes
+from mbwsignal.batch.workbook import workbook_bytes
 from mbwsignal.core.fitted_breaths import count_to_fit
 from mbwsignal.formats.series_csv import COLUMNS, DOUBT_COLUMNS
 from mbwsignal.study import Study, fingerprint
@@ -102,6 +104,8 @@ def _breaths_table(study: Study) -> pd.DataFrame:
 _VIEWS: dict[str, Callable[[Study], bytes]] = {
     "results.csv": lambda study: csv_bytes(study.results()),
     "visits.csv": lambda study: csv_bytes(study.visits()),
+    "results.xlsx": workbook_bytes,
+    "limits-of-normal.toml": limits_bytes,
     "breaths.csv": lambda study: csv_bytes(_breaths_table(study)),
     "review-log.csv": lambda study: _if_any(study.decisions()),
     "other-files.csv": lambda study: _if_any(study.other_files()),

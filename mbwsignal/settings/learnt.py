@@ -3,6 +3,7 @@
 from pydantic import ConfigDict, Field
 
 from mbwsignal.settings.device import Devices
+from mbwsignal.settings.learnt_visits import NormalLimits, VisitScatter
 from mbwsignal.settings.section import Section
 
 
@@ -33,3 +34,7 @@ class Learnt(Section):
     """For each table, the tests that there were to learn from. It is learnt again at twice that."""
     trials: TrialScatter | None = None
     """The SDs of log LCI and log FRC between the trials of a visit."""
+    visits: VisitScatter | None = None
+    """The SD of log LCI between the visits of a stable subject."""
+    normal: NormalLimits | None = None
+    """The limits of normal for infants."""

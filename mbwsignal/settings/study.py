@@ -24,6 +24,8 @@ class StudySettings(Section):
     """Replace names of files and subjects with pseudonyms in all output."""
     carry: tuple[str, ...] = ()
     """With pseudonyms, the manifest's own columns to carry to the visits. Without, all are."""
+    controls: str | None = None
+    """Who gives infants' limits of normal, as in `'group=healthy'`; unset, the column `control`."""
     freeze: bool = False
     """Keep what the study has learnt as it is, however many tests are added."""
     frc_review_fraction: float = Field(default=0.10, gt=0)
@@ -34,6 +36,13 @@ class StudySettings(Section):
     """Acceptable trials that a visit needs."""
     min_trials_preschool: int = Field(default=2, ge=1)
     """Acceptable trials that a visit needs from the age of 2 to under 6."""
+
+    @field_validator("controls")
+    @classmethod
+    def _names_column_and_value(cls, text: str | None) -> str | None:
+        if text is not None and not all(part.strip() for part in text.partition("=")):
+            raise ValueError("it should name a manifest's column and a value, as in group=healthy")
+        return text
 
     @field_validator("subject_pattern")
     @classmethod

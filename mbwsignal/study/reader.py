@@ -173,12 +173,16 @@ class Study:
             breaths=self.breaths(test_id),
             signals=read_columns(signals),
             rate_hz=None if signals is None else float(_attribute(signals, "rate_hz")),
-            processing=json.loads(_attribute(test, "processing")),
+            processing=self.processing(test_id),
         )
 
     def settings(self, test_id: str) -> dict[str, dict[str, object]]:
         """Every setting with which a test was derived, by section."""
         return json.loads(_attribute(self._test(test_id), "settings"))
+
+    def processing(self, test_id: str) -> dict[str, Any]:
+        """A test's format, and each constant that was read, assumed or estimated."""
+        return json.loads(_attribute(self._test(test_id), "processing"))
 
     def version(self, test_id: str) -> str:
         """The version of mbw that derived a test."""

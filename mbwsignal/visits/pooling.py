@@ -49,7 +49,7 @@ def pooled(trials: Sequence[Trial], between_sd: float, degrees: int) -> Pooled:
     mean, precision, misfit, _ = _least_squares(trials, between_sd)
     prior = min(degrees, _MOST_DEGREES)
     total = prior + len(trials) - 1
-    half = _t_quantile(total) * math.sqrt((prior + misfit) / total / precision)
+    half = t_quantile(total) * math.sqrt((prior + misfit) / total / precision)
     return Pooled(math.exp(mean), math.exp(mean - half), math.exp(mean + half), half / 1.96)
 
 
@@ -99,5 +99,6 @@ def _least_squares(trials: Sequence[Trial], between_sd: Any) -> tuple[Any, Any, 
 
 
 @cache
-def _t_quantile(degrees: int) -> float:
+def t_quantile(degrees: int) -> float:
+    """The 97.5% point of Student's t."""
     return float(stdtrit(degrees, 0.975))

@@ -1,7 +1,7 @@
 """GLI 2024 reference values for LCI and FRC, by the LMS method.
 
-The coefficients are those in pyspiro 1.0.0. Its splines are thinned to twelve ages here, and
-interpolated linearly.
+The coefficients are those in pyspiro 1.0.0 (MIT licence, copyright 2024 OnlineArts: see NOTICE).
+Its splines are thinned to twelve ages here, and interpolated linearly.
 """
 
 import math
@@ -25,6 +25,7 @@ _AGES_YEARS, _LCI_M, _LCI_S, _FRC_M = np.array(
         (80, 0.1097, 0.1239, -0.1136),
     ]
 ).T
+YOUNGEST_YEARS, OLDEST_YEARS = 2, 80
 _LEAST_FRC_ML = (2, 6, 12), (170, 270, 450)  # By age: about a third of the median.
 _FRC_INTERCEPT = {"male": -2.468, "female": -2.512}
 
@@ -43,21 +44,30 @@ def z_scores(
     lci: float, frc_ml: float, age_years: float, sex: str, height_cm: float
 ) -> dict[str, float]:
     """``lci_z``, which needs only age, and ``frc_z``. NaN outside the ages 2 to 80."""
-    if not _AGES_YEARS[0] <= age_years <= _AGES_YEARS[-1]:
+    if not YOUNGEST_YEARS <= age_years <= OLDEST_YEARS:
         return {"lci_z": math.nan, "frc_z": math.nan}
-    a, b, c = (np.interp(age_years, _AGES_YEARS, spline) for spline in (_LCI_M, _LCI_S, _FRC_M))
-    intercept = _FRC_INTERCEPT.get(sex, math.nan)
+    intercept = _FRC_INTERCEPT.get(sex, math.nan) + np.interp(age_years, _AGES_YEARS, _FRC_M)
     return {
-        "lci_z": _z(
-            lci, -0.3964, 1.817 + 0.001308 * age_years + a, -2.540 - 0.0002242 * age_years + b
-        ),
+        "lci_z": _z(lci, *_lci_curve(age_years)),
         "frc_z": _z(
             frc_ml / 1000,
             0.6471,
-            intercept + 0.006038 * age_years + 0.01957 * height_cm + c,
+            intercept + 0.006038 * age_years + 0.01957 * height_cm,
             -1.392 - 0.001590 * height_cm,
         ),
     }
+
+
+def lci_upper_limit(age_years: float) -> float:
+    """The LCI whose z-score is 1.96, at an age from 2 to 80."""
+    skew, log_median, log_cv = _lci_curve(age_years)
+    return math.exp(log_median) * (1 + 1.96 * skew * math.exp(log_cv)) ** (1 / skew)
+
+
+def _lci_curve(age_years: float) -> tuple[float, float, float]:
+    """L, and the logs of M and S."""
+    a, b = (float(np.interp(age_years, _AGES_YEARS, spline)) for spline in (_LCI_M, _LCI_S))
+    return -0.3964, 1.817 + 0.001308 * age_years + a, -2.540 - 0.0002242 * age_years + b
 
 
 def _z(value: float, skew: float, log_median: float, log_cv: float) -> float:

@@ -3,6 +3,7 @@
 import json
 import math
 import statistics
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from typing import NamedTuple
 from mbwsignal.core.rows import USABLE, Row, number
 from mbwsignal.settings import DEFAULTS, Settings, StudySettings
 from mbwsignal.settings.learnt import TrialScatter
+from mbwsignal.visits.change import NO_CHANGE, add_changes
+from mbwsignal.visits.normal import visit_scores
 from mbwsignal.visits.order import in_time_order
 from mbwsignal.visits.pooling import ASSUMED, Trial, learn_sd, pooled, standard_error
 from mbwsignal.visits.reference import reference_applies, z_scores
@@ -60,7 +63,9 @@ def visits_of(
         if subject:
             visits.append(_visit(tests, fits, settings, fit_columns))
     subjects = groupby(visits, key=lambda visit: visit["subject"])
-    return [visit for _, own in subjects for visit in in_time_order(list(own))]
+    visits = [visit for _, own in subjects for visit in in_time_order(list(own))]
+    add_changes(visits, settings.learnt.visits)
+    return visits
 
 
 def by_visit(rows: Iterable[Row]) -> dict[tuple[str, str], list[Row]]:
@@ -84,6 +89,13 @@ def count_replicates(rows: Iterable[Row]) -> int:
     """How many usable trials share their visit with another, before any review."""
     usable = by_visit(row for row in rows if row["subject"] and row["auto_status"] in USABLE)
     return sum(len(tests) for tests in usable.values() if len(tests) > 1)
+
+
+def count_followed(rows: Iterable[Row]) -> int:
+    """How many usable trials are of a subject with several visits, before any review."""
+    usable = by_visit(row for row in rows if row["subject"] and row["auto_status"] in USABLE)
+    visits = Counter(subject for subject, _ in usable)
+    return sum(len(tests) for (subject, _), tests in usable.items() if visits[subject] > 1)
 
 
 def learn_scatter(rows: Iterable[Row], fits: Fits) -> TrialScatter:
@@ -162,6 +174,7 @@ def _visit(tests: list[Row], fits: Fits, settings: Settings, fit_columns: FitCol
         **_consensus_means(acceptable, person),
         "test_ids": ";".join(str(row["test_id"]) for row in acceptable),
     }
+    visit |= visit_scores(visit, [r.row for r in results], settings.learnt.normal) | NO_CHANGE
     if fit_columns and fits:
         visit |= fit_columns([fits[t] for row in inliers if (t := str(row["test_id"])) in fits])
     for row in reversed(counted):

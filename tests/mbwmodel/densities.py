@@ -15,12 +15,14 @@ from mbwmodel.analyses.agreement import components
 from mbwmodel.analyses.cohort.members import Member, by_trial
 from mbwmodel.analyses.prior import two_level
 from mbwmodel.analyses.subjects import three_level
+from mbwmodel.analyses.summary import model as cohort_model
 from mbwmodel.fitting.priors import PAPER_PRIOR, Prior
 from mbwmodel.models.observations import Observations
 from mbwmodel.models.phases import Difference, PhaseAgreement
 from mbwmodel.models.registry import target_of
 from mbwsignal import Series
 from mbwsignal.core.series import SensorDoubt
+from tests.cohorts import cohort, smoking
 from tests.generative import agreement_table, gas_curve, reference
 
 SERIES = reference()[0]
@@ -347,6 +349,27 @@ def variance_components(model):
     return Case("agreement", data, np.full(7 if model == "full" else 6, -0.5), natural, log_density)
 
 
+def mixed_model(counts, visits, levels):
+    tests, people = cohort(np.random.default_rng(3), counts, visits, spoilt=0.6, error=0.1)
+    tests = tests.sample(frac=1, random_state=1)
+    data = cohort_model.stan_data(tests, smoking(people), "lci")
+    same = {name: np.equal.outer(*[tests[name].to_numpy()] * 2) for name in ("subject", "visit")}
+    same |= {"visit": same["subject"] & same["visit"], "trial": np.eye(len(tests))}
+    error, y = tests["trial_lci_log_sd"].to_numpy(), np.log(tests["trial_lci"])
+    errors = np.outer(error, error) * (0.7 * same["visit"] + 0.3 * same["trial"])
+    smokes = (tests.merge(people)["smoke"] == "yes") - (people["smoke"] == "yes").mean()
+
+    def natural(q):
+        return np.append(data["beta_centre"] + data["beta_scale"] @ q[:2], np.exp(q[2:]))
+
+    def log_density(x):
+        covariance = errors + sum(sd**2 * same[k] for k, sd in zip(levels, x[2:], strict=True))
+        likelihood = stats.multivariate_normal(y.mean() + x[0] + x[1] * smokes, covariance)
+        return likelihood.logpdf(y) + stats.t(3, scale=0.25).logpdf(x[2:]).sum()
+
+    return Case("cohort", data, np.append([1, -1], [-2.5] * len(levels)), natural, log_density)
+
+
 CASES = {
     **{
         f"{model}-{name}": lambda model=model, prior=prior: individual(model, prior)
@@ -361,6 +384,9 @@ CASES = {
     "volume_washin-alone": lambda: volume(SensorDoubt(0.004, 0.7, 0.003, 0.01), WASHIN, 0),
     "two_level": hierarchy,
     "three_level": nested,
+    "cohort": lambda: mixed_model([3, 1, 4, 2, 2], [2, 1, 3], ("trial", "visit", "subject")),
+    "cohort-one-visit": lambda: mixed_model([3, 1, 4, 2, 2], 1, ("trial", "subject")),
+    "cohort-one-trial": lambda: mixed_model([1] * 5, 1, ("subject",)),
     **{
         f"agreement-{model}": lambda model=model: variance_components(model)
         for model in components.MODELS

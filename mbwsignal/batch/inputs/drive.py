@@ -16,6 +16,7 @@ from mbwsignal.support.files import EARLIER_FOLDER
 REPORT_NAME = "report.html"
 OUTPUT_NAMES = (
     *("results.csv", "visits.csv", "breaths.csv", "review-log.csv", "other-files.csv", REPORT_NAME),
+    *("results.xlsx", "limits-of-normal.toml"),
 )
 
 # What computers and file servers leave lying about or have deleted, and what mbw has set aside.

@@ -1,6 +1,7 @@
 """Tables as people keep them: CSV in any dress, or a workbook."""
 
 from mbwsignal.support.spreadsheet.cells import (
+    decimal_marks,
     error_in,
     is_blank,
     is_code,
@@ -21,6 +22,7 @@ __all__ = [
     "NoHeaderError",
     "dates",
     "day_of",
+    "decimal_marks",
     "error_in",
     "headings",
     "is_blank",

@@ -1,0 +1,1 @@
+"""`mbw summary`: a study's flow, repeatability, effects and methods."""

@@ -34,6 +34,7 @@ from mbwsignal.support.arrays import Bools, Floats, median
 _SHARPENED_S = 0.004  # The time constant that is left of a slow analyser's, to hold noise down.
 _RAW_LAG_S = 0.02  # A lag that no program that corrects its exports would leave.
 _UNTIMED_BREATHS = 5  # A washout of so few has too few fronts.
+_MOST_MISSED = 0.04  # Of expired tracer: what the one real sensor seen misses.
 _HELD_S = 0.05  # For how long the last gas sample may stand in for those that a shift lacks.
 _MAYBE_RAW = (
     "Gas was not aligned with flow, so flow may not be at BTPS either: an offset can hide that. It "
@@ -224,7 +225,14 @@ def _frc_change(signals: Conditioned, lag: Lag) -> float:
         return 0.0
     gas, breaths, loaded = _clearing(signals)
     phases = find_phases(loaded.astype(np.float64), np.ones(loaded.size), 0.5)
-    return frc_change(gas, breaths[phases.washout : phases.stop], lag.lag_s)
+    during = breaths[phases.washout : phases.stop]
+    change = frc_change(gas, during, lag.lag_s)
+    if gas is signals.tracer or len(during) == 0:
+        return change
+    # In a wash-in, what the sensor misses of every expiration passes for air from the lung.
+    net_ml = np.diff(during.carried_ml(gas), axis=0)[0]
+    missed = np.clip(median((net_ml / during.expired_ml)[-_UNTIMED_BREATHS:]), 0, _MOST_MISSED)
+    return float(change / max(1 - missed * during.expired_ml.sum() / net_ml.sum(), 0.5))
 
 
 def _breaths(flow_l_s: Floats, recording: Recording) -> Breaths:

@@ -9,6 +9,7 @@ held tracer, and what the recording shows of the gain.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -83,22 +84,22 @@ class ZeroFit:
     @property
     def gain_evidence(self) -> GainEvidence | None:
         """What the recording shows of the gain; None unless both phases came near their ends."""
-        if not self._end().any() or not self.phases.loaded[self.terms.fitted].any():
+        if not self._end.any() or not self.phases.loaded[self.terms.fitted].any():
             return None
-        rested, leftover = _rested_or_not(_mirrored(self.free))
+        rested, leftover = self._mirrored_cases
         odds = leftover.log_evidence - rested.log_evidence
         return GainEvidence(*rested.estimate(_GAIN), *leftover.estimate(_GAIN), odds)
 
     def zero(self, gain: float, gain_sd: float) -> Zero:
         """The zero, for a sensor whose gain in expired gas is known this well."""
-        expected, other = (self.free.given(_GAIN, *g) for g in ((gain, gain_sd), _ANY_GAIN))
-        seen = (Mixture.either(_rested_or_not(_mirrored(m)), (1, 1)) for m in (other, expected))
-        belied = _FAULT_CHANCE * _odds(*seen) > 1
-        fit = other if belied else expected
-        too_soon, odds = self._leftover(_mirrored(fit))
-        if belied or gain_sd >= _ANY_GAIN[1]:
+        is_known = gain_sd < _ANY_GAIN[1]
+        belied = is_known and self._belies(gain, gain_sd)
+        expected = _ANY_GAIN if belied else (gain, gain_sd)
+        fit = self.free.given(_GAIN, *expected)
+        if belied or not is_known:
             fit = fit.given(_CREEP, 0, self.wander.sd / 2)  # One level cannot measure a creep.
-        rested, leftover = (self._bounded(part).normalised() for part in _rested_or_not(fit))
+        too_soon, odds = self._leftover(*expected)
+        rested, leftover = (self._bounded(case).normalised() for case in _rested_or_not(fit))
         fit = leftover if too_soon else Mixture.either([rested, leftover], (1, max(odds, 1e-12)))
 
         mean, covariance = fit.mean, fit.covariance[terms.ZERO, terms.ZERO]
@@ -118,15 +119,32 @@ class ZeroFit:
             belied,
         )
 
-    def _leftover(self, mirrored: Mixture) -> tuple[bool, float]:
+    @cached_property
+    def _mirrored(self) -> Mixture:
+        """The fit if the washout ends where the wash-in says that it should, as it mostly does."""
+        fit = self.free.given(_CREEP, 0, _USUAL_CREEP_G_MOL)
+        cases = [fit.given(_UNEXPLAINED, 0, sd) for sd in _MIRROR_SDS_G_MOL]
+        return Mixture.either(cases, (1, _FAULT_CHANCE))
+
+    @cached_property
+    def _mirrored_cases(self) -> tuple[Mixture, Mixture]:
+        return _rested_or_not(self._mirrored)
+
+    def _belies(self, gain: float, gain_sd: float) -> bool:
+        either = Mixture.either(self._mirrored_cases, (1, 1))
+        odds = _odds(either.given(_GAIN, *_ANY_GAIN), either.given(_GAIN, gain, gain_sd))
+        return _FAULT_CHANCE * odds > 1
+
+    def _leftover(self, gain: float, gain_sd: float) -> tuple[bool, float]:
         """Whether the air breaths evidently hold tracer, and else the odds that they hold some."""
-        if not (self.phases.air and self._end().any()):
+        if not (self.phases.air and self._end.any()):
             return False, 0.0
-        amount, se = mirrored.estimate(_LEFTOVER)
-        rested, leftover = _rested_or_not(mirrored)
+        amount, se = self._mirrored.given(_GAIN, gain, gain_sd).estimate(_LEFTOVER)
+        rested, leftover = (case.given(_GAIN, gain, gain_sd) for case in self._mirrored_cases)
         evident = amount > max(_TOO_SOON_SE * se, _LEAST_LEFTOVER_G_MOL)
         return evident, _UNSEEN_ODDS * _odds(leftover, rested)
 
+    @cached_property
     def _end(self) -> Floats:
         """The terms of the tracer in the washout's last breaths; zeros if there are none."""
         table = self.terms.table[self.terms.fitted[-_END_BREATHS:]]
@@ -135,9 +153,10 @@ class ZeroFit:
         return tracer
 
     def _bounded(self, fit: Mixture) -> Mixture:
-        if not (end := self._end()).any():
+        """The fit if the washout's end is not under the zero, or else is wholly spoilt."""
+        if not self._end.any():
             return fit
-        return Mixture.either([fit.at_least(end, -_SLACK_G_MOL), fit], (1, _FAULT_CHANCE**2))
+        return Mixture.either([fit.at_least(self._end, -_SLACK_G_MOL), fit], (1, _FAULT_CHANCE**2))
 
 
 def fit_zero(
@@ -153,13 +172,6 @@ def fit_zero(
         wander = fit_wander(rows, table[rows], made.scatter_g_mol[rows], _ANY_LUNG, wander_g_mol)
     kept = Terms(made.table, rows, made.scatter_g_mol)
     return ZeroFit(kept, phases, wander, Mixture.fitted(wander.products, *_LUNGS))
-
-
-def _mirrored(fit: Mixture) -> Mixture:
-    """The fit if the washout ends where the wash-in says that it should, as it mostly does."""
-    fit = fit.given(_CREEP, 0, _USUAL_CREEP_G_MOL)
-    parts = [fit.given(_UNEXPLAINED, 0, sd) for sd in _MIRROR_SDS_G_MOL]
-    return Mixture.either(parts, (1, _FAULT_CHANCE))
 
 
 def _rested_or_not(fit: Mixture) -> tuple[Mixture, Mixture]:

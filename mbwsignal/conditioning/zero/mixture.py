@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +49,26 @@ class Mixture:
             np.concatenate([part.covariances for part in parts]),
         )
 
-    @property
+    @cached_property
     def log_evidence(self) -> float:
         """The log of the summed weights."""
         return float(np.logaddexp.reduce(self.log_weights))
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """The probability of each hypothesis."""
         return np.exp(self.log_weights - self.log_evidence)
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         """The mean of each coefficient."""
         return self.weights @ self.means
 
-    @property
+    @cached_property
     def covariance(self) -> Floats:
         """Their covariance, within hypotheses and between them."""
         weights, apart = self.weights, self.means - self.mean
-        return np.tensordot(weights, self.covariances, 1) + (weights * apart.T) @ apart
+        return np.einsum("h,hij->ij", weights, self.covariances) + (weights * apart.T) @ apart
 
     def estimate(self, direction: Floats) -> tuple[float, float]:
         """The mean and SD of one sum of the coefficients."""
@@ -78,14 +80,8 @@ class Mixture:
 
     def given(self, direction: Floats, value: float, sd: float) -> Self:
         """After learning that a sum is ``value``, give or take ``sd``."""
-        with_sum = self.covariances @ direction
-        variance, gap = with_sum @ direction + sd**2, value - self.means @ direction
-        pull = with_sum / variance[:, None]
-        return type(self)(
-            self.log_weights - (gap**2 / variance + np.log(variance)) / 2,
-            self.means + pull * gap[:, None],
-            self.covariances - pull[:, :, None] * with_sum[:, None],
-        )
+        state = self.log_weights, self.means, self.covariances
+        return type(self)(*_given(*state, direction, float(value), float(sd)))
 
     def at_least(self, direction: Floats, least: float) -> Self:
         """With each mean moved to the likeliest point at which a sum is at least ``least``.
@@ -96,3 +92,27 @@ class Mixture:
         variance, gap = with_sum @ direction, np.maximum(least - self.means @ direction, 0)
         means = self.means + with_sum * (gap / variance)[:, None]
         return replace(self, log_weights=self.log_weights - gap**2 / variance / 2, means=means)
+
+
+@kernel()
+def _given(
+    log_weights: Floats, means: Floats, covariances: Floats, direction: Floats, value: float, sd: float
+) -> tuple[Floats, Floats, Floats]:
+    """A Kalman filter's update, for each hypothesis."""
+    log_weights, means, covariances = log_weights.copy(), means.copy(), covariances.copy()
+    with_sum = np.empty(direction.size)
+    for h in range(log_weights.size):
+        variance, gap = sd**2, value
+        for i in range(direction.size):
+            with_sum[i] = 0.0
+            for j in range(direction.size):
+                with_sum[i] += covariances[h, i, j] * direction[j]
+            variance += with_sum[i] * direction[i]
+            gap -= means[h, i] * direction[i]
+        log_weights[h] -= (gap**2 / variance + np.log(variance)) / 2
+        for i in range(direction.size):
+            pull = with_sum[i] / variance
+            means[h, i] += pull * gap
+            for j in range(direction.size):
+                covariances[h, i, j] -= pull * with_sum[j]
+    return log_weights, means, covariances

@@ -39,7 +39,13 @@ def _lead_lag(signal: Floats, lead: float, lag: float, rest: float) -> Floats:
 def advance(signal: Floats, samples: float) -> Floats:
     """Move a signal earlier by any number of samples, holding its value at the ends."""
     whole = int(np.floor(samples))
-    share = samples - whole
-    places = np.arange(whole, whole + signal.size + 1)
-    moved = signal.take(places, mode="clip")
-    return (1 - share) * moved[:-1] + share * moved[1:]
+    return _advance(signal, whole, float(samples - whole))
+
+
+@kernel()
+def _advance(signal: Floats, whole: int, share: float) -> Floats:
+    moved, last = np.empty(signal.size), signal.size - 1
+    for i in range(signal.size):
+        here, after = min(max(i + whole, 0), last), min(max(i + whole + 1, 0), last)
+        moved[i] = (1 - share) * signal[here] + share * signal[after]
+    return moved

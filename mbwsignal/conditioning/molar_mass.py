@@ -78,10 +78,9 @@ class MolarMass:
         if not settings.breath_pattern:
             level = air_g_mol + self._washout_level(zero)
             return Correction((self.g_mol - level) * scale, constants, flags)
-        bins, (pattern, alveolar) = self._bins, self._patterns
-        samples = np.diff(self.breaths.end[:-1] + 1, prepend=0, append=bins.size)
-        above = self.g_mol - pattern[bins] - alveolar[bins] * np.repeat(zero.levels, samples)
-        tracer = above * (scale / (1 - (1 - gain) * alveolar))[bins]
+        pattern, alveolar = self._patterns
+        by_bin = np.column_stack([pattern, alveolar, scale / (1 - (1 - gain) * alveolar)])
+        tracer = _above_zero(self.g_mol, self._bins, by_bin, self.breaths.end, zero.levels)
         return Correction(tracer, constants | {"expired_gain": gain}, flags)
 
     @cached_property
@@ -219,6 +218,19 @@ def _pattern(signal: Floats, bins: Ints, reference: Breaths) -> Floats:
     sums = np.bincount(bins[first:stop], weights * signal[first:stop], 2 * _BINS)
     seen = np.flatnonzero(total)
     return np.interp(np.arange(2 * _BINS), seen, sums[seen] / total[seen])
+
+
+@kernel()
+def _above_zero(g_mol: Floats, bins: Ints, by_bin: Floats, ends: Ints, zeros: Floats) -> Floats:
+    """``by_bin`` has each bin's pattern, alveolar share and scale, and ``zeros`` each breath's."""
+    tracer, breath = np.empty(g_mol.size), 0
+    for i in range(g_mol.size):
+        breath += breath + 1 < ends.size and i > ends[breath]
+        place = bins[i]
+        tracer[i] = (g_mol[i] - by_bin[place, 0] - by_bin[place, 1] * zeros[breath]) * by_bin[
+            place, 2
+        ]
+    return tracer
 
 
 @kernel()

@@ -341,7 +341,7 @@ def _crossings(volume: Floats, first: Ints, last: Ints, shares: Floats) -> Ints:
     return marks
 
 
-@kernel()
+@kernel(fastmath=True)
 def _stretch_means(signal: Floats, rest: float, steps: Floats, first: Ints, stop: Ints) -> Floats:
     """Over each stretch: the mean of a bilinear low-pass for each step, then the signal's own."""
     means, slow = np.zeros((first.size, steps.size + 1)), np.full(steps.size, rest)

@@ -74,6 +74,7 @@ class Washout:
         """
         levels = self.end_tidal[self.washin : self.first][-_TREND_BREATHS - 1 :]
         below = 1 - self.start_level / self.supply_level
-        rise = np.polyfit(np.arange(levels.size), levels, 1)[0] if levels.size > 3 else np.inf
+        breath = np.arange(levels.size) - (levels.size - 1) / 2
+        rise = breath @ levels / (breath @ breath) if levels.size > 3 else np.inf
         rise = rise * _TREND_BREATHS / self.supply_level - feigned_rise
         return float(max(min(below, max(below - BODY_WATER_FRACTION, rise)), 0))

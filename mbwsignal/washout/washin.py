@@ -10,6 +10,7 @@ import numpy as np
 
 from mbwsignal.core.series import SensorDoubt, Series
 from mbwsignal.support.arrays import Floats
+from mbwsignal.support.kernel import kernel
 from mbwsignal.washout.balance import Washout
 
 _AIR_TOLERANCE = 0.03  # Of the supply: the most tracer that the lung may hold at the start.
@@ -24,10 +25,9 @@ def mirrored(filled: Washout, gain: float = 1.0) -> Washout | None:
     breaths, supply = filled.breaths, filled.supply_level
     if filled.washin == 0:
         return None
-    inward = np.diff(breaths.volume_ml, prepend=0.0)[: filled.tracer.size] > 0
     air = replace(
         filled,
-        tracer=1 - filled.tracer * np.where(inward, 1 / supply, 1 / (supply * gain)),
+        tracer=_as_air(filled.tracer, breaths.volume_ml, supply, gain),
         inspired=1 - filled.inspired / supply,
         end_tidal=1 - filled.end_tidal / (supply * gain),
         washin=0,
@@ -36,6 +36,16 @@ def mirrored(filled: Washout, gain: float = 1.0) -> Washout | None:
         phase="wash-in",
     )
     return air if abs(air.start_level - 1) < _AIR_TOLERANCE else None
+
+
+@kernel()
+def _as_air(tracer: Floats, volume_ml: Floats, supply: float, gain: float) -> Floats:
+    """The share of air in each sample. The gain applies to expired gas alone."""
+    air = np.empty(tracer.size)
+    for i in range(tracer.size):
+        inward = volume_ml[i] > (volume_ml[i - 1] if i else 0.0)
+        air[i] = 1 - tracer[i] / (supply if inward else supply * gain)
+    return air
 
 
 def washin_series(filled: Washout) -> Series | None:

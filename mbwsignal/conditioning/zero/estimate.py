@@ -25,8 +25,10 @@ from mbwsignal.support.arrays import Floats, median
 
 _LUNGS = terms.lung_priors()
 _ANY_LUNG = _LUNGS[0].mean(axis=0), np.hypot(_LUNGS[0].std(axis=0), _LUNGS[1].mean(axis=0))
-_CREEP, _GAIN, _LEFTOVER, _UNEXPLAINED = np.eye(terms.COUNT)[
-    [terms.CREEP, terms.GAIN, terms.LEFTOVER, terms.UNEXPLAINED]
+# The coefficients that are kept of the lung's: only the tracer at the end of the washout.
+_KEPT = np.eye(terms.COUNT)[: terms.UNEXPLAINED + 1]
+_CREEP, _GAIN, _LEFTOVER, _UNEXPLAINED, _END = np.eye(len(_KEPT) + 1)[
+    [terms.CREEP, terms.GAIN, terms.LEFTOVER, terms.UNEXPLAINED, -1]
 ]
 _ANY_GAIN = UNKNOWN_DEVICE.expired_gain, UNKNOWN_DEVICE.expired_gain_sd
 _USUAL_CREEP_G_MOL = 0.025  # An SD. Leftover tracer is judged against it, as the two look alike.
@@ -76,15 +78,17 @@ class Zero:
 class ZeroFit:
     """The regression, before anything is assumed of the gain, the leftover or the washout's end."""
 
-    terms: Terms
+    effects: Floats  # The terms of the zero, for every breath.
     phases: Phases
+    has_full: bool  # Whether the wash-in came near enough to its end to be fitted,
+    has_end: bool  # and whether the washout did.
     wander: Wander
     free: Mixture
 
     @property
     def gain_evidence(self) -> GainEvidence | None:
         """What the recording shows of the gain; None unless both phases came near their ends."""
-        if not self._end.any() or not self.phases.loaded[self.terms.fitted].any():
+        if not (self.has_full and self.has_end):
             return None
         rested, leftover = self._mirrored_cases
         odds = leftover.log_evidence - rested.log_evidence
@@ -103,7 +107,7 @@ class ZeroFit:
         fit = leftover if too_soon else Mixture.either([rested, leftover], (1, max(odds, 1e-12)))
 
         mean, covariance = fit.mean, fit.covariance[terms.ZERO, terms.ZERO]
-        effects = self.terms.table[:, terms.ZERO]
+        effects = self.effects
         early = effects[self.phases.washout or 0 :][:_WASHOUT_BREATHS]
         usual, unusual = early.mean(axis=0), early - early.mean(axis=0)
         from_breathing = np.mean(np.sum(unusual @ covariance * unusual, axis=1))
@@ -137,26 +141,18 @@ class ZeroFit:
 
     def _leftover(self, gain: float, gain_sd: float) -> tuple[bool, float]:
         """Whether the air breaths evidently hold tracer, and else the odds that they hold some."""
-        if not (self.phases.air and self._end.any()):
+        if not (self.phases.air and self.has_end):
             return False, 0.0
         amount, se = self._mirrored.given(_GAIN, gain, gain_sd).estimate(_LEFTOVER)
         rested, leftover = (case.given(_GAIN, gain, gain_sd) for case in self._mirrored_cases)
         evident = amount > max(_TOO_SOON_SE * se, _LEAST_LEFTOVER_G_MOL)
         return evident, _UNSEEN_ODDS * _odds(leftover, rested)
 
-    @cached_property
-    def _end(self) -> Floats:
-        """The terms of the tracer in the washout's last breaths; zeros if there are none."""
-        table = self.terms.table[self.terms.fitted[-_END_BREATHS:]]
-        tracer = table[:, terms.UNEXPLAINED] @ table / max(table[:, terms.UNEXPLAINED].sum(), 1)
-        tracer[terms.ZERO] = 0
-        return tracer
-
     def _bounded(self, fit: Mixture) -> Mixture:
         """The fit if the washout's end is not under the zero, or else is wholly spoilt."""
-        if not self._end.any():
+        if not self.has_end:
             return fit
-        return Mixture.either([fit.at_least(self._end, -_SLACK_G_MOL), fit], (1, _FAULT_CHANCE**2))
+        return Mixture.either([fit.at_least(_END, -_SLACK_G_MOL), fit], (1, _FAULT_CHANCE**2))
 
 
 def fit_zero(
@@ -170,8 +166,13 @@ def fit_zero(
     if odd.any():
         rows = rows[~odd]
         wander = fit_wander(rows, table[rows], made.scatter_g_mol[rows], _ANY_LUNG, wander_g_mol)
-    kept = Terms(made.table, rows, made.scatter_g_mol)
-    return ZeroFit(kept, phases, wander, Mixture.fitted(wander.products, *_LUNGS))
+    last = made.table[rows[-_END_BREATHS:]]
+    last = last[last[:, terms.UNEXPLAINED] > 0]
+    end = last.sum(axis=0) / max(len(last), 1)
+    end[terms.ZERO] = 0
+    free = Mixture.fitted(wander.products, *_LUNGS).of_sums(np.vstack([_KEPT, end]))
+    effects, has_full = made.table[:, terms.ZERO], bool(phases.loaded[rows].any())
+    return ZeroFit(effects, phases, has_full, len(last) > 0, wander, free)
 
 
 def _rested_or_not(fit: Mixture) -> tuple[Mixture, Mixture]:

@@ -74,6 +74,11 @@ class Mixture:
         """The mean and SD of one sum of the coefficients."""
         return float(self.mean @ direction), float(np.sqrt(direction @ self.covariance @ direction))
 
+    def of_sums(self, directions: Floats) -> Self:
+        """The distribution of some sums of the coefficients, with a row of ``directions`` each."""
+        covariances = directions @ self.covariances @ directions.T
+        return type(self)(self.log_weights, self.means @ directions.T, covariances)
+
     def normalised(self) -> Self:
         """The same, with weights that add up to 1."""
         return replace(self, log_weights=self.log_weights - self.log_evidence)
@@ -96,7 +101,12 @@ class Mixture:
 
 @kernel()
 def _given(
-    log_weights: Floats, means: Floats, covariances: Floats, direction: Floats, value: float, sd: float
+    log_weights: Floats,
+    means: Floats,
+    covariances: Floats,
+    direction: Floats,
+    value: float,
+    sd: float,
 ) -> tuple[Floats, Floats, Floats]:
     """A Kalman filter's update, for each hypothesis."""
     log_weights, means, covariances = log_weights.copy(), means.copy(), covariances.copy()

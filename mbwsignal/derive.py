@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbwsignal.conditioning.chain import condition, measure_device
+from mbwsignal.conditioning.chain import Alone, condition, measure_alone
 from mbwsignal.conditioning.device.evidence import Evidence
 from mbwsignal.conditioning.samples import checked_samples
 from mbwsignal.conditioning.sidestream import with_tracer
@@ -32,11 +32,16 @@ from mbwsignal.washout.table import recorded_rows, series_rows
 _UNREVIEWED = Decision()
 
 
-class _Measured(NamedTuple):
-    recording: Recording
-    signals: Conditioned
-    end_tidal: Floats
-    washout: Washout | None
+class Measured(NamedTuple):
+    """A recording, and all that is found of it without its device."""
+
+    as_read: Recording
+    alone: Alone
+
+    @property
+    def evidence(self) -> Evidence | None:
+        """What it shows of its device; None if that leaves nothing to correct."""
+        return None if self.alone.reading.recording.corrected else self.alone.evidence
 
 
 def derive_file(
@@ -82,19 +87,6 @@ def derive_file(
         return replace(derivation, processing=derivation.processing | stated)
     except InputError as error:
         return Derivation("error", str(error))
-
-
-@np.errstate(all="ignore")
-def measure_file(path: Path | str, settings: Settings = DEFAULTS) -> Evidence | None:
-    """What a file shows of its device; None if it is unreadable or leaves nothing to correct."""
-    try:
-        recording = read_file(path, settings)
-    except InputError:
-        return None
-    if not isinstance(recording, Recording) or recording.corrected or recording.side_stream:
-        return None
-    post_ml = dead_space(recording, settings, _UNREVIEWED)[1]
-    return measure_device(checked_samples(recording), settings, post_ml)
 
 
 @np.errstate(all="ignore")  # Junk signals end in a rejection, not in warnings on the way there.
@@ -144,30 +136,54 @@ def derive_recording(
     expect("recording", recording, Recording)
     expect("settings", settings, Settings)
     check_decision(decision, recording.duration_s)
-    recording = checked_samples(recording)
-    pre_ml, post_ml, dead_space_flags = dead_space(recording, settings, decision)
+    measured = _measured(checked_samples(recording), settings, decision)
+    return derive_measured(measured, settings, decision, day)
 
-    def measure(as_read: Recording) -> _Measured:
-        corrected = with_tracer(as_read, settings.signal.crosstalk)
-        signals = condition(corrected, settings, post_ml, decision.washout_start_s, day)
-        end_tidal = signals.breaths.expired_level(signals.tracer, corrected.end_tidal_window)
-        washout = _washout(signals, end_tidal, pre_ml, post_ml)
-        return _Measured(corrected, signals, end_tidal, washout)
 
-    as_read = recording
-    recording, signals, end_tidal, washout = measure(as_read)
+@np.errstate(all="ignore")
+def measure_file(path: Path | str, settings: Settings = DEFAULTS) -> Measured | None:
+    """The first half of deriving a file, which shows its device; None unless it is a recording."""
+    try:
+        content = read_file(path, settings)
+        if isinstance(content, Recording):
+            return _measured(checked_samples(content), settings, _UNREVIEWED)
+    except InputError:  # Deriving it will say why.
+        pass
+    return None
 
+
+def _measured(as_read: Recording, settings: Settings, decision: Decision) -> Measured:
+    recording = with_tracer(as_read, settings.signal.crosstalk)
+    post_ml = dead_space(as_read, settings, decision)[1]
+    return Measured(as_read, measure_alone(recording, settings, post_ml, decision.washout_start_s))
+
+
+@np.errstate(all="ignore")
+def derive_measured(
+    measured: Measured, settings: Settings, decision: Decision, day: date | None
+) -> Derivation:
+    """The second half. Only what was learnt may differ from the settings of the first."""
+    as_read, recording = measured.as_read, measured.alone.reading.recording
+    pre_ml, post_ml, dead_space_flags = dead_space(as_read, settings, decision)
+
+    def finish(begun: Measured) -> tuple[Conditioned, Floats, Washout | None]:
+        signals = condition(begun.alone, settings.learnt.devices, day)
+        end_tidal = signals.breaths.expired_level(signals.tracer, recording.end_tidal_window)
+        return signals, end_tidal, _washout(signals, end_tidal, pre_ml, post_ml)
+
+    def washout_of(changed: Recording) -> Washout | None:
+        return finish(_measured(changed, settings, decision))[2]
+
+    signals, end_tidal, washout = finish(measured)
     flags = [*recording.flags, *dead_space_flags, *signals.flags]
     if washout is not None and washout.series.n_breaths:
         flags += override_flags(recording, washout, decision)
-        flags += device_flags(
-            as_read, recording, washout, lambda other: measure(other).washout, settings.quality
-        )
+        flags += device_flags(as_read, recording, washout, washout_of, settings.quality)
     derivation = assess(washout, recording, signals, flags, settings.quality, decision)
 
     processing = {**recording.processing, "tracer": recording.tracer_gas}
     processing |= {"pre_ml": pre_ml, "post_ml": post_ml, **signals.constants, **_review(decision)}
-    processing |= signals.evidence.processing if signals.evidence else {}
+    processing |= measured.evidence.processing if measured.evidence else {}
     processing |= {"start_level": washout.start_level} if washout else {}
     if others := signals.phases.others:
         starts_s = signals.breaths.start[list(others)] / recording.rate_hz

@@ -9,7 +9,6 @@ from itertools import pairwise
 from mbwsignal.batch.duplicates import find_duplicates
 from mbwsignal.batch.jobs import decision_mark, to_derive
 from mbwsignal.batch.reviews.log import Log, review_columns
-from mbwsignal.batch.sensors import unusual_sensors
 from mbwsignal.core.derivation import Decision, Flag
 from mbwsignal.core.rows import Row, flag_names, number
 from mbwsignal.quality.verdict import reviewer_flags
@@ -150,9 +149,6 @@ def _notes(
             f"It was decided differently by {who}, without sight of each other. The later holds."
         )
         yield from [(test_id, Flag("review_conflict", reason))] if test_id in rows else ()
-    for test_id, how in unusual_sensors(rows.values()).items():
-        reason = f"Its sensor is unlike that of the study's other recordings: {how}."
-        yield test_id, Flag("sensor_unusual", f"{reason} Check the flow head and the export.")
     timed = (row for row in rows.values() if "_clock_s" in row and row["subject"])
     for tests in by_visit(row for row in timed if not row["duplicate_of"]).values():
         for earlier, later in pairwise(sorted(tests, key=lambda row: number(row, "_clock_s"))):

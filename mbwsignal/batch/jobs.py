@@ -4,20 +4,20 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
+from mbwsignal.batch.corrections import correction_columns, day_of, evidence_text
 from mbwsignal.batch.duplicates import likeness
 from mbwsignal.batch.inputs.pseudonyms import disguise_reason
 from mbwsignal.batch.inputs.sources import Source, printable
 from mbwsignal.batch.inputs.trials import derive_trial
-from mbwsignal.batch.sensors import sensor_columns
 from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.core.rows import Row, flag_names, number
 from mbwsignal.core.series import Series
-from mbwsignal.derive import derive_series
+from mbwsignal.derive import Measured, derive_series
 from mbwsignal.settings import Settings
 from mbwsignal.study.cache import open_test_file
 from mbwsignal.study.layout import MBW_VERSION, Facts, fingerprint
@@ -69,12 +69,25 @@ class Job:
         """Equal for two jobs that give the same result. A file's name can state its format."""
         name = "" if self.source.entry else self.source.path.name
         made_from = [self.test_id, self.source.content, name, self.dead_space]
+        made_from += [str(self.day)] if self.day else []
         return fingerprint([*made_from, decision_mark(self.decision), _used(self.settings)[1]])
 
     @property
     def error_fingerprint(self) -> str:
         """An error's reason names the file's whole path, so it depends on that too."""
         return fingerprint([self.fingerprint, self.source.origin])
+
+    @property
+    def day(self) -> date | None:
+        """The test's day, if its device depends on that."""
+        devices = self.settings.learnt.devices
+        return day_of(self.about) if devices and any(d.since for d in devices.device) else None
+
+    @property
+    def own_settings(self) -> Settings:
+        """The settings, with this test's `dead_space`."""
+        signal = self.settings.signal.model_copy(update=self.dead_space)
+        return self.settings.model_copy(update={"signal": signal})
 
     @property
     def dead_space(self) -> dict[str, float]:
@@ -104,10 +117,12 @@ def cause_of(status: str, flags: Sequence[Flag]) -> str:
     return first.name if first else _USUAL_CAUSE[status]
 
 
-def run_job(out: Path, fit: Fitter | None, work: tuple[Job, Facts | None]) -> Packed:
+def run_job(
+    out: Path, fit: Fitter | None, work: tuple[Job, Facts | None, Measured | None]
+) -> Packed:
     """Derive a test. It keeps its earlier fit if its series is the same, or else gets a ``fit``."""
-    job, earlier = work
-    automatic = _derive(job, Decision())
+    job, earlier, measured = work
+    automatic = _derive(job, Decision(), measured)
     derivation = automatic if job.decision == Decision() else _derive(job, job.decision)
     row = _row(job, derivation, automatic)
     if job.settings.study.pseudonyms:
@@ -155,7 +170,8 @@ def _row(job: Job, derivation: Derivation, automatic: Derivation) -> Row:
         "auto_status": automatic.status,
         **{name: processing.get(name, "") for name in _TEXTS},
         **{name: processing.get(name, math.nan) for name in _NUMBERS},
-        **sensor_columns(processing),
+        **correction_columns(processing),
+        "_evidence": evidence_text(automatic.processing),
         "consensus_unmet": processing.get("consensus_unmet", "") if derivation.series else "",
         "duration_s": math.nan if flow is None else flow.size / (automatic.rate_hz or math.nan),
         "trials": automatic.processing.get("trials", 1.0),
@@ -186,16 +202,18 @@ def would_lose(old: Row, new: Row) -> bool:
 def _used(settings: Settings) -> tuple[dict[str, Any], str]:
     """The settings that a test's own facts depend on, and their fingerprint with the version."""
     used = settings.model_dump(mode="json", include={"input", "signal", "quality"})
+    if devices := settings.learnt.devices:
+        used["learnt"] = {"devices": devices.model_dump(mode="json", include={"device"})}
     return used, fingerprint([MBW_VERSION, used])
 
 
-def _derive(job: Job, decision: Decision) -> Derivation:
+def _derive(job: Job, decision: Decision, measured: Measured | None = None) -> Derivation:
     source = job.source
     try:
         if source.entry is None:
-            signal = job.settings.signal.model_copy(update=job.dead_space)
-            settings = job.settings.model_copy(update={"signal": signal})
-            derivation = derive_trial(source.path, source.trial, settings, decision)
+            derivation = derive_trial(
+                source.path, source.trial, job.own_settings, decision, job.day, measured
+            )
         elif source.entry.series is None:
             derivation = Derivation("error", source.entry.error)
         else:

@@ -16,7 +16,8 @@ from mbwsignal.support.parallel import Workers
 from mbwsignal.visits.change import FEWEST_PAIRS, learn_variation
 from mbwsignal.visits.table import count_followed, count_replicates, learn_scatter
 
-Stage = Literal["series", "results"]  # Once all tests are derived; once all are fitted.
+# While the tests are derived; once all are derived; once all are fitted.
+Stage = Literal["devices", "series", "results"]
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ def update_study(
         with _undone_if_refused(out / SETTINGS_NAME):
             _settle(update, request, search)
             if search:
-                found = update.find()
+                found = update.find(request.relearn)
                 if not update.facts and not update.stored:
                     raise no_recordings(update.config, found)
                 update.read_decisions()  # Deriving takes a while, and reviewers go on.

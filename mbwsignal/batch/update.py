@@ -12,6 +12,7 @@ from pathlib import Path
 
 from mbwsignal.batch.across import Outcome, across_tests, enrolled_table, is_applied, usable_tests
 from mbwsignal.batch.config import Config
+from mbwsignal.batch.devices import Ahead, devices_topic, is_outdated, look_ahead
 from mbwsignal.batch.finding import Found, find_tests, job_of, stored_files
 from mbwsignal.batch.inputs.sources import Origin, Source, printable
 from mbwsignal.batch.jobs import Fitter, Job, run_fit, run_job, to_derive, would_lose
@@ -23,6 +24,7 @@ from mbwsignal.batch.views import publish
 from mbwsignal.core.derivation import Decision
 from mbwsignal.core.rows import Row
 from mbwsignal.core.series import Series
+from mbwsignal.derive import Measured
 from mbwsignal.settings.whole import Tables
 from mbwsignal.study import STUDY_NAME, Study
 from mbwsignal.study.cache import Cache, open_test_file
@@ -96,13 +98,15 @@ class Update:
         self.log = Log(self.out, self.stored.records() if self.stored else {})
         self.log.attach(self.rows)
 
-    def find(self) -> Found:
+    def find(self, relearn: bool = False) -> Found:
         """Look through the inputs, and derive what is new.
 
         How many trials a file holds shows only on deriving it, so this may take a second round.
+        So may learning the devices, which every test is derived with.
         """
+        ahead = None
         while True:
-            self.found = found = find_tests(self.config, self.facts, self.origins)
+            found = find_tests(self.config, self.facts, self.origins)
             trials = stored_files(self.facts, self.origins).trials
             self.config.save()
             self.origins = {t: self.origins[t] for t in found.lost}
@@ -115,9 +119,15 @@ class Update:
             self.log.attach(
                 self.rows | {t: {"_content": j.source.content} for t, j in found.jobs.items()}
             )
-            self._derive(found.jobs)
-            if stored_files(self.facts, self.origins).trials == trials:
+            ahead = ahead or look_ahead(self.config, found.jobs, self._cached)
+            self.found = found = replace(found, jobs=ahead.applied(found.jobs))
+            self._derive(found.jobs, ahead.measured)
+            if stored_files(self.facts, self.origins).trials != trials:
+                continue
+            self._learn_devices(relearn)
+            if (devices := self.config.settings.learnt.devices) == ahead.devices:
                 break
+            ahead, relearn = Ahead(devices), False
         names = (
             (p.suffix if self.config.key else str(p), why)
             for p, why in sorted(found.others.items())
@@ -174,9 +184,9 @@ class Update:
 
     def learn(self, stage: Stage, again: bool) -> None:
         """Learn what is due at this stage. A fitted study learns only where it can be fitted."""
-        is_fitted = "fit" in self.config.tables
-        if is_fitted and self.modelling.fitter is None:
+        if not self._can_learn():
             return
+        is_fitted = "fit" in self.config.tables
         of_models = self.modelling.topics if is_fitted else ()
         for topic in (*of_models, *TOPICS, *limits_topics(self.config)):
             if topic.stage == stage:
@@ -234,7 +244,18 @@ class Update:
             if (test := self.facts[test_id]).row["source_path"] != path:
                 self.facts[test_id] = replace(test, row=test.row | {"source_path": path})
 
-    def _derive(self, jobs: Mapping[str, Job]) -> None:
+    def _learn_devices(self, again: bool) -> None:
+        settings = self.config.settings
+        again = again or is_outdated(settings)
+        if self._can_learn() or again or settings.learnt.devices is None:
+            rows = self.rows
+            evidence = Evidence(rows, {}, [], self.config.tables, lambda _: None, self.workers)
+            learn(devices_topic(settings), self.config, rows.values(), again, lambda: evidence)
+
+    def _can_learn(self) -> bool:
+        return "fit" not in self.config.tables or self.modelling.fitter is not None
+
+    def _derive(self, jobs: Mapping[str, Job], measured: dict[str, Measured] | None = None) -> None:
         decisions, due = self.log.in_force(), {}
         for test_id, job in jobs.items():
             job = replace(job, decision=to_derive(decisions.get(test_id, Decision())))
@@ -245,7 +266,7 @@ class Update:
         many = len(due) >= _WORTH_WORKERS  # Then a complete test is fitted in the same journey.
         workers = self.workers if many or self.workers.jobs else replace(self.workers, jobs=1)
         work = partial(run_job, self.out, self._fitter() if many else None)
-        items = [(job, self.facts.get(test_id)) for test_id, job in due.items()]
+        items = [(job, self.facts.get(t), (measured or {}).pop(t, None)) for t, job in due.items()]
         for packed in workers.each(work, items, "Deriving"):
             job = due[str(packed.facts.row["test_id"])]
             self._take(job, self.cache.store(job.fingerprint, packed))

@@ -28,7 +28,7 @@ from mbwsignal.conditioning.tracer import Conditioned, Reading, is_displaced, le
 from mbwsignal.core.derivation import Flag
 from mbwsignal.core.recording import Recording
 from mbwsignal.settings import Settings
-from mbwsignal.settings.device import UNKNOWN_DEVICE, Device
+from mbwsignal.settings.device import UNKNOWN_DEVICE, Device, Devices
 from mbwsignal.support.arrays import Bools, Floats, median
 
 _SHARPENED_S = 0.004  # The time constant that is left of a slow analyser's, to hold noise down.
@@ -44,7 +44,7 @@ _REVERSED_OR_LATE = "Flow of the opposite sign cannot be told from gas that is h
 
 
 @dataclass(frozen=True, eq=False)
-class _Alone:
+class Alone:
     """A recording as it is measured without its device."""
 
     volumes: Volumes
@@ -57,35 +57,23 @@ class _Alone:
     evidence: Evidence
 
 
-def measure_device(recording: Recording, settings: Settings, post_ml: float) -> Evidence:
-    """What a recording shows of its device. Nothing that a study has learnt bears on it."""
-    return _measure(recording, settings, post_ml, None).evidence
-
-
-def condition(
-    recording: Recording,
-    settings: Settings,
-    post_ml: float,
-    washout_start_s: float | None = None,
-    day: date | None = None,
-) -> Conditioned:
-    """Correct what the device has not. ``washout_start_s`` overrules the start that is found."""
-    alone = _measure(recording, settings, post_ml, washout_start_s)
+def condition(alone: Alone, devices: Devices | None = None, day: date | None = None) -> Conditioned:
+    """Correct what the device has not, in the light of the ``devices`` that a study has learnt."""
     signals, constants, flags = alone.signals, alone.gas.constants, alone.gas.flags
-    if not recording.corrected:
-        match = find_device(replace(alone.evidence, day=day), settings.learnt.devices)
+    if not alone.reading.recording.corrected:
+        match = find_device(replace(alone.evidence, day=day), devices)
         flow = alone.volumes.balanced(match.device)
         shift_s, timing, timing_flags = _timing(alone, match.device, flow)
         signals = _corrected(alone, flow.signal, shift_s, match.device)
-        signals = replace(signals, evidence=alone.evidence)
         constants = constants | flow.constants | timing | match.constants
         flags += flow.flags + timing_flags + match.flags
     return replace(signals, constants=constants | signals.constants, flags=signals.flags + flags)
 
 
-def _measure(
-    recording: Recording, settings: Settings, post_ml: float, washout_start_s: float | None
-) -> _Alone:
+def measure_alone(
+    recording: Recording, settings: Settings, post_ml: float, washout_start_s: float | None = None
+) -> Alone:
+    """Nothing that was learnt bears on this. ``washout_start_s`` overrules the start found."""
     flow, gas, breaths = _oriented(recording, settings)
     volumes, raw = Volumes(flow, breaths, settings.signal), False
     if not recording.corrected:
@@ -124,10 +112,10 @@ def _measure(
         response,
         reading.molar_mass.gain_evidence if reading.molar_mass else None,
     )
-    return _Alone(volumes, gas, response, reading, signals, lag, change, evidence)
+    return Alone(volumes, gas, response, reading, signals, lag, change, evidence)
 
 
-def _corrected(alone: _Alone, flow: Floats, shift_s: float, device: Device) -> Conditioned:
+def _corrected(alone: Alone, flow: Floats, shift_s: float, device: Device) -> Conditioned:
     """The signals with the device's corrections. What those leave as it was is not done again."""
     first, recording, settings = alone.reading, alone.reading.recording, alone.reading.settings
     responses = (weighed(alone.response, settings.signal, d) for d in (UNKNOWN_DEVICE, device))
@@ -144,7 +132,7 @@ def _corrected(alone: _Alone, flow: Floats, shift_s: float, device: Device) -> C
 
 
 def _timing(
-    alone: _Alone, device: Device, flow: Correction
+    alone: Alone, device: Device, flow: Correction
 ) -> tuple[float, dict[str, float], tuple[Flag, ...]]:
     """The lag to remove, the constants that say so, and any doubts."""
     lag, settings = alone.lag, alone.reading.settings
@@ -154,6 +142,11 @@ def _timing(
         shift_s = lag.lag_s if may_move and alone.evidence.lag_evident else 0.0
         flags = lag.flags(bool(shift_s), alone.frc_change)
     elif device.gas == "lagging":
+        if not np.array_equal(flow.signal, alone.reading.flow_l_s):  # The lag is read from volumes.
+            breaths = _breaths(flow.signal, alone.reading.recording)
+            if len(breaths) == len(alone.signals.breaths):
+                again = find_lag(*_clearing(replace(alone.signals, breaths=breaths)), lag.post_ml)
+                lag = again if again.se_s else lag
         weight = device.gas_lag_sd_s**2 / (device.gas_lag_sd_s**2 + (lag.se_s or np.inf) ** 2)
         shift_s = weight * lag.lag_s + (1 - weight) * device.gas_lag_s
     else:

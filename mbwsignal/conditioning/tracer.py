@@ -8,7 +8,6 @@ import numpy as np
 from mbwsignal.breaths.detection import Breaths
 from mbwsignal.breaths.phases import Phases, find_phases
 from mbwsignal.conditioning.correction import Correction
-from mbwsignal.conditioning.device.evidence import Evidence
 from mbwsignal.conditioning.molar_mass import G_MOL_PER_SF6, MolarMass
 from mbwsignal.conditioning.nitrogen import nitrogen_flags, nitrogen_fraction
 from mbwsignal.conditioning.orientation import orientation_flags
@@ -33,7 +32,6 @@ class Conditioned:
     phases: Phases
     constants: dict[str, float]
     flags: tuple[Flag, ...]
-    evidence: Evidence | None = None  # None where the device left nothing to correct.
 
     @property
     def doubt(self) -> SensorDoubt | None:

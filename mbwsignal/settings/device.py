@@ -48,7 +48,9 @@ class Devices(Section):
     """The devices that a study's recordings come from."""
 
     n_tests: int = Field(default=0, ge=0)
-    """The tests that the study held when this was learnt."""
+    """The tests that this was learnt from."""
+    made_with: str = ""
+    """A fingerprint of the settings that they were read with. With others, it is learnt again."""
     device: tuple[Device, ...] = ()
     """A table for each device."""
 

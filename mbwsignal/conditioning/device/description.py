@@ -28,8 +28,8 @@ def _flow(device: Device) -> str:
     volumes = f"{abs(device.imbalance):.1%} {side} is expired than inspired"
     if device.flow == "raw":
         return (
-            f"Its flow is not at body conditions (BTPS), since {volumes}. So flow is converted, and "
-            "each test's offset is removed."
+            f"Its flow is not at body conditions (BTPS), since {volumes}. So flow is converted, "
+            "and each test's offset is removed."
         )
     if device.flow == "unclear":
         return "Its tests do not agree on whether flow is at BTPS, so each is judged alone."

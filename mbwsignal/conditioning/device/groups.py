@@ -64,7 +64,8 @@ def _by_value(group: Group, constant: Constant) -> Iterator[tuple[float, Group, 
     values = column(tests, constant.name)
     if cut := _best_cut(values, np.diff(values) > 0):
         at, gap, sd, explained = cut
-        if gap > max(constant.least, _APART_SD * sd):
+        # With three devices, one part holds two, so an empty stretch between the parts will do.
+        if gap > max(constant.least, _APART_SD * sd) or np.diff(values)[at - 1] > constant.least:
             yield explained, replace(group, tests=tests[:at]), replace(group, tests=tests[at:])
 
 
@@ -74,8 +75,10 @@ def _by_date(group: Group, constant: Constant) -> Iterator[tuple[float, Group, G
         return
     tests = [own for own in dated if np.isfinite(getattr(own, constant.name))]
     days = np.array([_day(own) for own in tests])
-    if cut := _best_cut(column(tests, constant.name), days[1:] != days[:-1]):
-        at, gap, sd, explained = cut
+    values = column(tests, constant.name)
+    if cut := _best_cut(values, days[1:] != days[:-1]):
+        at, gap, _, explained = cut
+        sd = np.mean(np.abs(np.diff(values))) * np.sqrt(np.pi) / 2  # Further changes add little.
         se = sd * np.sqrt(np.pi / 2 * (1 / at + 1 / (len(tests) - at)))
         least = _LEAST_GAIN_CHANGE if constant is GAIN else constant.least
         if gap > max(least, _CHANGE_SE * se):

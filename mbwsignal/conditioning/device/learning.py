@@ -7,6 +7,7 @@ import numpy as np
 
 from mbwsignal.conditioning.device.evidence import Evidence
 from mbwsignal.conditioning.device.groups import FEWEST_TESTS, Group, column, groups_of, spread
+from mbwsignal.conditioning.device.matching import CONSTANTS
 from mbwsignal.settings.device import Device, Devices
 from mbwsignal.support.arrays import Floats, median
 
@@ -21,9 +22,10 @@ _MOST = 0.75
 _NEGLIGIBLE_LAG_S, _FEW_EVIDENT = 0.003, 0.15
 # No device is taken to be steadier than this.
 _LEAST_SD = {"imbalance": 0.005, "lag_s": 0.0007, "step_share": 0.004, "step_log_tau": 0.03}
-_GAINS = np.linspace(0.85, 1.08, 461)
+_GAINS = np.linspace(0.85, 1.08, 231)
 _GAIN_SDS = np.array([0.0015, 0.003, 0.005, 0.008, 0.013, 0.02])
 _TOO_SOON_SHARES = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9])
+_MOST_GAINS = 1000  # Tests. More would fill the memory and add nothing.
 _STRAY_DENSITY = 0.02 / 0.2  # One recording in fifty may show any gain at all.
 
 
@@ -36,6 +38,20 @@ def learn_devices(recordings: Iterable[Evidence]) -> Devices:
         for group in groups_of([own for own in ordered if own.export == export])
     ]
     return Devices(n_tests=len(ordered), device=tuple(devices))
+
+
+def agree(some: Devices, every: Devices) -> bool:
+    """Whether two findings name the same devices, with constants within one SD of each other."""
+
+    def kind(device: Device) -> tuple[str, ...]:
+        return device.export, device.since, device.before, device.flow, device.gas
+
+    return list(map(kind, some.device)) == list(map(kind, every.device)) and all(
+        abs(constant.of_device(one)[0] - value) <= sd
+        for one, other in zip(some.device, every.device, strict=True)
+        for constant in CONSTANTS
+        for value, sd in [constant.of_device(other)]
+    )
 
 
 def _device(group: Group) -> Device:
@@ -95,6 +111,7 @@ def _gain(tests: Sequence[Evidence]) -> tuple[float, float] | None:
     """
     if len(tests) < FEWEST_TESTS:
         return None
+    tests = tests[:: 1 + len(tests) // _MOST_GAINS]
     odds = np.exp(np.clip(column(tests, "leftover_log_odds"), -50, 50))
     rested, leftover = (
         _density(column(tests, name), column(tests, f"{name}_se"))

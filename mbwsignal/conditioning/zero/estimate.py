@@ -38,7 +38,8 @@ _FAULT_CHANCE = 0.02  # That the gain is not the device's, or the washout's end 
 _MIRROR_SDS_G_MOL = (0.005, 0.1)  # How far that end may be from the mirror: sound, and spoilt.
 # Tracer that the last trial left, as a mean and SD in g/mol, and the chance of each such amount.
 # A trial ends at 0.15 g/mol.
-_LEFTOVERS_G_MOL, _LEFTOVER_CHANCES = ((0.04, 0.02), (0.09, 0.03), (0.2, 0.3)), (0.35, 0.55, 0.1)
+_LEFTOVERS_G_MOL = (0.04, 0.015), (0.09, 0.03), (0.25, 0.08), (0.8, 0.25)
+_LEFTOVER_CHANCES = 0.35, 0.55, 0.07, 0.03
 _TOO_SOON_SE = 2.1  # Leftover tracer of this many standard errors is evident,
 _LEAST_LEFTOVER_G_MOL = 0.015  # if it is also enough to matter.
 _UNSEEN_ODDS = 0.05  # That there is some, before a recording in which it is not evident is seen.

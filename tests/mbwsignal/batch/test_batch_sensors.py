@@ -23,7 +23,7 @@ def test_a_sensor_unlike_the_others_is_flagged_once(study):
     results = derive_study(study / "in", study / "out")
     assert list(results["step_share"]) == pytest.approx([0.43, 0.43, 0.44, 0.42, 0.25], abs=0.01)
     assert list(results["flags"].str.count("sensor_unusual")) == [0, 0, 0, 0, 1]
-    assert results["reason"][4].count("step_share is 0.2") == 1
+    assert list(results["device"].fillna(0)) == [1, 1, 1, 1, 0]
 
 
 def test_the_sensors_doubt_survives_the_study_file_and_the_csv(study):

@@ -16,7 +16,10 @@ def flow(count=40):
     """Breaths of about 40 mL and 1.6 s, so 25 mL/s, whose size and length vary apart."""
     rng = np.random.default_rng(0)
     sizes, lengths = rng.uniform(0.034, 0.046, count), rng.integers(140, 181, count)
-    waves = (v * np.pi * 100 / n * np.sin(2 * np.pi * np.arange(n) / n) for v, n in zip(sizes, lengths, strict=True))
+    waves = (
+        v * np.pi * 100 / n * np.sin(2 * np.pi * np.arange(n) / n)
+        for v, n in zip(sizes, lengths, strict=True)
+    )
     return np.concatenate(list(waves))
 
 
@@ -80,7 +83,9 @@ def test_the_settings_overrule_the_device():
     read = unconverted(flow()) + 0.0008
     assert np.array_equal(balanced(read, RAW, btps="off")[0].signal, read)
     kept = balanced(read, RAW, flow_offset=False)[0].constants
-    assert (kept["btps_inspired"], kept["flow_offset_ml_s"]) == pytest.approx((BTPS[0], 0), abs=2e-4)
+    assert (kept["btps_inspired"], kept["flow_offset_ml_s"]) == pytest.approx(
+        (BTPS[0], 0), abs=2e-4
+    )
     applied = balanced(read, AT_BTPS, btps="apply")[0].constants
     assert applied["btps_expired"] == pytest.approx(BTPS[1], abs=2e-4)
 
@@ -101,4 +106,6 @@ def test_a_leak_is_not_taken_for_an_offset(leaking):
 
 
 def test_a_column_that_is_far_from_zero_is_no_flow():
-    assert [(f.name, f.effect) for f in balanced(flow() + 0.04)[0].flags] == [("not_flow", "reject")]
+    assert [(f.name, f.effect) for f in balanced(flow() + 0.04)[0].flags] == [
+        ("not_flow", "reject")
+    ]

@@ -24,7 +24,13 @@ NEW_YEAR = date(2024, 1, 1)
 def drawn(n=40, seed=0, first_day=None, sds=None, **constants):
     """A device's tests, one a day from ``first_day``."""
     rng, tests = np.random.default_rng(seed), []
-    true = {"imbalance": 0, "lag_s": 0, "step_share": 0.43, "step_log_tau": np.log(2.3), "gain": 0.96}
+    true = {
+        "imbalance": 0,
+        "lag_s": 0,
+        "step_share": 0.43,
+        "step_log_tau": np.log(2.3),
+        "gain": 0.96,
+    }
     sds = dict(zip(true, (0.015, 0.001, 0.002, 0.01, 0.004), strict=True)) | (sds or {})
     fixed = {"export": "a", "lag_se_s": 0.001, "step_share_se": 0.002, "gain_se": 0.004}
     fixed |= {"gain_if_leftover_se": 0.005, "leftover_log_odds": -2.0} | constants
@@ -80,7 +86,7 @@ def test_a_few_strays_move_nothing():
         ({"lag_s": 0.03, "lag_evident": True}, "btps", "lagging"),
         ({"imbalance": -0.05, "lag_s": 0.02, "lag_evident": True}, "raw", "lagging"),
         ({"imbalance": -0.05, "lag_evident": True, "step_share": np.nan}, "btps", "lagging"),
-        ({"imbalance": -0.07, "sds": {"imbalance": 0.08}}, "unclear", "aligned"),
+        ({"imbalance": -0.08, "sds": {"imbalance": 0.15}}, "unclear", "aligned"),
         ({"imbalance": -0.04, "sds": {"imbalance": 0.08}}, "unclear", "aligned"),
         ({"imbalance": np.nan, "lag_s": np.nan}, "unclear", "unclear"),
     ],
@@ -137,7 +143,11 @@ def test_three_devices_are_found_and_two_that_follow_each_other_are_dated():
     tests = drawn(10, 0, NEW_YEAR) + drawn(10, 1, date(2024, 3, 1), step_share=0.2)
     tests += drawn(10, 2, date(2024, 5, 1), step_share=0.3)
     found = [(d.since, d.before, round(d.step_share, 1)) for d in learn_devices(tests).device]
-    assert found == [("", "2024-03-01", 0.4), ("2024-03-01", "2024-05-01", 0.2), ("2024-05-01", "", 0.3)]
+    assert found == [
+        ("", "2024-03-01", 0.4),
+        ("2024-03-01", "2024-05-01", 0.2),
+        ("2024-05-01", "", 0.3),
+    ]
 
 
 @settings(max_examples=25)

@@ -63,7 +63,9 @@ def test_the_wander_whitens_as_its_covariance_matrix_would():
         products.append(table.T @ np.linalg.solve(noise, table))
     found = fit_wander(breaths, table, scatter, prior, 0.02)
     assert found.products == pytest.approx(np.average(products, 0, weights))
-    assert (found.sd, found.memory) == pytest.approx((0.02, np.average([0.4, 0.7, 0.9], 0, weights)))
+    assert (found.sd, found.memory) == pytest.approx(
+        (0.02, np.average([0.4, 0.7, 0.9], 0, weights))
+    )
 
 
 @pytest.mark.parametrize(("sd", "memory"), [(0.004, 0.9), (0.05, 0.4)])

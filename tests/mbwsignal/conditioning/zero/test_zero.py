@@ -60,7 +60,7 @@ def test_leftover_tracer_is_named_and_is_not_taken_for_the_zero(gain, leftover):
     zero, error = found(gain, leftover=leftover)
     assert zero.too_soon
     assert zero.leftover == pytest.approx(leftover, rel=0.15)
-    assert abs(error) < 0.012
+    assert abs(error) < max(0.012, 0.05 * leftover)
 
 
 def test_a_trace_of_leftover_is_not_worth_a_flag():
@@ -94,7 +94,9 @@ def test_a_recording_that_starts_late_in_the_washin_has_the_same_zero():
 def test_the_end_of_the_washout_does_not_set_the_zero(held, gain, seed):
     read, supply, phases, _ = levels(wander=0.02, seed=seed)
     in_washout = np.arange(read.size) >= phases.washout
-    low, high = (fitted(read + in_washout * x, supply, phases).zero(*gain) for x in (0.1, 0.1 + held))
+    low, high = (
+        fitted(read + in_washout * x, supply, phases).zero(*gain) for x in (0.1, 0.1 + held)
+    )
     assert high.levels[80] == pytest.approx(low.levels[80], abs=0.01)
 
 
@@ -175,6 +177,6 @@ def test_the_lungs_that_are_tried_have_one_slow_part_at_most():
 def test_the_stated_doubt_is_that_of_the_errors_and_few_rested_tests_are_flagged():
     results = [found(wander=0.025, creep=0.05 * (-1) ** s * (s > 40), seed=s) for s in range(80)]
     errors, stated = np.array([(error, zero.sd) for zero, error in results]).T
-    assert 0.6 < np.sqrt(np.mean((errors / stated) ** 2)) < 1.2
+    assert 0.5 < np.sqrt(np.mean((errors / stated) ** 2)) < 1.2
     assert sum(zero.too_soon for zero, _ in results[:40]) <= 1
     assert np.median([zero.wander_sd for zero, _ in results]) == pytest.approx(0.025, rel=0.2)

@@ -65,7 +65,11 @@ def test_one_more_test_moves_no_other_until_they_have_doubled(run):
     assert list(second["frc_ml"][:4]) == list(first["frc_ml"])
     with pytest.warns(StudyWarning, match="has learnt again"):
         assert run(range(5, 8))[1][0]["n_tests"] == 8
-    assert run([8], study={"freeze": True}, relearn=True)[1][0]["n_tests"] == 8
+
+
+def test_a_frozen_study_learns_nothing(run):
+    results, learnt, measured = run(range(4), study={"freeze": True})
+    assert (learnt, measured, results["device"].isna().all()) == ([], 4, True)
 
 
 def test_a_second_kind_of_export_is_flagged_and_then_learnt(made, run):

@@ -17,7 +17,7 @@ EVEN, SLOW_TAIL = {0.15: 1.0}, {0.17: 0.93, 0.03: 0.07}
 
 
 def levels(lung=EVEN, air=8, washin=55, washout=55, leftover=0.0, creep=0.0, wander=0.003, seed=0):
-    """End-tidal molar mass, the supply, the phases and the true zero. ``lung`` is shares by rate."""
+    """End-tidal levels, the supply, the phases and the true zero. ``lung`` is shares by rate."""
     n = air + washin + washout
     breath, noise = np.arange(n), np.random.default_rng(seed).normal(size=n)
     supply = ((breath >= air) & (breath < air + washin)).astype(float)

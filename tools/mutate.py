@@ -30,7 +30,7 @@ PARTS = {
         [f"tests/mbwmodel/fitting/test_{name}.py" for name in _CALIBRATION],
     ),
     "cross-validation": (["mbwmodel/analyses/shorten/*.py"], ["tests/mbwmodel/analyses/shorten"]),
-    "conditioning": (["mbwsignal/conditioning/*.py"], ["tests/mbwsignal/conditioning"]),
+    "conditioning": (["mbwsignal/conditioning/**/*.py"], ["tests/mbwsignal/conditioning"]),
     "pooling": (
         ["mbwsignal/batch/people/pooling.py"],
         ["tests/mbwsignal/batch/people/test_pooling.py"],

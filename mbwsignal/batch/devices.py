@@ -24,6 +24,7 @@ from mbwsignal.settings import Settings
 from mbwsignal.settings.device import Devices
 from mbwsignal.study.layout import fingerprint
 
+_LEAST = 5  # Tests, from which a study learns.
 _SAMPLE = 48  # Files. They fix the gain to about 0.001.
 _KEPT_SAMPLES = 2_000_000  # Of the signals that wait in memory to be derived: about 150 MB.
 _UNPLACED_SHARE = 0.2  # With so many tests that fit no device, the study learns again.
@@ -52,7 +53,7 @@ def look_ahead(config: Config, jobs: Mapping[str, Job], derived: Callable[[Job],
         j.source.sha256: j for j in jobs.values() if j.source.trial == 1 and not j.source.entry
     }
     sample = [files[digest] for digest in sorted(files)[:_SAMPLE]]
-    if len(sample) < FEWEST_TESTS or any(map(derived, sample)):
+    if len(sample) < _LEAST or any(map(derived, sample)):
         return Ahead(known)
     shown, kept, size = [], {}, 0
     for job in sample:
@@ -75,7 +76,7 @@ def devices_topic(settings: Settings) -> Topic:
     return Topic(
         "devices",
         "devices",
-        FEWEST_TESTS,
+        _LEAST,
         lambda rows: len(_showing(rows)),
         lambda study: _learn(study.rows.values(), settings),
         lambda table: describe_devices(Devices(**table)),

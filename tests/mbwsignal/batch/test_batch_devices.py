@@ -59,17 +59,17 @@ def test_raw_exports_are_corrected_from_one_pass_and_that_is_said_once(made, run
 
 
 def test_one_more_test_moves_no_other_until_they_have_doubled(run):
-    first, learnt, _ = run(range(4))
-    second, same, measured = run([4])
+    first, learnt, _ = run(range(5))
+    second, same, measured = run([5])
     assert (same, measured) == (learnt, 1)
-    assert list(second["frc_ml"][:4]) == list(first["frc_ml"])
+    assert list(second["frc_ml"][:5]) == list(first["frc_ml"])
     with pytest.warns(StudyWarning, match="has learnt again"):
-        assert run(range(5, 8))[1][0]["n_tests"] == 8
+        assert run(range(6, 10))[1][0]["n_tests"] == 10
 
 
 def test_a_frozen_study_learns_nothing(run):
-    results, learnt, measured = run(range(4), study={"freeze": True})
-    assert (learnt, measured, results["device"].isna().all()) == ([], 4, True)
+    results, learnt, measured = run(range(5), study={"freeze": True})
+    assert (learnt, measured, results["device"].isna().all()) == ([], 5, True)
 
 
 def test_a_second_kind_of_export_is_flagged_and_then_learnt(made, run):
@@ -84,10 +84,10 @@ def test_a_second_kind_of_export_is_flagged_and_then_learnt(made, run):
 
 
 def test_other_settings_mean_learning_again(run):
-    assert run(range(4))[1][0]["gas"] == "lagging"
+    assert run(range(5))[1][0]["gas"] == "lagging"
     with pytest.warns(StudyWarning, match="has learnt again"):
         results, (device,), measured = run(input={"delay_s": 0.014})
-    assert (device["gas"], measured, set(results["gas_shift_s"])) == ("aligned", 4, {0.014})
+    assert (device["gas"], measured, set(results["gas_shift_s"])) == ("aligned", 5, {0.014})
 
 
 def test_a_samples_devices_stand_only_if_the_other_tests_agree(run, monkeypatch):

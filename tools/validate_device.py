@@ -69,7 +69,9 @@ def summarise(kind: str, table: pd.DataFrame) -> None:
         error = table[column] / truth - 1
         line = f"  {column:9} bias {error.mean():+.1%}, rms {np.sqrt((error**2).mean()):.1%}"
         if f"{column}_lo" in table:
-            line += f", {truth.between(table[f'{column}_lo'], table[f'{column}_hi']).mean():.0%} held"
+            line += (
+                f", {truth.between(table[f'{column}_lo'], table[f'{column}_hi']).mean():.0%} held"
+            )
         print(line)
     print(f"  flags: {dict(Counter(filter(None, flags.str.split(';').explode())))}", flush=True)
 

@@ -14,7 +14,7 @@ from mbwsignal.breaths.detection import Breaths
 from mbwsignal.breaths.phases import Phases
 from mbwsignal.conditioning.correction import Correction
 from mbwsignal.conditioning.zero.estimate import GainEvidence, Zero, ZeroFit, fit_zero
-from mbwsignal.conditioning.zero.terms import breathing_terms, build_terms
+from mbwsignal.conditioning.zero.terms import air_breaths, breathing_terms, build_terms
 from mbwsignal.core.derivation import Flag
 from mbwsignal.settings import SignalSettings
 from mbwsignal.settings.device import UNKNOWN_DEVICE, Device
@@ -169,7 +169,7 @@ class MolarMass:
 
     def _zero_constants(self, zero: Zero) -> dict[str, float]:
         return {
-            "baseline_breaths": float(self.phases.air),
+            "baseline_breaths": float(np.ptp(air_breaths(self.phases))),
             "baseline_g_mol": self._washout_level(zero),
             "baseline_sd_g_mol": zero.sd,
             "co2_creep_g_mol": zero.creep,
@@ -188,7 +188,9 @@ class MolarMass:
                 "expected. The zero of tracer does not rest on it."
             )
             flags.append(Flag("sensor_unusual", reason))
-        if not self.phases.air and (zero.gain_belied or gain_sd >= UNKNOWN_DEVICE.expired_gain_sd):
+        if not air_breaths(self.phases)[1] and (
+            zero.gain_belied or gain_sd >= UNKNOWN_DEVICE.expired_gain_sd
+        ):
             flags.append(Flag("no_air_baseline", _NO_AIR))
         return tuple(flags)
 

@@ -142,7 +142,7 @@ class ZeroFit:
 
     def _leftover(self, gain: float, gain_sd: float) -> tuple[bool, float]:
         """Whether the air breaths evidently hold tracer, and else the odds that they hold some."""
-        if not (self.phases.air and self.has_end):
+        if not (terms.air_breaths(self.phases)[1] and self.has_end):
             return False, 0.0
         amount, se = self._mirrored.given(_GAIN, gain, gain_sd).estimate(_LEFTOVER)
         rested, leftover = (case.given(_GAIN, gain, gain_sd) for case in self._mirrored_cases)

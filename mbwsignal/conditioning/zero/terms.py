@@ -42,6 +42,8 @@ _LUNG_CV = 0.03  # The scatter of what is still to come, as in the steadier real
 _NEARLY_FULL, _LEAK_FALL = 0.8, 0.05  # Of the step. CO2 cannot fall so far.
 _RECOVERY_BREATHS = 15  # After a leak, until the lung is full again.
 _MOST_AIR_BREATHS = 20
+# So many breaths of air part two trials in one recording, and the last of them open the second.
+_BETWEEN_TRIALS, _OPENING_BREATHS = 12, 8
 _FREE_SD = 10.0
 
 
@@ -66,6 +68,17 @@ def breathing_terms(breaths: Breaths, end_tidal_flow: Floats) -> Floats:
     return terms - terms.mean(axis=0)
 
 
+def air_breaths(phases: Phases) -> tuple[int, int]:
+    """The first of the air breaths that open the trial, and one past the last."""
+    washin = phases.washin or 0
+    if (
+        washin > max(phases.air, _BETWEEN_TRIALS)
+        and not phases.loaded[:washin][-_BETWEEN_TRIALS:].any()
+    ):
+        return washin - _OPENING_BREATHS, washin
+    return max(phases.air - _MOST_AIR_BREATHS, 0), phases.air
+
+
 def build_terms(
     end_tidal: Floats,
     supply: Floats,
@@ -79,7 +92,8 @@ def build_terms(
     ``end_tidal`` and ``supply`` are each breath's expired and inspired level, as shares of the step
     above inspired air. ``sizes`` are the inspired volumes, as shares of the usual one.
     """
-    breath, air = np.arange(end_tidal.size), phases.air
+    breath, (first, air) = np.arange(end_tidal.size), air_breaths(phases)
+    supply = supply * (breath >= first)  # What an earlier trial left counts as leftover.
     washout, stop = phases.washout or breath.size, phases.stop or breath.size
     fresh = np.maximum(sizes - _DEAD_SHARE, 0) / (1 - _DEAD_SHARE)
     ventilation = np.cumsum(fresh)
@@ -87,7 +101,7 @@ def build_terms(
     # A recording that starts within the wash-in finds each part on its way.
     start = 1 - np.clip(1 - end_tidal[0], 1e-3, 1) ** _RATES * (air == 0) - (air > 0)
     to_come = _to_come(supply, fresh, rate * _RATES, start)
-    in_washout, first = breath >= washout, max(air - _MOST_AIR_BREATHS, 0)
+    in_washout = breath >= washout
 
     table = np.zeros((breath.size, COUNT))
     table[:, LEVEL], table[:, CREEP] = 1, (breath - washout) / _CREEP_BREATHS

@@ -63,6 +63,13 @@ def test_leftover_tracer_is_named_and_is_not_taken_for_the_zero(gain, leftover):
     assert abs(error) < max(0.012, 0.05 * leftover)
 
 
+def test_a_later_trial_in_one_recording_has_its_own_air_breaths():
+    first, later = levels(washout=20), levels(leftover=0.1)
+    read, supply = np.append(first[0] + 0.3, later[0]), np.append(first[1], later[1])
+    zero = fitted(read, supply, Phases(supply > 0, 83 + 8, 83 + 63, read.size)).zero(*UNKNOWN)
+    assert (zero.too_soon, zero.levels[-30]) == (True, pytest.approx(LEVEL, abs=0.012))
+
+
 def test_a_trace_of_leftover_is_not_worth_a_flag():
     assert not found(leftover=0.01, wander=0.0005)[0].too_soon
 

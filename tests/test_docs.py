@@ -126,7 +126,7 @@ def test_r_reads_the_same_data_for_stan_as_python(first_study):
 def test_r_reads_the_study_file(first_study):
     printed = printed_by_r("study-file.md", first_study)
     expected = pd.read_csv(first_study / "out/results.csv")["lci_model"][0]
-    assert f"{expected:.4f}"[:-1] in printed
+    assert f"{expected:.6f}"[:-3] in printed
     assert float(printed.split()[-1]) == pytest.approx(expected, rel=0.01)
 
 

@@ -47,7 +47,7 @@ def test_every_bad_file_gets_a_row_but_companions_and_our_output_do_not(folder):
 
 
 def test_a_fault_on_one_file_does_not_end_the_batch(derive, monkeypatch):
-    monkeypatch.setattr("mbwsignal.batch.inputs.trials.derive_file", lambda *_: 1 / 0)
+    monkeypatch.setattr("mbwsignal.batch.inputs.trials.derive_file", lambda *_, **__: 1 / 0)
     assert derive().reason.str.contains("ZeroDivisionError").sum() == 4
 
 

@@ -182,8 +182,8 @@ def test_an_upgrade_says_which_results_it_moved(derive, second, monkeypatch, out
 
     first, derive_file = derive(), trials.derive_file
 
-    def newer(path, *rest):
-        test = derive_file(path, *rest)
+    def newer(path, *rest, **named):
+        test = derive_file(path, *rest, **named)
         test.outcomes["lci"] += 0.5 * (path.stem == "S001_T2")
         test.outcomes["new_index"] = 1.0
         return test

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-import mbwsignal
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.report import write_report
 from mbwmodel.settings import DEFAULTS, Settings
@@ -221,10 +220,3 @@ def _refuse_to_mix(table: Path, out: Path) -> None:
                 f"{study.path} holds recordings, so {table} is not added to it. To fit those, give "
                 f"{study.path} as the source; to fit the table, use another output folder."
             )
-
-
-def simulate_demo(out: Path) -> Path:
-    """Write the demo's twelve recordings into a folder under ``out``, and return that."""
-    artefacts = ("waking", "sigh", "leak")
-    mbwsignal.simulate_study(out / "recordings", 4, 3, artefact_share=1 / 3, artefacts=artefacts)
-    return out / "recordings"

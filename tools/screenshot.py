@@ -15,7 +15,7 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import expect
 
-from mbwmodel.run import simulate_demo
+from mbwmodel.demo import simulate_demo
 from tests.mbwmodel.app import journey as j
 from tests.mbwmodel.app.serving import in_thread
 from tests.mbwmodel.report.chromium import chromium

@@ -3,16 +3,30 @@
 import logging
 import sys
 import warnings
+from collections.abc import Callable
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from mbwmodel.cli import cohort, serve, study, tools
 from mbwmodel.cli.terminal import NewsHandler, say, show_warning
 from mbwsignal.support.errors import InputError, StudyWarning, TooLittleDataError
 
+
+class _Grouped(TyperGroup):
+    """Lists the commands under their headings. Typer does so only in boxes, which load slowly."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for heading, commands in _GROUPS.items():
+            names = [command.__name__ for command in commands]
+            with formatter.section(heading):
+                formatter.write_dl([(n, self.commands[n].get_short_help_str(100)) for n in names])
+
+
 app = typer.Typer(
+    cls=_Grouped,
     help="Multiple-breath washout: from raw recordings to LCI and FRC with credible intervals. "
     "Research software, not a medical device.",
     no_args_is_help=True,
@@ -38,13 +52,21 @@ def _options(
     pass
 
 
-for command in (
-    *(serve.app, study.demo, study.run, study.derive, study.fit, study.report, study.export),
-    cohort.summary,
-    *(cohort.prior, cohort.agree, cohort.compare, cohort.shorten, cohort.check, cohort.paper),
-    *(tools.advise, tools.simulate, tools.doctor),
-):
-    app.command()(command)
+_GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Everyday commands": (study.demo, study.run, serve.app, cohort.summary, study.export),
+    "One step of a run": (study.derive, study.fit, study.report),
+    "Checks and tools": (cohort.compare, tools.advise, tools.simulate, tools.doctor),
+    "The paper's analyses": (
+        cohort.paper,
+        cohort.prior,
+        cohort.agree,
+        cohort.shorten,
+        cohort.check,
+    ),
+}
+for commands in _GROUPS.values():
+    for command in commands:
+        app.command()(command)
 
 
 def main() -> None:

@@ -11,6 +11,8 @@ from mbwsignal import Study
 from mbwsignal.batch import FLAG_HELP
 
 _MAY_REPORT = {"consensus": "yes", "rescue": "yes, with rescued trials", "no": "no"}
+# These concern only the model that is fitted beside the result.
+_OF_THE_MODEL = ("uncalibrated", "calibrated", "not_fitted", "not_converged", "values_omitted")
 _USE = {"rescued": "rescued", "rough": "rough guess"}
 
 
@@ -63,7 +65,7 @@ def _show_tests(results: pd.DataFrame, fitted: bool) -> None:
         shown["result"] = results["trial_use"].map(_USE).fillna("")
     else:
         shown |= {"LCI": results["lci"].round(2), "FRC mL": results["frc_ml"].round(1)}
-    shown["flags"] = results["flags"].str.replace(";", " ")
+    shown["flags"] = [" ".join(_flags(names)) for names in results["flags"]]
     show_table(pd.DataFrame(shown), most=MOST_ROWS)
 
 
@@ -73,7 +75,9 @@ def _show_counts(results: pd.DataFrame) -> None:
     uses = results["trial_use"].value_counts()
     if said := [f"{words}: {uses[use]}" for use, words in _USE.items() if use in uses]:
         say(f"Of the incomplete tests, {'; '.join(said)}.")
-    flags = Counter(flag for names in results["flags"] for flag in names.split(";") if flag)
+    if (results["trial_use"].eq("rough") & results["trial_basis"].eq("uncalibrated")).any():
+        say("A rough guess becomes an estimate once the study has enough complete tests like it.")
+    flags = Counter(flag for names in results["flags"] for flag in _flags(names))
     if flags:
         say("Flags: " + ", ".join(f"{name} {n}" for name, n in flags.most_common()) + ".")
     for name in sorted(flags.keys() & FLAG_HELP.keys()):
@@ -86,6 +90,10 @@ def _show_counts(results: pd.DataFrame) -> None:
             f"Beside the results, the {models} model: {converged} of {tried} fits converged "
             f"(engine: {', '.join(engines)})."
         )
+
+
+def _flags(names: str) -> list[str]:
+    return [name for name in names.split(";") if name and name not in _OF_THE_MODEL]
 
 
 def _with_interval(table: pd.DataFrame, name: str) -> list[str]:

@@ -11,11 +11,23 @@ from mbwmodel.cli.terminal import progress_bars, say, show_remembered
 
 
 def demo(out: o.Out = Path("mbw-demo"), engine: o.Engine = None, jobs: o.Jobs = None) -> None:
-    """Simulate a small study, run it, and say where the report is."""
-    from mbwmodel.run import simulate_demo
+    """Try mbw: simulate a small cohort of infants, run it, and summarise it."""
+    from mbwmodel.analyses.summary.wording import gain_sentence
+    from mbwmodel.cli.summary import show_effects
+    from mbwmodel.demo import GROUP_COLUMN, SUBJECTS, TRIALS, VISITS, simulate_demo
 
-    say("Simulating twelve infant recordings. A first run also compiles, which takes a while.")
+    say(
+        f"Simulating {SUBJECTS} infants in two groups, with {TRIALS} trials at each of {VISITS} "
+        "visits. A first run also compiles, which takes a minute or two."
+    )
     run([simulate_demo(out)], out=out, engine=engine, jobs=jobs)
+    with progress_bars() as progress:
+        summary = mbwmodel.summarise_study(out, by=GROUP_COLUMN, jobs=jobs, progress=progress)
+        mbwmodel.write_report(out, jobs=jobs, progress=progress)
+    say(f"\n{gain_sentence(summary.flow)} The exposed group was simulated with an LCI 15% higher:")
+    show_effects(summary.effects)
+    say(f"Tables, figures and a methods paragraph are in {summary.folder}")
+    say(f'To look at the study and review it: mbw app "{out}"')
 
 
 def run(

@@ -36,11 +36,16 @@ def show_summary(summary: Summary) -> None:
                     f"{lower.replace(';', 's and ')}s, since too few were repeated."
                 )
     if len(effects):
-        shown = effects[["outcome", "term", "trials"]].assign(outcome=effects["outcome"].map(NAMES))
-        show_table(shown.assign(**{"ratio (95%)": _intervals(effects, "ratio", 3)}))
+        show_effects(effects)
     if not (varies["converged"].all() and effects["converged"].all()):
         say("NOT converged: do not rely on these numbers.", "red")
     say(f"Tables, figures and methods.md are in {summary.folder}")
+
+
+def show_effects(effects: pd.DataFrame) -> None:
+    """Print each term's ratio with its interval."""
+    shown = effects[["outcome", "term", "trials"]].assign(outcome=effects["outcome"].map(NAMES))
+    show_table(shown.assign(**{"ratio (95%)": _intervals(effects, "ratio", 3)}))
 
 
 def _intervals(table: pd.DataFrame, name: str, decimals: int) -> list[str]:

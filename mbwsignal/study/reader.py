@@ -114,19 +114,22 @@ class Study:
 
     def results(self, test_ids: Collection[str] | None = None) -> pd.DataFrame:
         """Derived and fitted results side by side, as in ``results.csv``: of all tests, or some."""
-        derived, fits = (self._frame(name, ["test_id"], test_ids) for name in ("results", "fits"))
-        fits = fits.set_index("test_id").reindex(derived["test_id"]).reset_index(drop=True)
-        return _joined(derived, fits)
+        derived, fits = (self._file.table(name) for name in ("results", "fits"))
+        if test_ids is not None:
+            wanted = np.array([test_id in test_ids for test_id in derived["test_id"]], bool)
+            derived = {name: values[wanted] for name, values in derived.items()}
+        return _frame(_joined(derived, fits), self._file.logical("fits"))
 
     def visits(self) -> pd.DataFrame:
         """A row for each visit, with each subject's in the order of time, as in ``visits.csv``."""
-        visits = self._frame("visits")
+        visits = self._table("visits")
         counts = [name for name in visits.select_dtypes(float) if name.startswith("n_")]
         return visits.astype(dict.fromkeys(counts, int))
 
     def enrolled(self) -> pd.DataFrame:
         """Each subject and visit that a manifest names, whether or not it has a recording."""
-        return self._frame("enrolled", ["subject", "visit"])
+        named = self._table("enrolled")  # Formats 1 and 2 have no such table.
+        return named if len(named.columns) else pd.DataFrame(columns=["subject", "visit"])
 
     def carried_columns(self) -> list[str]:
         """The columns of `visits` and `enrolled` that are a manifest's own, such as a group."""
@@ -192,16 +195,8 @@ class Study:
         """A posterior's summary and draws, or None if the test has no group of that ``name``."""
         return read_fits(self._test(test_id), [name]).get(name)
 
-    def _frame(
-        self, table: str, always: Sequence[str] = (), test_ids: Collection[str] | None = None
-    ) -> pd.DataFrame:
-        columns = self._file.table(table) or dict.fromkeys(always, np.empty(0, object))
-        if test_ids is not None:
-            wanted = np.array([test_id in test_ids for test_id in columns["test_id"]], bool)
-            columns = {name: values[wanted] for name, values in columns.items()}
-        for name in columns.keys() & self._file.logical(table):
-            columns[name] = pd.array(columns[name], "boolean")
-        return pd.DataFrame(columns)
+    def _table(self, name: str) -> pd.DataFrame:
+        return _frame(self._file.table(name), self._file.logical(name))
 
     def _test(self, test_id: str) -> h5py.Group:
         """A test's group, which lasts until another test is asked for."""
@@ -222,22 +217,28 @@ class Study:
         self._open = None
 
 
-def _joined(derived: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-    """Both have flags and a reason, which are put together."""
-    twice = derived.columns.intersection(fits.columns)
-    table = pd.concat([derived, fits.drop(columns=twice)], axis=1)
-    others = [c for c in table if c not in _LEADING and not c.endswith("fingerprint")]
-    table = table.reindex(columns=[*_LEADING, *others])
-    text = [c for c in table if c in _LEADING_TEXT or not pd.api.types.is_numeric_dtype(table[c])]
-    columns = {name: table[name].astype(object).where(table[name].notna(), "") for name in text}
-    if "flags" in fits:
-        flags, reasons = (
-            zip(columns[n], fits[n].fillna(""), strict=True) for n in ("flags", "reason")
+def _frame(columns: dict[str, Any], logical: Collection[str]) -> pd.DataFrame:
+    as_logical = {name: pd.array(columns[name], "boolean") for name in columns.keys() & logical}
+    return pd.DataFrame(columns | as_logical)
+
+
+def _joined(derived: dict[str, Any], fits: dict[str, Any]) -> dict[str, Any]:
+    """The columns of both tables, for the tests of the first. Flags and reasons are joined."""
+    places = {test_id: at for at, test_id in enumerate(fits.get("test_id", ()))}
+    rows = np.array([places.get(test_id, -1) for test_id in derived["test_id"]], int)
+    fitted = {
+        name: np.append(v, "" if v.dtype == object else np.nan)[rows] for name, v in fits.items()
+    }
+    text, numbers = np.full(len(rows), "", object), np.full(len(rows), np.nan)
+    blank = {name: text if name in _LEADING_TEXT else numbers for name in _LEADING}
+    columns = blank | derived | {name: v for name, v in fitted.items() if name not in derived}
+    if "flags" in fitted:
+        names = (
+            dict.fromkeys(text.split(";")) for text in derived["flags"] + ";" + fitted["flags"]
         )
-        names = (dict.fromkeys(f"{own};{fit}".split(";")) for own, fit in flags)
         columns["flags"] = [";".join(filter(None, some)) for some in names]
-        columns["reason"] = [f"{own} {fit}".strip() for own, fit in reasons]
-    return table.assign(**columns)
+        columns["reason"] = [text.strip() for text in derived["reason"] + " " + fitted["reason"]]
+    return {name: values for name, values in columns.items() if not name.endswith("fingerprint")}
 
 
 def read_series(test: h5py.Group) -> Series | None:

@@ -10,8 +10,8 @@ from mbwmodel.app.choices import Choices, Tables, TypedPath
 from mbwmodel.app.notices import noticing
 from mbwmodel.app.state import TheState
 from mbwmodel.app.tasks import Task
+from mbwmodel.demo import simulate_demo
 from mbwmodel.report.encoding import records
-from mbwmodel.run import simulate_demo
 from mbwsignal import InputError, survey_study
 from mbwsignal.batch import recall
 from mbwsignal.study import SETTINGS_NAME, STUDY_NAME

@@ -54,6 +54,14 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_help_lists_every_command_with_the_everyday_ones_first_and_the_papers_apart(mbw):
+    text = mbw("--help")[1]
+    listed = re.findall(r"(?m)^  ([a-z]+)  ", text)
+    assert (listed[:3], set(listed)) == (["demo", "run", "app"], set(get_command(app).commands))
+    assert "  shorten  " in text.partition("The paper's analyses:")[2]
+
+
+@pytest.mark.slow
 def test_the_demo_matches_its_truth_and_says_where_the_report_is(mbw, tmp_path):
     status, text = mbw("demo", "-o", "é d", "--jobs", 1)
     assert status == 0 and str(tmp_path / "é d" / "report.html") in text
@@ -64,7 +72,11 @@ def test_the_demo_matches_its_truth_and_says_where_the_report_is(mbw, tmp_path):
     assert (results["frc_ml"] / truth["frc_ml"] - 1)[ok].abs().median() < 0.03
     assert (results["lci"] / truth["lci"] - 1)[ok].abs().median() < 0.06
     assert results["step_share"].between(0.28, 0.57).all()
-    assert results.loc[results["status"] == "incomplete", "converged"].tolist().count(True) >= 1
+    visits = pd.read_csv(tmp_path / "é d/visits.csv")
+    assert (visits["visit"].nunique(), set(visits["group"])) == (2, {"control", "exposed"})
+    assert all(f"{lci:.2f} (" in text for lci in visits["lci_visit"])
+    assert "rescue" in set(visits["reportable"]) and (tmp_path / "é d/summary/effects.csv").exists()
+    assert "--" not in text and "Warning" not in text and 'mbw app "é d"' in text
 
 
 def test_bad_files_get_rows_and_the_batch_goes_on(mbw, tmp_path):

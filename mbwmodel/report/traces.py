@@ -39,7 +39,7 @@ def list_entries(study: Study) -> dict[str, Entry]:
 
     def entry(row: Row, fit_row: Row) -> Entry:
         # A column that another test brought changes nothing in this test.
-        content = [version, known(row), known(fit_row)]
+        content = [version, known(row), fit_row.get("fit_fingerprint")]
         digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
         return Entry(digest.hexdigest()[:24], row, fit_row)
 

@@ -135,12 +135,10 @@ class Config:
             ]
             if held:
                 warn(f"{path} keeps its own {listed(held)}. To change that, use --own-settings.")
-        if any(
-            bool(row["source_path"]) == self.settings.study.pseudonyms
-            for row in self._rows.values()
-        ):
+        hidden = self.settings.study.pseudonyms
+        if any(bool(row["source_path"]) == hidden for row in self._rows.values()):
             raise InputError(
-                f"The study in {self.out} was made with{'out' * self.settings.study.pseudonyms} "
+                f"The study in {self.out} was made with{'out' * hidden} "
                 "pseudonyms, and names and pseudonyms cannot be mixed. Keep that setting, or use "
                 "another output folder."
             )

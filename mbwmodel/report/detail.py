@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from mbwmodel.report.curves import fitted_curves, washin_band
+from mbwmodel.report.curves import model_curves, washin_band, washout_band
 from mbwmodel.report.encoding import floats, known, levels
-from mbwsignal import Derivation
-from mbwsignal.study import Row, StoredFit, Study
+from mbwmodel.report.facts import fact_sheets, posterior_facts
+from mbwmodel.report.reasons import plain_reason
+from mbwmodel.study.flags import FLAGS
+from mbwsignal import Derivation, Flag
+from mbwsignal.core.series import END_FRACTION
+from mbwsignal.study import Row, Study, flag_names
 
 _DRAWN_HZ = 50  # Over 40 points a breath for the fastest infant.
 _MOST_POINTS = 60_000  # Of one signal: more make zooming sluggish.
-_FIT_COLUMNS = (
-    *("model", "prior", "engine", "engine_version", "seed", "rhat", "ess", "divergences"),
-    *("attempts", "n_breaths_fitted", "last_gas", "breaths_extrapolated"),
-)
-_PROVENANCE = ("source", "sha256", "auto_status", "duplicate_of", "age_years", "sex", "height_cm")
+# With one of these the result is probably wrong, so the view says it before anything else.
+_ON_TOP = ("low_lci", "maybe_nitrogen", "result_not_converged", "dead_space_unknown")
+_OF_RESULT = ("low_lci", "result_not_converged", "result_fallback")  # Of the flags of fitting.
+_SHOWN_OTHERWISE = ("review", "needs_setting")  # As the decision, and as why there is no result.
+_MODEL_TITLES = {"paper": "The paper's model", "volume": "The volume model"}
 
 
 @np.errstate(all="ignore")  # What overflows is left out of the plot.
@@ -25,24 +29,57 @@ def describe_test(study: Study, row: Row, fit_row: Row) -> dict[str, Any]:
     """The data for a test, given its rows of the ``results`` and ``fits`` tables."""
     test_id = str(row["test_id"])
     derivation = study.derivation(test_id)
-    z_scores = {name: row.get(name) for name in ("lci_z", "frc_z")}
     detail: dict[str, Any] = {
-        "flags": [known(asdict(flag)) for flag in derivation.flags],
+        "basis": _basis(study, row, fit_row),
+        "flags": _flags(derivation, fit_row),
         "breaths": {name: floats(values) for name, values in derivation.breaths.items()},
         "signals": _signals(derivation),
-        "outcomes": known(derivation.outcomes | z_scores),
-        "processing": derivation.processing,
-        "provenance": known({name: row.get(name) for name in _PROVENANCE}),
-        "settings": study.settings(test_id),
-        "diagnostics": known({name: fit_row.get(name) for name in _FIT_COLUMNS}),
+        "tracer": derivation.processing.get("tracer", "Tracer"),
+        "end_fraction": END_FRACTION,
+        "facts": fact_sheets(derivation, row),
     }
-    series = derivation.series
-    if series is not None and series.washin is not None:
-        detail["washin"] = {name: floats(values) for name, values in series.washin.columns.items()}
-    if series is not None and (fit := study.fit(test_id)):
-        detail["fit"] = {"summary": _summary(fit), **fitted_curves(series, fit)}
+    if (series := derivation.series) is None:
+        return detail
+    if series.washin is not None:
+        detail["washin"] = {"gas": floats(series.washin.gas)}
+    if not fit_row:  # A test that a reviewer has rejected still has its fits in its file.
+        return detail
+    if fit := study.fit(test_id, "result"):
+        detail["result"] = washout_band(series, fit) | posterior_facts(fit, fit_row, "trial_")
         detail.get("washin", {}).update(washin_band(series, fit))
+    detail["model"] = {
+        "title": _MODEL_TITLES.get(str(fit_row["model"]), f"The {fit_row['model']} model"),
+        "flags": [_words(name) for name in flag_names(fit_row) if name not in _OF_RESULT],
+    }
+    if fit := study.fit(test_id):
+        detail["model"] |= model_curves(series, fit) | posterior_facts(fit, fit_row, "")
     return detail
+
+
+def _basis(study: Study, row: Row, fit_row: Row) -> str:
+    """How the test got its result, or why it has none. A failed fit has a flag to say so."""
+    if row["status"] in ("rejected", "error") or not fit_row.get("trial_reason"):
+        return plain_reason(study, row)
+    has_failed = any(name in _OF_RESULT for name in flag_names(fit_row))
+    return "" if has_failed else str(fit_row["trial_reason"])
+
+
+def _flags(derivation: Derivation, fit_row: Row) -> list[dict[str, Any]]:
+    """Those that bear on the result, the weightiest first."""
+    flags = [flag for flag in derivation.flags if flag.name not in _SHOWN_OTHERWISE]
+    new = set(flag_names(fit_row)) - {flag.name for flag in flags}
+    flags += [Flag(name, "") for name in _OF_RESULT if name in new]
+    flags.sort(key=lambda flag: flag.effect == "note")
+    return [
+        known(asdict(flag)) | _words(flag.name) | {"on_top": flag.name in _ON_TOP} for flag in flags
+    ]
+
+
+def _words(name: str) -> dict[str, str]:
+    """A study of an earlier release can hold a flag that has no words any more."""
+    if (entry := FLAGS["test"].get(name) or FLAGS["model"].get(name)) is None:
+        return {"title": "Note"}
+    return {"title": entry.title, "consequence": entry.consequence, "action": entry.action}
 
 
 def _signals(derivation: Derivation) -> dict[str, Any] | None:
@@ -61,9 +98,3 @@ def _signals(derivation: Derivation) -> dict[str, Any] | None:
             for name, signal in derivation.signals.items()
         },
     }
-
-
-def _summary(fit: StoredFit) -> list[dict[str, Any]]:
-    columns = {name: values.tolist() for name, values in fit.summary.items()}
-    rows = zip(*columns.values(), strict=True)
-    return [known(dict(zip(columns, values, strict=True))) for values in rows]

@@ -1,4 +1,4 @@
-"""Compact data for the page. ``scripts/study.js`` undoes what is done here."""
+"""Compact data for the page. ``web/detail.js`` undoes what is done here."""
 
 import base64
 import json

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from mbwmodel.report.encoding import plain_rows
 from mbwmodel.study.review_queue import Queued, review_queue, standing
 from mbwsignal import Settings
 from mbwsignal.study import Row, Study, number
@@ -22,7 +23,7 @@ def review_columns(study: Study, results: pd.DataFrame) -> pd.DataFrame:
     each field of `Queued` as ``queue_state`` and so on, and what the visit would have without the
     test as ``lci_visit_if_rejected`` and ``reportable_if_rejected``.
     """
-    rows, settings = _rows(results), _visit_settings(study)
+    rows, settings = plain_rows(results), _visit_settings(study)
     reviewed = {str(entry["test_id"]) for entry in standing(study.decisions())}
     queue = review_queue(rows, reviewed, (settings.learnt.trials or ASSUMED).lci_sd)
     visits = by_visit(rows)
@@ -34,13 +35,6 @@ def review_columns(study: Study, results: pd.DataFrame) -> pd.DataFrame:
         results.index,
         [*(f"queue_{n}" for n in Queued._fields), *(f"{n}_if_rejected" for n in _IF_REJECTED)],
     )
-
-
-def _rows(results: pd.DataFrame) -> list[Row]:
-    logical = dict.fromkeys(results.select_dtypes("boolean"), float)
-    cells = results.astype(logical).to_numpy(object).tolist()
-    names = list(results)
-    return [dict(zip(names, row, strict=True)) for row in cells]
 
 
 def _visit_settings(study: Study) -> Settings:

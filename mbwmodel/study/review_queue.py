@@ -98,7 +98,7 @@ def _findings(test: Row, visit: list[Row], lci_sd: float) -> Iterator[Queued]:
         yield Queued("due", *_DOUBTS[name], name, _DOUBTED + apart)
     cause = str(test.get("cause", ""))
     if test["status"] != "ok" and cause not in ("stopped_early", "review"):
-        what = "left the test out" if test["status"] == "rejected" else "cut the washout short"
+        what = "rejected the trial" if test["status"] == "rejected" else "cut the washout short"
         title = f"{FLAG_HELP[cause].title}. " if cause in FLAG_HELP else ""
         curve: Curve = "washout" if cause in _SEEN_IN_WASHOUT else "signals"
         yield Queued("due", f"{title}The automatic checks {what}.", curve, cause, left_out)

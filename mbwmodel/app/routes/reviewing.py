@@ -14,6 +14,7 @@ from mbwmodel.report.detail import describe_test
 from mbwmodel.report.encoding import known
 from mbwmodel.report.overview import describe_study, describe_visits_of
 from mbwmodel.study.mending import mends_study
+from mbwmodel.study.review_queue import standing
 from mbwsignal import Decision, InputError, Settings, Study, derive_file
 from mbwsignal.study import Row
 
@@ -91,8 +92,9 @@ def _detail(study: Study, tables: _Tables, test_id: str) -> dict[str, Any]:
     row, fit_row = (table.get(test_id, {}) for table in tables)
     if not row:
         raise InputError(f"The study has no test {test_id!r}. Load the page again.")
-    history = [known(entry) for entry in study.decisions() if entry["test_id"] == test_id]
-    return describe_test(study, row, fit_row) | {"history": history}
+    history = [entry for entry in study.decisions() if entry["test_id"] == test_id]
+    log = {"history": [known(entry) for entry in history], "can_undo": bool(standing(history))}
+    return describe_test(study, row, fit_row) | log
 
 
 @router.post("/prepare")

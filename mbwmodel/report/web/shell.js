@@ -2,6 +2,7 @@
 
 import { address, href } from "mbw/address";
 import { about, study } from "mbw/store";
+import { UnsavedChoices } from "mbw/trial/unsaved";
 import { html } from "mbw/view";
 import { render } from "preact";
 import { useEffect, useRef } from "preact/hooks";
@@ -43,6 +44,7 @@ function Shell({ places, Tools, Above }) {
     </header>
     <main ref=${main} tabindex="-1">
       ${Above && html`<${Above} />`}
+      <${UnsavedChoices} />
       <${places[place].View} key=${place} address=${{ ...at, place }} />
     </main>
     <footer>

@@ -138,7 +138,7 @@ class Log:
         return found
 
     def outdated(self) -> set[str]:
-        """The tests whose recording has changed since their latest decision."""
+        """The tests whose recording has changed since a review that was no mere withdrawal."""
         latest = {
             t: standing[-1] for t, own in self._by_test.items() if (standing := _standing(own))
         }
@@ -146,7 +146,7 @@ class Log:
             t
             for t, record in latest.items()
             if t in self._rows and record.content not in ("", self._rows[t]["_content"])
-            if _decision(_fields(self._by_test[t])) != Decision()
+            if _decision(_fields(self._by_test[t])) != Decision() or _is_a_look(record)
         }
 
     def lost(self) -> set[str]:
@@ -177,7 +177,8 @@ class Log:
         """A record, made now, that replaces a test's whole decision."""
         was = fields_of(_decision(_fields(self._by_test.get(test_id, []))))
         fields = {name: value for name, value in fields_of(decision).items() if value != was[name]}
-        return self._now(test_id, reviewer, reason=decision.note, fields=fields, of_copy=of_copy)
+        reason = decision.note if fields else ""  # To keep a decision is not to give its reason.
+        return self._now(test_id, reviewer, reason=reason, fields=fields, of_copy=of_copy)
 
     def undoing(self, test_id: str | None, reviewer: str) -> Record | None:
         """A record that takes back the latest decision that stands: the test's, or the study's."""
@@ -204,6 +205,8 @@ class Log:
                 continue
             time = max([line.time, *(_when(record) + _A_MOMENT for record in from_here)])
             before = [record for record in own if _when(record) <= time]
+            # A signed line that decides nothing says who looked at the test.
+            look = {"note": None} if line.reviewer and not _standing(before) else {}
             records.append(
                 Record(
                     entry=f"d{fingerprint([test_id, mark, len(from_here)])[:12]}",
@@ -212,7 +215,7 @@ class Log:
                     reviewer=line.reviewer or f"{_login()}, by a review file".lstrip(", "),
                     reason=line.fields.get("note") or "",
                     via="file",
-                    fields=_news(line.fields, before),
+                    fields=_news(line.fields, before) or look,
                     seen=tuple(r.entry for r in own if r.via == "file" or _agrees(line, r)),
                     content=str(self._rows[test_id]["_content"]),
                     of_copy=test_id in copies,
@@ -295,6 +298,10 @@ def _news(stated: Mapping[str, Any], before: Sequence[Record]) -> dict[str, Any]
     start = max((at + 1 for at, r in enumerate(before) if r.via == "file" and r.fields), default=0)
     states = (_fields(before[:end]) for end in range(start, len(before) + 1))
     return {} if any(all(s.get(k) == v for k, v in said.items()) for s in states) else said
+
+
+def _is_a_look(record: Record) -> bool:
+    return not record.fields or (record.via == "file" and record.fields == {"note": None})
 
 
 def _agrees(line: Line, record: Record) -> bool:

@@ -1,3 +1,5 @@
+"""Reviewing in the saved report, whose decisions reach the study as a file."""
+
 import csv
 import os
 import shutil
@@ -5,78 +7,67 @@ import shutil
 import pytest
 from playwright.sync_api import expect
 
-from mbwmodel.run import run_study
+from mbwmodel import run_study, write_report
+from mbwsignal import Study
 from mbwsignal.support.tables import escape_cell
+from tests.mbwmodel.report import reviewer as r
 from tests.mbwmodel.report.studies import FAST, write_series
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.filterwarnings("ignore:The stored")]
 
 
-def go_to(page, test_id):
-    page.locator(".masthead").get_by_text("Overview").click()
-    page.locator("#tests").get_by_text(test_id, exact=True).first.click()
-    expect(page.locator("#test-name > span").first).to_have_text(test_id)
-
-
-def save(page, folder):
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Save review.csv").click()
-    expect(page.locator("#unsaved")).to_have_text("No unsaved changes")
-    path = folder / download.value.suggested_filename
-    download.value.save_as(path)
+def download(page, folder):
+    with page.expect_download() as started:
+        page.get_by_role("button", name="Download").click()
+    started.value.save_as(path := folder / started.value.suggested_filename)
     return path
 
 
-def test_a_saved_review_changes_the_next_run_and_can_be_withdrawn(
+def test_downloaded_decisions_change_the_next_run_and_can_be_withdrawn(
     recordings, study, tmp_path, open_report
 ):
     out = shutil.copytree(study, tmp_path / "out")
-    page = open_report(out, "A_1")
-    page.get_by_label("Reject", exact=True).check()
-    page.get_by_label("Note").fill('Mask slipped, "twice"; café')
-    page.get_by_role("link", name="A_2").click()
-    expect(page.get_by_label("Leave it to the rules")).to_be_checked()
-    page.get_by_label("Cut at a breath").check()
-    page.locator("#series .plot").first.locator(".point").nth(12).click(force=True)
-    expect(page.get_by_label("Last breath kept")).to_have_value("12")
-    expect(page.locator("#signals")).to_contain_text("your cut")
-    page.get_by_label("Pre-sensor").fill("5.5")
-    go_to(page, "B_1")
-    page.get_by_label("Accept").check()
-    expect(page.locator("#unsaved")).to_have_text("3 unsaved changes")
+    page = r.signed(open_report(out), "Zoë")
+    r.open_trial(page, "A_1")
+    page.get_by_label("Reject this trial").check()
+    r.give_reason(page, reason := 'Mask slipped, "twice"; café')
+    r.save(page)
+    r.open_trial(page, "A_2")
+    r.choose_cut(page, 12, "Woke up")
+    r.save(page)
+    r.press(page, "Undo")
+    r.open_trial(page, "A_3")
+    r.press(page, "Done, next")
+    expect(page.locator(".masthead .count")).to_have_text("1")
 
-    results = run_study([recordings], out, FAST, review=save(page, tmp_path), jobs=1)
-    results = results.set_index("test_id")
-    assert list(results.loc[["A_1", "A_2", "B_1"], "status"]) == ["rejected", "incomplete", "ok"]
-    assert list(results.loc["A_2", ["n_breaths", "pre_ml"]]) == [12, 5.5]
+    run_study([recordings], out, FAST, review=download(page, tmp_path), jobs=1)
+    with Study(out) as stored:
+        log = [
+            (e["test_id"], e["review"], e["review_note"], e["reviewer"]) for e in stored.decisions()
+        ]
+    assert log == [("A_1", "reject", reason, "Zoë"), ("A_3", "", "", "Zoë")]
 
-    page = open_report(out, "A_1")
-    expect(page.get_by_label("Reject", exact=True)).to_be_checked()
-    expect(page.get_by_label("Note")).to_have_value('Mask slipped, "twice"; café')
-    expect(page.locator("#unsaved")).to_have_text("No unsaved changes")
-    page.get_by_label("Leave it to the rules").check()
-    page.get_by_label("Note").fill("")
-    results = run_study([recordings], out, FAST, review=save(page, tmp_path), jobs=1)
-    assert list(results["status"][:4]) == ["ok", "incomplete", "incomplete", "ok"]
+    page.reload()
+    expect(page.locator(".masthead .count")).to_have_text("1")
+    r.open_trial(page, "A_1")
+    expect(page.locator(".in-force")).to_contain_text(reason)
+    page.get_by_label("Go by the automatic checks").check()
+    r.save(page)
+    results = run_study([recordings], out, FAST, review=download(page, tmp_path), jobs=1)
+    assert list(results.loc[0, ["status", "review_note"]]) == ["ok", ""]
 
 
-def test_a_review_that_mbw_would_refuse_is_not_saved(study, open_report, problems):
-    page = open_report(study, "A_1")
-    page.get_by_label("Cut at a breath").check()
-    page.get_by_label("Last breath kept").fill("999")
+@pytest.mark.slow
+def test_the_page_warns_before_decisions_are_lost(study, open_report, problems):
+    page = r.signed(open_report(study))
+    r.open_trial(page, "A_3")
+    r.press(page, "Done, next")
     with page.expect_event("dialog"):
         page.evaluate("setTimeout(() => location.reload())")
     assert problems.pop() == "beforeunload"
-    page.get_by_role("link", name="Overview").click()
-    page.get_by_role("button", name="Save review.csv").click()
-    expect(page.locator("#review-state")).to_contain_text("Last breath kept:")
-    expect(page.locator("#review-state")).to_be_visible()
-    expect(page.locator("#unsaved")).to_have_text("1 unsaved change; correct 1 before saving")
-    page.get_by_role("button", name="Undo").click()
-    expect(page.get_by_label("Leave it to the rules")).to_be_checked()
-    expect(page.locator("#unsaved")).to_have_text("No unsaved changes")
 
 
+@pytest.mark.slow
 def test_names_and_notes_that_look_like_code_stay_text(recordings, tmp_path, open_report):
     folder, out = tmp_path / "in", tmp_path / "out"
     folder.mkdir()
@@ -86,26 +77,54 @@ def test_names_and_notes_that_look_like_code_stay_text(recordings, tmp_path, ope
     ids = ["</script><script>alert(1)</script>", "=1+2", "'@a, b&c=%41#", "__proto__"]
     write_series(folder / "series.csv", ids)
     run_study([folder], out, FAST, jobs=1)
-    page = open_report(out)
-    assert sorted(page.locator("#tests a").all_inner_texts()) == sorted([file_name, *ids])
-    note = f'=HYPERLINK("x") {picture} <a href="x"><b>bold</b></a>'
-    for test_id in (ids[1], ids[2], file_name):
-        go_to(page, test_id)
-        page.get_by_label("Cut at a breath").check()
-        page.get_by_label("Last breath kept").fill("12")
-        page.get_by_label("Note").fill(note)
+    page, note = r.signed(open_report(out)), f'=HYPERLINK("x") {picture} <b>bold</b>'
+    for test_id in (*ids, file_name):
+        r.open_trial(page, test_id)
+        r.choose_cut(page, 12, note)
+        r.save(page)
 
-    review = save(page, tmp_path)
+    review = download(page, tmp_path)
     with review.open(encoding="utf-8-sig", newline="") as file:
         notes = {row["test_id"]: row["note"] for row in csv.DictReader(file)}
-    assert notes == {escape_cell(test_id): f"'{note}" for test_id in (*ids[1:3], file_name)}
-    results = run_study([folder], out, FAST, review=review, jobs=1)
-    assert (results["review_note"] == note).sum() == 3
-
+    assert notes == {escape_cell(test_id): f"'{note}" for test_id in (*ids, file_name)}
+    assert list(run_study([folder], out, FAST, review=review, jobs=1)["review_note"]) == [note] * 5
     page = open_report(out, file_name)
-    expect(page.locator("#flags")).to_contain_text(note)
-    page.locator("#signals .annotation-text", has_text="reviewer").hover(force=True)
-    expect(page.locator("#signals .hovertext")).to_contain_text("<b>bold</b>")
-    page.get_by_role("link", name="Subjects").click()
-    expect(page.locator("#visits")).to_contain_text(ids[0])
-    expect(page.locator("main img, main script, svg a")).to_have_count(0)
+    expect(page.locator(".in-force")).to_contain_text(note)
+    expect(page.locator("main img, main script, q b")).to_have_count(0)
+
+
+@pytest.mark.slow
+def test_every_kind_of_trial_is_drawn_and_the_signals_zoom(study, open_report):
+    page = open_report(study, "A_1")
+    expect(page.locator("#washout .band")).to_have_count(1)
+    expect(page.locator("#washin .band")).to_have_count(1)
+    expect(page.locator("#signals .phase")).to_have_text(["Wash-in", "Washout"])
+    page.locator("#signals").scroll_into_view_if_needed()
+    washin = page.locator("#signals .washin").bounding_box()
+    page.mouse.move(washin["x"] + 20, washin["y"] + 80)
+    page.mouse.down()
+    page.mouse.move(washin["x"] + 120, washin["y"] + 80)
+    page.mouse.up()
+    expect(page.locator("#signals .phase")).to_have_text(["Wash-in"])
+    r.press(page, "Whole recording")
+    expect(page.locator("#signals .phase")).to_have_count(2)
+    r.open_trial(page, "B_1")
+    expect(page.locator(".result")).to_contain_text("No result")
+    expect(page.locator("#washout .used")).to_have_count(0)
+    r.open_trial(page, "empty")
+    expect(page.locator("#basis")).to_contain_text("empty")
+    expect(page.locator(".decision")).to_have_count(0)
+
+
+@pytest.mark.slow
+def test_curves_are_loaded_from_beside_the_report_or_it_says_why_not(
+    study, tmp_path, open_report, problems, monkeypatch
+):
+    monkeypatch.setattr("mbwmodel.report.page.MOST_INLINE", 1)
+    write_report(study, tmp_path)
+    page = open_report(tmp_path, "A_1")
+    expect(page.locator("#washout .fit").first).to_be_visible()
+    shutil.rmtree(tmp_path / "report-traces")
+    r.open_trial(page, "A_2")
+    expect(page.get_by_role("alert")).to_contain_text("report-traces, which is missing")
+    assert "ERR_FILE_NOT_FOUND" in problems.pop()

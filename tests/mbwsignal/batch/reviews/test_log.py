@@ -156,3 +156,21 @@ def test_a_replaced_recording_is_outdated_until_it_is_reviewed_again(derive, fol
     with pytest.warns(StudyWarning, match="changed since their review"):
         derive_study([], out)
     assert "outdated" not in decide(out, "S001_T1", Decision("accept")).test["flags"]
+
+
+def test_a_look_that_changes_nothing_is_logged_without_a_reason_and_can_be_outdated(
+    derive, folder, out, tmp_path
+):
+    derive()
+    decide(out, "S001_T1", REJECT, "AB")
+    decide(out, "S001_T1", REJECT, "CD")
+    decide(out, "S001_T2", Decision(), "CD")
+    derive(review=review(tmp_path / "r.csv", "test_id,decision,reviewer\nS002_T1,,EF\n"))
+    log = pd.read_csv(out / "review-log.csv", keep_default_na=False)
+    logged = sorted(zip(log.reviewer, log.review_note, strict=True))
+    assert logged == [("AB", "Leak"), ("CD", ""), ("CD", ""), ("EF", "")]
+    for path in (folder / "S001_T2.txt", folder / "S002_T1.txt"):
+        path.write_bytes(path.read_bytes()[:-5000])
+    with pytest.warns(StudyWarning, match="changed since their review"):
+        flags = derive()["flags"]
+    assert list(flags.str.contains("review_outdated")[:3]) == [False, True, True]

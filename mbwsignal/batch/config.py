@@ -21,6 +21,7 @@ from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import atomic_write
 
 _NAMING = ("manifest", "subject_pattern")  # Of the [study] table, these alone can be a folder's.
+_ORDER = ("recordings", "input", "signal", "quality", "study", "fit", "learnt")
 _HEADER = """\
 # This study's inputs and settings, and what it has learnt from its own tests.
 # You may edit it, and then run the study again. A setting that is left out has its default.
@@ -39,13 +40,12 @@ class Config:
         self._written = self.tables = written
         self._key: Key | None = None
         reveal = self.key.reveal if self.key else str
-        home = reveal(self.settings.recordings.home) or str(out)
-        self._home = home
+        self._home = home = reveal(self.settings.recordings.home) or str(out)
         inputs = [_whole(reveal(path), home) for path in self.paths("inputs")]
         digests = {path: str(rows[t]["sha256"]) for t, (path, _) in self._stored_origins().items()}
         self._move = Move("" if is_token(home) else home, out, inputs, digests)
         self.tables = self.in_full(written)
-        self.tables["recordings"] = self.tables.get("recordings", {})
+        self.tables.setdefault("recordings", {})
 
     def in_full(self, written: Tables) -> Tables:
         """Tables as the file has them, with whole paths and real names."""
@@ -104,43 +104,22 @@ class Config:
 
     def change(self, given: Tables, folders: Collection[Path] = ()) -> None:
         """Put settings in force for the whole study, or else for these ``folders`` alone."""
-        own = self.tables["recordings"].get("folders", {}) | given.get("recordings", {}).get(
-            "folders", {}
-        )
-        if folders:
-            study = given.get("study", {})
-            apart = {name: given.get(name, {}) for name in ("input", "signal", "quality")}
-            apart["study"] = {name: study[name] for name in _NAMING if name in study}
-            apart = {
-                s: {k: UNSET if v is None else v for k, v in t.items()}
-                for s, t in apart.items()
-                if t
-            }
-            for path in map(str, folders if apart else ()):
-                was = own.get(path, {})
-                own[path] = was | {name: was.get(name, {}) | table for name, table in apart.items()}
-            given = {
-                s: {k: v for k, v in t.items() if k not in apart.get(s, {})}
-                for s, t in given.items()
-            }
+        own = dict(self.tables["recordings"].get("folders", {}))
+        own |= given.get("recordings", {}).get("folders", {})
+        given, apart = _split(given) if folders else (given, {})
+        for path in map(str, folders if apart else ()):
+            own[path] = _over(own.get(path, {}), apart)
         self.tables = merged(self.tables, given)
         self.set_paths(folders=own)
         for path, tables in own.items():
             self.settings_with([tables])  # Settings that only go together are checked now.
-            held = [
-                k
-                for s, t in tables.items()
-                for k, v in t.items()
-                if given.get(s, {}).get(k, v) != v
-            ]
-            if held:
+            if held := _overruled(given, tables):
                 warn(f"{path} keeps its own {listed(held)}. To change that, use --own-settings.")
         hidden = self.settings.study.pseudonyms
         if any(bool(row["source_path"]) == hidden for row in self._rows.values()):
             raise InputError(
-                f"The study in {self.out} was made with{'out' * hidden} "
-                "pseudonyms, and names and pseudonyms cannot be mixed. Keep that setting, or use "
-                "another output folder."
+                f"The study in {self.out} was made with{'out' * hidden} pseudonyms, and names and "
+                "pseudonyms cannot be mixed. Keep that setting, or use another output folder."
             )
 
     def set_paths(self, **paths: Collection[str] | Mapping[str, Any]) -> None:
@@ -161,13 +140,8 @@ class Config:
             section: {k: v for k, v in table.items() if defaults.get(section, {}).get(k) != v}
             for section, table in json.loads(json.dumps(tables)).items()
         }
-        order = [
-            name
-            for name in ("recordings", "input", "signal", "quality", "study")
-            if chosen.get(name)
-        ]
-        order += ["fit"] * ("fit" in chosen) + ["learnt"] * bool(chosen.get("learnt"))
-        return {name: chosen[name] for name in order}
+        # Even an empty [fit] table says that the study is fitted.
+        return {s: chosen[s] for s in _ORDER if chosen.get(s) or (s == "fit" and s in chosen)}
 
     def save(self) -> None:
         """Write what has changed. Comments stay, and so does an edit that was made meanwhile."""
@@ -224,8 +198,37 @@ def read_config(out: Path, copy: Tables, rows: Mapping[str, Row]) -> Config:
 
 def merged(under: Tables, given: Tables) -> Tables:
     """One set of tables over another. A value that is None, or unset, leaves its default."""
-    tables = {name: under.get(name, {}) | given.get(name, {}) for name in under | given}
-    return {s: {k: v for k, v in t.items() if v not in (None, UNSET)} for s, t in tables.items()}
+    return {
+        section: {name: value for name, value in table.items() if value not in (None, UNSET)}
+        for section, table in _over(under, given).items()
+    }
+
+
+def _over(under: Tables, given: Tables) -> Tables:
+    return {section: under.get(section, {}) | given.get(section, {}) for section in under | given}
+
+
+def _split(given: Tables) -> tuple[Tables, Tables]:
+    """The settings that only a whole study can have, and those that a folder can have."""
+    shared: Tables = {section: {} for section in given}
+    apart: Tables = {}
+    for section, table in given.items():
+        for name, value in table.items():
+            if section in ("input", "signal", "quality") or name in _NAMING:
+                apart.setdefault(section, {})[name] = UNSET if value is None else value
+            else:
+                shared[section][name] = value
+    return shared, apart
+
+
+def _overruled(given: Tables, own: Tables) -> list[str]:
+    """The given settings for which a folder has another value."""
+    return [
+        name
+        for section, table in own.items()
+        for name, value in table.items()
+        if given.get(section, {}).get(name, value) != value
+    ]
 
 
 def _whole(path: str, home: str) -> str:

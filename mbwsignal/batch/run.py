@@ -24,7 +24,7 @@ from mbwsignal.study.locks import publishing, running
 from mbwsignal.study.reader import open_file
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import DamagedError, InputError, WriteError
-from mbwsignal.support.files import set_aside
+from mbwsignal.support.files import atomic_write, set_aside
 from mbwsignal.support.parallel import Progress, Workers
 
 
@@ -142,12 +142,13 @@ def finish(update: Update, tell_changes: bool) -> pd.DataFrame:
         update.derive()
         update.fit(only=update.log.tests_beyond(known))
         before, pending = update.stored, update.study(with_views=True)
-        changed = before and before.attribute("moment") != pending.file.attribute("moment")
-        notice = (
-            record_changes(Study(before), Study(pending.file))
-            if before and changed and tell_changes
-            else ""
-        )
+        notice = ""
+        if (
+            tell_changes
+            and before
+            and before.attribute("moment") != pending.file.attribute("moment")
+        ):
+            notice = record_changes(Study(before), Study(pending.file))
         update.publish(pending, with_views=True)
         # Only a run that has looked through the inputs knows that no other file is finished work.
         update.cache.keep_only(pending.in_use, all_tests=update.found is not None)
@@ -187,17 +188,15 @@ def _settle(update: Update, request: Request, search: bool) -> None:
         warn(f"{path} was missing, and is restored from the study file." if update.stored else lost)
     config = read_config(update.out, update.stored.memory() if update.stored else {}, update.rows)
     if search:
-        update.config, update.origins = (
-            config,
-            config.origins() | (update.origins if update.stored else {}),
-        )
+        # The study file knows where its tests lay when it was written, whatever has moved since.
+        update.origins = config.origins() | (update.origins if update.stored else {})
+        update.config = config
     elif "fit" in config.tables:
         update.config.tables["fit"] = config.tables["fit"]
     request.apply(update.config)
-    if update.modelling.settle and "fit" in update.config.tables:
-        update.config.tables["fit"] = update.modelling.settle(
-            update.config.tables["fit"], update.out
-        )
+    settle, tables = update.modelling.settle, update.config.tables
+    if settle and "fit" in tables:
+        tables["fit"] = settle(tables["fit"], update.out)
     update.config.save()
 
 
@@ -213,8 +212,13 @@ def _undone_if_refused(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(error, WriteError):
-            path.unlink(missing_ok=True) if before is None else path.write_bytes(before)
+        if isinstance(error, WriteError):  # The call was right, and the disk is at fault.
+            raise
+        if before is None:
+            path.unlink(missing_ok=True)
+        elif path.read_bytes() != before:
+            with atomic_write(path, durable=True) as scratch:
+                scratch.write_bytes(before)
         raise
 
 

@@ -109,16 +109,7 @@ class Update:
             found = find_tests(self.config, self.facts, self.origins)
             trials = stored_files(self.facts, self.origins).trials
             self.config.save()
-            self.origins = {t: self.origins[t] for t in found.lost}
-            self.origins |= {t: job.source.origin for t, job in found.jobs.items()}
-            earlier = self.facts
-            self.facts = {t: earlier[t] for t in found.jobs if t in earlier}
-            for test_id, about in found.lost.items():
-                test = earlier[test_id]
-                self.facts[test_id] = replace(test, row=test.row | about, kept=_MISSING)
-            self.log.attach(
-                self.rows | {t: {"_content": j.source.content} for t, j in found.jobs.items()}
-            )
+            self._follow(found)
             ahead = ahead or look_ahead(self.config, found.jobs, self._cached)
             self.found = found = replace(found, jobs=ahead.applied(found.jobs))
             self._derive(found.jobs, ahead.measured)
@@ -128,14 +119,14 @@ class Update:
             if (devices := self.config.settings.learnt.devices) == ahead.devices:
                 break
             ahead, relearn = Ahead(devices), False
-        names = (
-            (p.suffix if self.config.key else str(p), why)
-            for p, why in sorted(found.others.items())
-        )
-        self._lists["other_files"] = [
-            {"file": printable(n), "reason": printable(why)} for n, why in names
-        ]
         self._lists["enrolled"] = enrolled_table(found.enrolled)
+        self._lists["other_files"] = [
+            {
+                "file": printable(path.suffix if self.config.key else str(path)),
+                "reason": printable(why),
+            }
+            for path, why in sorted(found.others.items())
+        ]
         return found
 
     def derive(self) -> None:
@@ -147,11 +138,10 @@ class Update:
                 self.facts[test_id] = test = replace(test, file="")
             if test.file and is_applied(test.row, decisions.get(test_id, Decision())):
                 continue
-            job = (
-                self.found.jobs.get(test_id)
-                if self.found
-                else job_of(self.config, test, self.origins.get(test_id))
-            )
+            if self.found:
+                job = self.found.jobs.get(test_id)
+            else:
+                job = job_of(self.config, test, self.origins.get(test_id))
             if job:
                 jobs[test_id] = job
             else:
@@ -165,14 +155,12 @@ class Update:
         """
         if (fitter := self._fitter()) is None:
             return
-        due = []
-        for test_id in usable_tests(
-            self.facts, self.log, None if only is None else {*only, *self._derived}
-        ):
+        due, among = [], None if only is None else {*only, *self._derived}
+        for test_id in usable_tests(self.facts, self.log, among):
             test = self.facts[test_id]
             mark = fitter.fingerprint(test.row)
             if test.file and test.fit.get("fit_fingerprint") != mark:
-                cached = self.cache.recall(test.file[:16], but=test.file)
+                cached = self.cache.recall(test.made_from, but=test.file)
                 if done := next((c for c in cached if c.fit.get("fit_fingerprint") == mark), None):
                     self.facts[test_id] = replace(test, fit=done.fit, file=done.file)
                 else:
@@ -180,7 +168,7 @@ class Update:
         work = partial(run_fit, self.out, fitter)
         for packed in self.workers.each(work, due, "Fitting", fitter.suits_threads(len(due))):
             test = self.facts[test_id := str(packed.facts.row["test_id"])]
-            self.facts[test_id] = replace(self.cache.store(test.file[:16], packed), kept=test.kept)
+            self.facts[test_id] = replace(self.cache.store(test.made_from, packed), kept=test.kept)
 
     def learn(self, stage: Stage, again: bool) -> None:
         """Learn what is due at this stage. A fitted study learns only where it can be fitted."""
@@ -244,6 +232,20 @@ class Update:
             if (test := self.facts[test_id]).row["source_path"] != path:
                 self.facts[test_id] = replace(test, row=test.row | {"source_path": path})
 
+    def _follow(self, found: Found) -> None:
+        """Keep the facts of the tests that were found, and of those whose recordings are lost."""
+        self.origins = {test_id: self.origins[test_id] for test_id in found.lost}
+        self.origins |= {test_id: job.source.origin for test_id, job in found.jobs.items()}
+        earlier = self.facts
+        self.facts = {test_id: earlier[test_id] for test_id in found.jobs if test_id in earlier}
+        for test_id, about in found.lost.items():
+            test = earlier[test_id]
+            self.facts[test_id] = replace(test, row=test.row | about, kept=_MISSING)
+        contents: dict[str, Row] = {
+            t: {"_content": j.source.content} for t, j in found.jobs.items()
+        }
+        self.log.attach(self.rows | contents)
+
     def _learn_devices(self, again: bool) -> None:
         settings = self.config.settings
         again = again or is_outdated(settings)
@@ -290,7 +292,8 @@ class Update:
             kept = "source_unreadable", str(test.row["reason"])
             self.facts[job.test_id] = replace(earlier, row=earlier.row | about, kept=kept)
         else:
-            self._derived |= {job.test_id} if test is not earlier else set()
+            if test is not earlier:
+                self._derived.add(job.test_id)
             self.facts[job.test_id] = replace(test, row=test.row | job.about, kept=())
 
     def _fitter(self) -> Fitter | None:

@@ -56,6 +56,11 @@ class Facts:
     file: str = ""
     kept: tuple[str, ...] = ()
 
+    @property
+    def made_from(self) -> str:
+        """The fingerprint of what its file was made from, with which that file's name begins."""
+        return self.file.partition("-")[0]
+
     @cached_property
     def text(self) -> str:
         """As JSON. Pydantic's is several times faster than Python's, and a decision waits on it."""

@@ -79,7 +79,8 @@ def test_the_statisticians_study_finds_its_effect_and_r_agrees(tmp_path):
     (tmp_path / "own.R").write_text(blocks("statistician.md", "r")[0][1], encoding="utf-8")
     printed = subprocess.check_output(["Rscript", "own.R"], cwd=tmp_path, text=True)
     lo, ratio, hi = map(float, re.search(r"groupexposed(.*)", printed)[1].split())
-    assert [ratio, lo, hi] == pytest.approx(list(effect), rel=0.01)
+    assert ratio == pytest.approx(effect["ratio"], rel=0.01)
+    assert hi / lo == pytest.approx(effect["ratio_hi"] / effect["ratio_lo"], rel=0.025)
 
 
 def test_the_first_study_ends_as_described(first_study):

@@ -2,26 +2,22 @@
 
 python -m tools.validate_summary coverage [COHORTS]
 python -m tools.validate_summary agreement
-python -m tools.validate_summary rescue FOLDER
+python -m tools.validate_summary rescue [COHORTS]
 
-`coverage` and `agreement` draw trials' results from the model itself. `rescue` simulates
-recordings in the paper's cohort shape, spoils a third, and runs `mbw run` and `mbw summary`.
+Each draws its trials' results from the model itself, with no recordings.
 """
 
 import sys
-import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-import mbwmodel
+from mbwmodel.analyses.summary.model import fit_cohort
 from mbwmodel.analyses.summary.tables import estimate
-from mbwmodel.cli.summary import show_summary
-from mbwsignal import Study
-from mbwsignal.simulate import PAPER_TRIALS, Cohort, simulate_study
-from tests.cohorts import SDS, cohort
+from mbwmodel.engines.runtimes.choice import choose_runtime
+from mbwsignal.simulate import PAPER_TRIALS
+from tests.cohorts import SDS, cohort, smoking
 
 _RATIOS = {
     ("lci", "smoke: yes vs no"): 1.1,
@@ -86,34 +82,27 @@ def agreement():
         print("  SDs %, statsmodels:", (100 * np.sqrt(variances)).round(2))
 
 
-def rescue(folder):
-    """How much narrower rescue makes a group difference, and what the summary costs.
+def rescue(cohorts="3"):
+    """How much narrower rescue makes a group difference in LCI, in the paper's cohort shape.
 
-    Recordings and fits that are already in the folder are used again.
+    The SDs are those of the paper's Table 2. A third of the trials are spoilt, and all of them are
+    rescued. On simulated recordings of infants, a rescued LCI has an error of 4.5% and a complete
+    one of 3.0%, which is part of the paper's SD. So rescue adds 3.4%.
     """
-    recordings, out = Path(folder) / "recordings", Path(folder) / "study"
-    if not recordings.exists():
-        simulate(recordings)
-    mbwmodel.run_study(recordings, out, mbwmodel.Settings(fit={"engine": "fast"}), jobs=1)
-    start = time.process_time()
-    found = mbwmodel.summarise_study(out, by="group", jobs=1)
-    print(f"The summary took {time.process_time() - start:.0f} CPU s.")
-    show_summary(found)
-    with Study(out) as study:
-        tests, visits = study.results(), study.visits()
-    by_consensus = visits[visits["reportable"] == "consensus"]
-    strict = estimate(tests[tests["status"] == "ok"], by_consensus, "group", jobs=1)[1]
-    effects = pd.concat([found.effects, strict.query("trials == 'all'").assign(trials="consensus")])
-    effects["width_percent"] = 100 * np.log(effects["ratio_hi"] / effects["ratio_lo"])
-    shown = ["outcome", "trials", "n_subjects", "ratio", "ratio_lo", "ratio_hi", "width_percent"]
-    print(effects[shown].round(3).to_string())
-
-
-def simulate(recordings):
-    """The paper's numbers of trials, with LCI 5% higher in one of two groups."""
-    design = Cohort({"control": 1, "exposed": 1.05}, trial_sd=0.054)
-    spoilt = {"artefact_share": 1 / 3, "artefacts": ["waking", "sigh", "leak", "apnoea"]}
-    simulate_study(recordings, len(PAPER_TRIALS), PAPER_TRIALS, cohort=design, seed=1, **spoilt)
+    sds, widths = {"trial": 0.057, "visit": 0.0, "subject": 0.051}, []
+    for seed in range(int(cohorts)):
+        rng = np.random.default_rng(seed)
+        tests, visits = cohort(rng, PAPER_TRIALS, ratio=1.05, spoilt=1 / 3, error=0.034, sds=sds)
+        complete = tests[tests["status"] == "ok"]
+        by_consensus = complete.groupby("subject").filter(lambda own: len(own) >= 3)
+        ways = {"with rescue": tests, "complete trials": complete, "consensus visits": by_consensus}
+        for way, trials in ways.items():
+            fit = fit_cohort(trials, smoking(visits), "lci", choose_runtime("stan")[0], seed, 1)
+            # The posterior is normal, and its SD has less Monte Carlo error than its quantiles.
+            width = 100 * 2 * 1.96 * fit.draws["beta_1"].std()
+            widths.append((way, trials["subject"].nunique(), len(trials), width))
+    table = pd.DataFrame(widths, columns=["way", "subjects", "trials", "width_percent"])
+    print(table.groupby("way", sort=False).mean().round(2))
 
 
 if __name__ == "__main__":

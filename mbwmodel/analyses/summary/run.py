@@ -17,7 +17,7 @@ from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.study.mending import mends_study
 from mbwsignal.batch import mark_made_from, warn
 from mbwsignal.study import Study
-from mbwsignal.support.errors import TooLittleDataError
+from mbwsignal.support.errors import InputError, TooLittleDataError
 from mbwsignal.support.files import guarded_write, is_ours
 from mbwsignal.support.parallel import Progress
 from mbwsignal.support.tables import write_csv
@@ -107,6 +107,11 @@ def summarise_study(
     2
     """
     with Study(source) as study:
+        if "pooled" not in (tests := study.results()):
+            raise InputError(
+                f"An earlier version of mbw made {source}, so its trials have no results to "
+                f'summarise. Bring it up to date first: mbw run -o "{study.path.parent}"'
+            )
         carried, visits, enrolled = study.carried_columns(), study.visits(), study.enrolled()
         by, adjust = by and find_column(by, carried), [find_column(c, carried) for c in adjust]
         if visits.empty:
@@ -114,7 +119,7 @@ def summarise_study(
                 f"No test of {source} has a subject, so there are no visits to summarise. Run the "
                 "study again with --manifest or --subject-pattern."
             )
-        tests = _with_results(study.results())
+        tests = _with_results(tests)
         provenance = Provenance.of(study, tests)
         folder, moment = Path(out) if out else study.path.with_name(FOLDER), study.moment
     repeatability, effects = estimate(

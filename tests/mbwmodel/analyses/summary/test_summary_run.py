@@ -1,3 +1,5 @@
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -54,6 +56,11 @@ def test_nothing_is_written_for_a_column_that_is_missing(study, tmp_path):
     with pytest.raises(InputError, match=r"adjust is 'sex'\. Give a list"):
         summarise_study(study, tmp_path / "summary", adjust="sex")
     assert not (tmp_path / "summary").exists()
+
+
+def test_an_earlier_versions_study_is_told_to_run_again(fixtures, tmp_path):
+    with pytest.raises(InputError, match=r"earlier version.*mbw run -o"):
+        summarise_study(shutil.copytree(fixtures / "formats/v2", tmp_path / "old"))
 
 
 def test_a_study_with_no_subjects_is_told_how_to_get_them(tmp_path):

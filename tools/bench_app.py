@@ -1,9 +1,10 @@
-"""Time from a reviewer's key to the new LCI on the page, in Chromium against `mbw app`.
+"""Time from a reviewer's click to the new LCI on the page, in Chromium against `mbw app`.
 
 python -m tools.bench_app [STUDY ...]
 
 Each study must have been fitted with the fast engine, and is copied first. With none, studies of 12
-and 1,197 tests are simulated. The clock is the page's own, from the key to the frame after the LCI.
+and 1,197 tests are simulated. The clock is the page's own, from the click to the frame that has the
+new LCI.
 """
 
 import os
@@ -19,30 +20,29 @@ from playwright.sync_api import expect
 from mbwmodel import Settings, run_study
 from mbwsignal import Study, simulate_study
 from mbwsignal.simulate import PAPER_TRIALS
-from tests.mbwmodel.app import journey
 from tests.mbwmodel.app.serving import as_command
+from tests.mbwmodel.report import reviewer
 from tests.mbwmodel.report.chromium import chromium
 
-_TESTS = 8  # Each is cut, and the cut undone.
+_TESTS = 8  # Each is cut, and then rejected, and the rejection is undone.
 _SHAPES = ([3] * 4, PAPER_TRIALS)
-_STOPWATCH = """key => {
-  const lci = () => document.querySelector("#test-results .card").textContent, before = lci();
+_STOPWATCH = """() => {
+  const state = document.querySelector("#review-state");
   window.elapsed = new Promise((resolve) => {
     let start;
-    addEventListener("keydown", (event) => event.key === key && (start = event.timeStamp), true);
+    addEventListener("click", (event) => (start = event.timeStamp), { capture: true, once: true });
     new MutationObserver((_, observer) => {
-      if (lci() === before) return;
+      if (!state.textContent.includes("LCI") || state.className !== "effect") return;
       observer.disconnect();
       requestAnimationFrame(() => resolve((performance.now() - start) / 1000));
-    }).observe(document.querySelector("#test-results"), { childList: true });
+    }).observe(state, { subtree: true, childList: true, characterData: true });
   });
 }"""
 
 
-def _timed(page, key, act):
-    page.locator("#series .js-plotly-plot").nth(5).wait_for()
-    page.evaluate(_STOPWATCH, key)
-    act()
+def _timed(page, button: str) -> float:
+    page.evaluate(_STOPWATCH)
+    reviewer.press(page, button)
     return page.evaluate("window.elapsed")
 
 
@@ -51,23 +51,28 @@ def measure(browser, study: Path, scratch: Path) -> None:
         results = stored.results()
     complete = results.loc[(results["status"] == "ok") & (results["review"] == ""), "test_id"]
     chosen = complete.sample(min(_TESTS, len(complete)), random_state=1)
+    seconds: dict[str, list[float]] = {"cut": [], "rejection": [], "undo": []}
     with as_command(study, env=os.environ | {"XDG_DATA_HOME": str(scratch)}) as address:
-        page, start, seconds = browser.new_page(viewport=journey.SCREEN), time.perf_counter(), []
+        page, start = browser.new_page(viewport=reviewer.LAPTOP), time.perf_counter()
+        page.goto(address, timeout=0)
+        expect(page.locator(".masthead")).to_contain_text("Review")
+        print(f"{len(results)} tests: opened in {time.perf_counter() - start:.1f} s")
         with page.expect_response("**/api/prepare*", timeout=0):
-            page.goto(address)
-            expect(page.locator("#headline")).to_contain_text("test")
-            opened = time.perf_counter() - start
-        page.locator("#reviewer").fill("Benchmark")
+            reviewer.open_trial(reviewer.signed(page), chosen.iloc[0])
         for test_id in chosen:
-            journey.open_test(page, test_id)
-            page.locator("#test-name").focus()
-            seconds.append(_timed(page, "Enter", lambda: journey.cut(page, 12)))
-            seconds.append(_timed(page, "u", lambda: page.keyboard.press("u")))
+            reviewer.open_trial(page, test_id)
+            reviewer.choose_cut(page, 12, "Benchmark")
+            seconds["cut"].append(_timed(page, "Save"))
+            page.get_by_label("Reject this trial").check()
+            reviewer.give_reason(page, "Benchmark")
+            seconds["rejection"].append(_timed(page, "Save"))
+            seconds["undo"].append(_timed(page, "Undo"))
         page.close()
-    print(
-        f"{len(results)} tests: opened in {opened:.1f} s; {len(seconds)} decisions, median "
-        f"{statistics.median(seconds):.2f} s, first {seconds[0]:.2f} s, worst {max(seconds):.2f} s"
-    )
+    for kind, times in seconds.items():
+        print(
+            f"  {kind}: median {statistics.median(times):.2f} s, first {times[0]:.2f} s, "
+            f"worst {max(times):.2f} s"
+        )
 
 
 def _simulated(folder: Path, trials) -> Path:

@@ -105,7 +105,8 @@ def prepare(path: StudyPath) -> None:
         for test_id, fit in islice(fits.items(), 1):
             derive_file(str(rows[test_id].get("source_path")), Settings(**study.settings(test_id)))
             if series := study.series(test_id):
-                fit_series(series, model=str(fit["model"]), engine="fast")
+                for model in {str(fit["model"]), "volume"}:
+                    fit_series(series, model=model, engine="fast")
 
 
 @router.post("/decide")

@@ -19,7 +19,11 @@ const ROUND = `round ${location.pathname} ${new URLSearchParams(location.search)
 const byName = (a, b) => naturalOrder(a.test_id, b.test_id);
 /** @param {Row | undefined} test */
 const isDue = (test) => test?.queue_state === "due";
-const dueTests = () => study.get().tests.filter(isDue).sort((a, b) => b.queue_priority - a.queue_priority || byName(a, b));
+const dueTests = () =>
+  study
+    .get()
+    .tests.filter(isDue)
+    .sort((a, b) => b.queue_priority - a.queue_priority || byName(a, b));
 
 /** @param {import("mbw/store").Study} rows */
 export const leftToReview = (rows) => rows.tests.filter(isDue).length;
@@ -58,14 +62,17 @@ function Stepping({ address }) {
   }
   const isAside = ids[at] !== address.test;
   const steps = html`<nav class="actions on-screen" aria-label="Queue">
-    ${isAside
-      ? html`<button type="button" onClick=${() => open(ids[at])}>Back to ${ids[at] ?? "the queue"}</button>`
-      : html`<span class="quiet" id="place">${at + 1} of ${ids.length}</span>
+    ${
+      isAside
+        ? html`<button type="button" onClick=${() => open(ids[at])}>Back to ${ids[at] ?? "the queue"}</button>`
+        : html`<span class="quiet" id="place">${at + 1} of ${ids.length}</span>
           <button type="button" disabled=${at === 0} onClick=${() => open(ids[at - 1])}>Previous</button>
-          <button type="button" disabled=${at === ids.length - 1} onClick=${() => open(ids[at + 1])}>Next</button>`}
+          <button type="button" disabled=${at === ids.length - 1} onClick=${() => open(ids[at + 1])}>Next</button>`
+    }
   </nav>`;
   return html`
-    ${refused && unsaved && html`<${Notice} tone="failure">Your choice is not saved yet. Save it or discard it before you go on.<//>`}
+    ${refused && unsaved &&
+      html`<${Notice} tone="failure">Your choice is not saved yet. Save it or discard it before you go on.<//>`}
     <${Trial} address=${{ ...address, at: ids[at] }} steps=${steps} onNext=${isAside ? undefined : onNext} />`;
 }
 
@@ -78,7 +85,8 @@ const Listing = ({ tests, heading, say }) => html`<table>
   <tbody>
     ${tests.map(
       (test) => html`<tr key=${test.test_id}>
-        <td><a href=${href(inQueue(test.test_id))}>${test.test_id}</a></td><td>${test.subject}</td><td>${test.visit}</td>
+        <td><a href=${href(inQueue(test.test_id))}>${test.test_id}</a></td>
+          <td>${test.subject}</td><td>${test.visit}</td>
         <td class="number">${fixed(test.trial_lci, 2)}</td><td>${say(test)}</td>
       </tr>`,
     )}
@@ -86,29 +94,46 @@ const Listing = ({ tests, heading, say }) => html`<table>
 </table>`;
 
 /** @param {Row} test */
-const decided = (test) => html`${decisionWords(inForce(test))} ${inForce(test).note && html`<q>${inForce(test).note}</q>`}`;
+const decided = (test) =>
+  html`${decisionWords(inForce(test))} ${inForce(test).note && html`<q>${inForce(test).note}</q>`}`;
 
 function Queue() {
   sessionStorage.removeItem(ROUND);
-  const [due, done] = [dueTests(), study.get().tests.filter((test) => test.queue_state === "done").sort(byName)];
+  const [due, done] = [
+    dueTests(),
+    study
+      .get()
+      .tests.filter((test) => test.queue_state === "done")
+      .sort(byName),
+  ];
   return html`<div class="stack queue">
     <div class="heading">
       <div>
         <h1>${due.length ? `${counted(due.length, "test")} to review` : "Nothing is left to review"}</h1>
         <p class="quiet">
-          ${due.length
-            ? "Those that matter most to their visit come first. A trial that passed every check is here only if it is far from the others."
-            : "Any trial can still be opened from its visit, under Results."}
+          ${
+            due.length
+              ? "The most pressing come first. A sound trial is here only if it is far from its visit's other trials."
+              : "Any trial can still be opened from its visit, under Results."
+          }
         </p>
       </div>
-      ${due.length
-        ? html`<a class="button primary on-screen" href=${href(inQueue(due[0].test_id))}>Start reviewing</a>`
-        : html`<a class="button primary on-screen" href=${href({ place: "results" })}>See the results</a>`}
+      ${
+        due.length
+          ? html`<a class="button primary on-screen" href=${href(inQueue(due[0].test_id))}>Start reviewing</a>`
+          : html`<a class="button primary on-screen" href=${href({ place: "results" })}>See the results</a>`
+      }
     </div>
-    ${due.length > 0 &&
-    html`<div class="card" id="queue"><${Listing} tests=${due} heading="Why it needs a look" say=${(/** @type {Row} */ test) => test.queue_why} /></div>`}
-    ${done.length > 0 &&
-    html`<section class="card" id="reviewed"><h2>Reviewed</h2><${Listing} tests=${done} heading="Decision" say=${decided} /></section>`}
+    ${
+      due.length > 0 &&
+      html`<div class="card" id="queue"><${Listing} tests=${due} heading="Why it needs a look"
+        say=${(/** @type {Row} */ test) => test.queue_why} /></div>`
+    }
+    ${
+      done.length > 0 &&
+      html`<section class="card" id="reviewed"><h2>Reviewed</h2>
+        <${Listing} tests=${done} heading="Decision" say=${decided} /></section>`
+    }
   </div>`;
 }
 

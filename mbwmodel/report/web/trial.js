@@ -29,7 +29,10 @@ function useDetail(test) {
     let wanted = true;
     answered.delete(test);
     (ready ? Promise.resolve(ready) : fetchDetail(test))
-      .then((detail) => ({ of: test, detail }), (error) => ({ fault: error.message }))
+      .then(
+        (detail) => ({ of: test, detail }),
+        (error) => ({ fault: error.message }),
+      )
       .then((next) => wanted && setLoaded(next));
     return () => {
       wanted = false;
@@ -44,10 +47,13 @@ function Result({ test, doubted }) {
   /** @param {string} name */
   const interval = (name) => ({ value: test[name], lo: test[`${name}_lo`], hi: test[`${name}_hi`] });
   return html`<p class="result">
-    ${present(test.trial_lci)
-      ? html`<span id="trial-lci">LCI <${Estimate} ...${interval("trial_lci")} rough=${test.trial_use === "rough"} /></span>
+    ${
+      present(test.trial_lci)
+        ? html`<span id="trial-lci">LCI <${Estimate} ...${interval("trial_lci")}
+          rough=${test.trial_use === "rough"} /></span>
           <span>FRC (mL) <${Estimate} ...${interval("trial_frc_ml")} decimals=${0} rough /></span>`
-      : html`<span id="trial-lci">No result</span>`}
+        : html`<span id="trial-lci">No result</span>`
+    }
     <${Badge} tone=${tone}>${kind}<//>
   </p>`;
 }
@@ -55,14 +61,22 @@ function Result({ test, doubted }) {
 /** @param {{test: Row, address: import("mbw/address").Address}} props */
 function ItsVisit({ test, address }) {
   const visit = visitOf(test);
-  if (!visit) return html`<p class="quiet">Its subject is not known. <a href=${href({ place: "results" })}>All results</a></p>`;
-  const others = study.get().tests.filter((other) => other.test_id !== test.test_id && visitKey(other) === visitKey(test));
+  if (!visit)
+    return html`<p class="quiet">Its subject is not known. <a href=${href({ place: "results" })}>All results</a></p>`;
+  const others = study
+    .get()
+    .tests.filter((other) => other.test_id !== test.test_id && visitKey(other) === visitKey(test));
   const links = others
     .sort((a, b) => naturalOrder(a.test_id, b.test_id))
-    .map((other, i) => html`${i > 0 && ", "}<a href=${href({ ...address, test: other.test_id })}>${other.test_id}</a> ${fixed(other.trial_lci, 2)}`);
+    .map(
+      (other, i) =>
+        html`${i > 0 && ", "}<a href=${href({ ...address, test: other.test_id })}>${other.test_id}</a>
+          ${` ${fixed(other.trial_lci, 2)}`}`,
+    );
   const lci = present(visit.lci_visit) ? `LCI ${fixed(visit.lci_visit, 2)}` : "no LCI";
   return html`<p class="quiet" id="its-visit">
-    <a href=${href({ place: "results", subject: visit.subject, visit: visit.visit })}>${visit.subject}${visit.visit && `, visit ${visit.visit}`}</a>
+    <a href=${href({ place: "results", subject: visit.subject, visit: visit.visit })}>
+      ${visit.subject}${visit.visit && `, visit ${visit.visit}`}</a>
     ${` has ${lci}${visit.reportable === "no" && present(visit.lci_visit) ? ", not to be reported" : ""}. `}
     ${links.length > 0 && html`Other trials: ${links}`}
   </p>`;
@@ -97,7 +111,8 @@ function TrialView({ test, address, steps, onNext }) {
       ${detail && html`<${Curves} ...${parts}>${isCrowded && basis}<//>`}
     </div>
     <div class="stack beside">
-      ${detail && test.status !== "error" && html`<${DecisionForm} ...${parts} current=${of === test} onNext=${onNext} />`}
+      ${detail && test.status !== "error" &&
+        html`<${DecisionForm} ...${parts} current=${of === test} onNext=${onNext} />`}
       <${History} entries=${detail?.history} />
     </div>
   </article>`;
@@ -110,6 +125,7 @@ function TrialView({ test, address, steps, onNext }) {
 export function Trial(props) {
   const { test: id = "", place } = props.address;
   const test = study.use().testsById.get(id);
-  if (!test) return html`<p class="empty">This study has no test named ${id}. <a href=${href({ place })}>Go back</a></p>`;
+  if (!test)
+    return html`<p class="empty">This study has no test named ${id}. <a href=${href({ place })}>Go back</a></p>`;
   return html`<${TrialView} key=${id} ...${props} test=${test} />`;
 }

@@ -1,6 +1,18 @@
 // A quantity by breath, with its fit.
 
-import { BottomAxis, extent, LeftAxis, linearScale, logScale, MARGIN, Marks, pathOf, pointerX, short, useSize } from "mbw/trial/chart";
+import {
+  BottomAxis,
+  extent,
+  LeftAxis,
+  linearScale,
+  logScale,
+  MARGIN,
+  Marks,
+  pathOf,
+  pointerX,
+  short,
+  useSize,
+} from "mbw/trial/chart";
 import { html } from "mbw/view";
 import { useId } from "preact/hooks";
 
@@ -33,25 +45,32 @@ export function BreathChart(props) {
   /** @param {number[]} series */
   const points = (series) => series.map((value, k) => [x.at(k), y.at(factor * value)]);
   /** @param {number[]} series An end of the band, which may lie under zero on a log scale. */
-  const edge = (series) => points(log ? series.map((v) => Math.max(v, 1e-9)) : series).filter(([, v]) => Number.isFinite(v));
+  const edge = (series) =>
+    points(log ? series.map((v) => Math.max(v, 1e-9)) : series).filter(([, v]) => Number.isFinite(v));
   /** @param {MouseEvent} event */
   const onClick = (event) => props.onPick?.(Math.round(x.value(pointerX(event))));
 
-  const drawing = () => html`<svg viewBox="0 0 ${width} ${height}" role="img" aria-label="${title}, by breath" onClick=${onClick}>
-    <clipPath id=${clip}><rect x=${MARGIN.left} y=${MARGIN.top} width=${width} height=${upwards[0] - MARGIN.top} /></clipPath>
+  const drawing =
+    () => html`<svg viewBox="0 0 ${width} ${height}" role="img" aria-label="${title}, by breath" onClick=${onClick}>
+    <clipPath id=${clip}>
+      <rect x=${MARGIN.left} y=${MARGIN.top} width=${width} height=${upwards[0] - MARGIN.top} /></clipPath>
     <${LeftAxis} x=${x} y=${y} title=${title} />
     <${BottomAxis} x=${x} at=${upwards[0]} title=${props.along ?? "Washout breath"} />
     <g clip-path="url(#${clip})">
       ${draws.map((draw) => html`<path class="draw" d=${pathOf(points(draw))} />`)}
-      ${band &&
-      html`<path class="band" d=${pathOf([...edge(band[0]), ...edge(band[2]).reverse()])} />
+      ${
+        band &&
+        html`<path class="band" d=${pathOf([...edge(band[0]), ...edge(band[2]).reverse()])} />
         <path class="fit" d=${pathOf(points(band[1]).slice(0, lastKept + 1))} />
-        <path class="fit foretold" d=${pathOf(points(band[1]).slice(Math.min(lastKept, last)))} />`}
+        <path class="fit foretold" d=${pathOf(points(band[1]).slice(Math.min(lastKept, last)))} />`
+      }
     </g>
-    ${threshold &&
-    html`<g class="mark end" transform="translate(0 ${y.at(factor * threshold)})">
+    ${
+      threshold &&
+      html`<g class="mark end" transform="translate(0 ${y.at(factor * threshold)})">
       <line x1=${x.pixels[0]} x2=${x.pixels[1]} /><text x=${x.pixels[0] + 4} y="-4">1/40</text>
-    </g>`}
+    </g>`
+    }
     <${Marks} marks=${marks} x=${x} from=${MARGIN.top} to=${upwards[0]} />
     ${points(values).map(
       ([cx, cy], k) =>

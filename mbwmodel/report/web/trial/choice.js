@@ -80,10 +80,15 @@ export function renumbered(choice, detail) {
 export function obstacleTo(choice, test, detail) {
   const stored = decisionIn(test);
   if (choice.action === "cut") {
-    if (choice.last_breath === null) return ["last_breath", "Click the last good breath on a curve, or type its number."];
+    if (choice.last_breath === null)
+      return ["last_breath", "Click the last good breath on a curve, or type its number."];
     if (choice.washout_start_s === null && stored.washout_start_s !== null)
-      return ["washout_start_s", "Going back to the automatic start would move the cut. Save the start first, then cut."];
-    if (Number(renumbered(choice, detail).last_breath) < 1) return ["washout_start_s", "The start must come before the cut."];
+      return [
+        "washout_start_s",
+        "Going back to the automatic start would move the cut. Save the start first, then cut.",
+      ];
+    if (Number(renumbered(choice, detail).last_breath) < 1)
+      return ["washout_start_s", "The start must come before the cut."];
   }
   const needsReason = !actAlike(choice, stored) && !actAlike(choice, UNDECIDED);
   return needsReason && !choice.note.trim() ? ["note", "Give a reason. It goes into the study's log."] : null;
@@ -98,7 +103,9 @@ function withoutIt({ lci_visit_if_rejected: after, reportable_if_rejected: repor
   if (!present(after)) return "The visit would have no LCI.";
   const [from, to] = [fixed(visit.lci_visit, 2), fixed(after, 2)];
   const change = from === to ? `The visit's LCI would stay ${to}.` : `The visit's LCI would go from ${from} to ${to}.`;
-  return reportable === "no" && visit.reportable !== "no" ? `${change} Too few trials would be left to report it.` : change;
+  return reportable === "no" && visit.reportable !== "no"
+    ? `${change} Too few trials would be left to report it.`
+    : change;
 }
 
 /**
@@ -112,7 +119,8 @@ export function consequence({ action, last_breath }, test, visit, { washout }) {
   const stored = decisionIn(test);
   if (action === stored.action && last_breath === stored.last_breath && (action !== "cut" || last_breath)) return "";
   if (action === "reject") return withoutIt(test, visit);
-  if (action === "accept") return "Any leak, sigh or pause would count towards the result. Choose this only for a false alarm.";
+  if (action === "accept")
+    return "Any leak, sigh or pause would count towards the result. Choose this only for a false alarm.";
   if (action !== "cut") return "The automatic checks would decide again.";
   if (!last_breath) return "Click the last good breath on a curve, or type its number.";
   const estimated = test.end_breath > last_breath ? " LCI would be estimated from what is left." : "";

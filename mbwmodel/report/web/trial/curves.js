@@ -30,11 +30,16 @@ function marksOf(test, { flags, washout }) {
     { time_s: washout_start_s, k: undefined, label: "Start", kind: "choice" },
   ];
   /** @param {"time_s" | "k"} axis */
-  const along = (axis) => places.filter((place) => present(place[axis])).map((place) => ({ ...place, at: place[axis] }));
+  const along = (axis) =>
+    places.filter((place) => present(place[axis])).map((place) => ({ ...place, at: place[axis] }));
   return { byTime: along("time_s"), byBreath: along("k") };
 }
 
-/** @param {{test: Row, detail: Detail, pickingStart: boolean, onPickStart: (on: boolean) => void, children: unknown}} props */
+/**
+ * Its `children` follow the first curve.
+ * @param {{test: Row, detail: Detail, pickingStart: boolean, onPickStart: (on: boolean) => void,
+ *   children: unknown}} props
+ */
 export function Curves({ test, detail, pickingStart, onPickStart, children }) {
   const { washout, washin, result, signals } = detail;
   const [first] = useState(test.queue_curve); // A decision does not shuffle the page.
@@ -77,14 +82,14 @@ export function Curves({ test, detail, pickingStart, onPickStart, children }) {
       </section>`,
     signals:
       signals &&
-      html`<${Signals} key="signals" detail=${detail} lastKept=${lastKept} marks=${marks.byTime} span=${span} onSpan=${setSpan}
-        onPick=${cutting || pickingStart ? pickTime : undefined} />`,
+      html`<${Signals} key="signals" detail=${detail} lastKept=${lastKept} marks=${marks.byTime} span=${span}
+        onSpan=${setSpan} onPick=${cutting || pickingStart ? pickTime : undefined} />`,
     washin:
       washin &&
       html`<section class="card curve" id="washin" key="washin">
         <h2>Wash-in</h2>
-        <${BreathChart} title="Tracer still lacking (% of full)" along="Wash-in breath" values=${washin.gas} factor=${100}
-          band=${washin.band} />
+        <${BreathChart} title="Tracer still lacking (% of full)" along="Wash-in breath" values=${washin.gas}
+          factor=${100} band=${washin.band} />
         <small>The wash-in as far as its first artefact${washin.band && ", with the fit behind the result"}.</small>
       </section>`,
   };

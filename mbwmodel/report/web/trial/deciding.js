@@ -13,7 +13,8 @@ import { shared } from "mbw/view";
 /** @typedef {{edits: Partial<Decision>, over: Decision}} Draft `over` was in force when it was begun. */
 /** @typedef {{shown: Decision, stored: Decision, reviewer: string, time: string, state: string}} Listed */
 
-const DECIDED_ELSEWHERE = "Someone else decided on this test a moment ago, so nothing was saved. Look again, then save.";
+const DECIDED_ELSEWHERE =
+  "Someone else decided on this test a moment ago, so nothing was saved. Look again, then save.";
 
 /**
  * Something for each test, by its id.
@@ -118,6 +119,14 @@ async function send(route, test_id, request) {
     await catchUp();
     throw new Error(DECIDED_ELSEWHERE);
   }
+}
+
+let isPrepared = !about.served;
+
+/** Have the server load what the first decision will need, while the reviewer is still reading. */
+export function prepare() {
+  if (!isPrepared) api("prepare", {}).catch(() => {}); // The decision itself will say what is wrong.
+  isPrepared = true;
 }
 
 /** @type {(test: Row, state: string) => void} */

@@ -28,7 +28,8 @@ const cell = (value) => (typeof value === "number" && !Number.isInteger(value) ?
  */
 function Fold({ title, content }) {
   const [open, setOpen] = useState(false);
-  return html`<details onToggle=${(/** @type {{currentTarget: HTMLDetailsElement}} */ event) => setOpen(event.currentTarget.open)}>
+  return html`<details
+    onToggle=${(/** @type {{currentTarget: HTMLDetailsElement}} */ event) => setOpen(event.currentTarget.open)}>
     <summary>${title}</summary>
     ${open && html`<div class="stack">${content()}</div>`}
   </details>`;
@@ -36,7 +37,8 @@ function Fold({ title, content }) {
 
 /** @param {Row} facts */
 const factList = (facts) =>
-  html`<dl class="facts">${Object.entries(facts).map(([label, value]) => html`<div><dt>${label}</dt><dd>${cell(value)}</dd></div>`)}</dl>`;
+  html`<dl class="facts">
+    ${Object.entries(facts).map(([label, value]) => html`<div><dt>${label}</dt><dd>${cell(value)}</dd></div>`)}</dl>`;
 
 /** @param {Row} fit */
 const posterior = ({ summary, sampling, converged }) => html`
@@ -44,7 +46,8 @@ const posterior = ({ summary, sampling, converged }) => html`
   <table>
     <thead><tr>
       <th scope="col">Quantity</th>
-      ${["Median", "2.5%", "97.5%", "R-hat", "Effective draws"].map((label) => html`<th scope="col" class="number">${label}</th>`)}
+      ${["Median", "2.5%", "97.5%", "R-hat", "Effective draws"].map((label) =>
+        html`<th scope="col" class="number">${label}</th>`)}
     </tr></thead>
     <tbody>
       ${summary.map((/** @type {Row} */ { name, median, lo, hi, rhat, ess }) => {
@@ -68,11 +71,12 @@ function modelSheet({ model, washout, end_fraction }, lastKept) {
   });
   return html`
     <p>These are the model's own numbers. The one to report is the LCI at the top of this page.</p>
-    ${model.flags.map((/** @type {Row} */ help) => html`<${Notice} tone="calm"><b>${help.title}.</b> ${help.action}<//>`)}
+    ${model.flags.map((/** @type {Row} */ help) =>
+      html`<${Notice} tone="calm"><b>${help.title}.</b> ${help.action}<//>`)}
     <div class="panels">${panels}</div>
     <small>
       GAS is end-tidal tracer. CEVGM and CEVTG are the cumulative expired volumes of all gas and of tracer.
-      ${model.bands && " The band is the curve's 95% interval. Single breaths should scatter like the grey lines, which are drawn from the fit."}
+      ${model.bands && " The band is the curve's 95% interval. Breaths should scatter like the fit's grey lines."}
     </small>
     ${model.summary && posterior(model)}`;
 }
@@ -80,7 +84,8 @@ function modelSheet({ model, washout, end_fraction }, lastKept) {
 /** @param {{detail: Detail, lastKept: number}} props */
 export const Details = ({ detail, lastKept }) => html`<section class="card" id="details">
   <h2>Details</h2>
-  ${Object.entries(detail.facts).map(([title, facts]) => html`<${Fold} key=${title} title=${title} content=${() => factList(facts)} />`)}
+  ${Object.entries(detail.facts).map(([title, facts]) =>
+    html`<${Fold} key=${title} title=${title} content=${() => factList(facts)} />`)}
   ${detail.result && html`<${Fold} title="The fit behind the result" content=${() => posterior(detail.result)} />`}
   ${detail.model && html`<${Fold} title=${detail.model.title} content=${() => modelSheet(detail, lastKept)} />`}
 </section>`;

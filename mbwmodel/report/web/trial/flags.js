@@ -22,10 +22,14 @@ export function Flags({ flags, onShow }) {
       <div class="actions">
         <h3>${title}</h3>
         ${EFFECTS[effect] && html`<${Badge} tone="warning">${EFFECTS[effect]}<//>`}
-        ${onShow && present(time_s) && html`<button type="button" class="on-screen" onClick=${() => onShow(time_s)}>Show on the signals</button>`}
+        ${onShow && present(time_s) &&
+          html`<button type="button" class="on-screen" onClick=${() => onShow(time_s)}>Show on the signals</button>`}
       </div>
       <dl>${Object.entries(lines).map(([label, text]) => text && html`<dt>${label}</dt><dd>${text}</dd>`)}</dl>
     </li>`;
   }
-  return flags.length > 0 && html`<section class="card" id="flags"><h2>Flags</h2><ul class="entries">${flags.map(item)}</ul></section>`;
+  return (
+    flags.length > 0 &&
+    html`<section class="card" id="flags"><h2>Flags</h2><ul class="entries">${flags.map(item)}</ul></section>`
+  );
 }

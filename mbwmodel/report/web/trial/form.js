@@ -3,16 +3,37 @@
 import { NumberField } from "mbw/parts";
 import { fixed, present } from "mbw/text";
 import { actAlike, consequence, decisionIn, decisionWords, obstacleTo, UNDECIDED } from "mbw/trial/choice";
-import { choiceOn, drafts, edit, effectOn, effects, inForce, isUnsaved, listed, save, undo, visitOf } from "mbw/trial/deciding";
+import {
+  choiceOn,
+  drafts,
+  edit,
+  effectOn,
+  effects,
+  inForce,
+  isUnsaved,
+  listed,
+  prepare,
+  save,
+  undo,
+  visitOf,
+} from "mbw/trial/deciding";
 import { AskName, reviewer } from "mbw/trial/reviewer";
 import { html } from "mbw/view";
-import { useRef, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 
 /** @typedef {import("mbw/store").Row} Row */
 /** @typedef {import("mbw/detail").Detail} Detail */
 /** @typedef {(name: string) => Promise<unknown>} Work */
 
-const REASONS = ["Mask leak", "Sigh", "Woke or moved", "Coughed or swallowed", "Wrong start", "Other mask or filter", "False alarm"];
+const REASONS = [
+  "Mask leak",
+  "Sigh",
+  "Woke or moved",
+  "Coughed or swallowed",
+  "Wrong start",
+  "Other mask or filter",
+  "False alarm",
+];
 const MOST_DEAD_SPACE_ML = 500;
 
 /** @param {{test: Row, detail: Detail}} props */
@@ -22,17 +43,20 @@ function Actions({ test, detail }) {
   const lastBreath = detail.washout.length - 1;
   /** @type {(action: string, label: string) => unknown} */
   const option = (action, label) => html`<label>
-    <input type="radio" name="action" checked=${choice.action === action} onChange=${() => edit(test, { action })} /> ${label}
+    <input type="radio" name="action" checked=${choice.action === action}
+      onChange=${() => edit(test, { action })} /> ${label}
   </label>`;
   return html`<fieldset>
     <legend class="unseen">What to do with this trial</legend>
     ${option("", "Go by the automatic checks")}
     ${option("reject", "Reject this trial")}
     ${(lastBreath > 1 || stored.action === "cut") && option("cut", "Cut the washout short")}
-    ${choice.action === "cut" &&
-    html`<${NumberField} label="Last breath kept" name="last_breath" whole min=${1} value=${choice.last_breath}
+    ${
+      choice.action === "cut" &&
+      html`<${NumberField} label="Last breath kept" name="last_breath" whole min=${1} value=${choice.last_breath}
       max=${Math.max(lastBreath - 1, stored.last_breath ?? 1)}
-      onChange=${(/** @type {number | null} */ last_breath) => edit(test, { last_breath })} />`}
+      onChange=${(/** @type {number | null} */ last_breath) => edit(test, { last_breath })} />`
+    }
     ${(canOverrule || test.duplicate_of) && option("accept", "Use it whole, despite its flags")}
   </fieldset>`;
 }
@@ -42,10 +66,16 @@ function Corrections({ test, detail, pickingStart, onPickStart }) {
   const choice = choiceOn(test);
   const [open, setOpen] = useState([choice.washout_start_s, choice.pre_ml, choice.post_ml].some(present));
   /** @type {(name: "washout_start_s" | "pre_ml" | "post_ml", label: string, max: number, now?: number) => unknown} */
-  const field = (name, label, max, now) => html`<${NumberField} label=${label} name=${name} max=${max} value=${choice[name]}
+  const field = (
+    name,
+    label,
+    max,
+    now,
+  ) => html`<${NumberField} label=${label} name=${name} max=${max} value=${choice[name]}
     placeholder=${present(now) && !present(decisionIn(test)[name]) ? fixed(now, 1) : ""}
     onChange=${(/** @type {number | null} */ value) => edit(test, { [name]: value })} />`;
-  return html`<details open=${open} onToggle=${(/** @type {{currentTarget: HTMLDetailsElement}} */ event) => setOpen(event.currentTarget.open)}>
+  return html`<details open=${open}
+    onToggle=${(/** @type {{currentTarget: HTMLDetailsElement}} */ event) => setOpen(event.currentTarget.open)}>
     <summary>Correct the start or the dead space</summary>
     ${field("washout_start_s", "Washout starts at (s)", Math.floor(test.duration_s), detail.washout[1]?.start_s)}
     <button type="button" aria-pressed=${pickingStart} onClick=${() => onPickStart(!pickingStart)}>
@@ -77,6 +107,7 @@ function InForce({ test }) {
  * @param {() => void} [props.onNext] Goes on to the next test of the queue.
  */
 export function DecisionForm({ test, detail, current, pickingStart, onPickStart, onNext }) {
+  useEffect(prepare, []);
   effects.use();
   const name = reviewer.use();
   const canUndo = listed.use().has(test.test_id) || detail.can_undo;
@@ -124,24 +155,34 @@ export function DecisionForm({ test, detail, current, pickingStart, onPickStart,
   const buttons = unsaved
     ? html`<button key="save" class="primary" disabled=${waiting}>Save</button>
         <button key="discard" type="button" disabled=${busy} onClick=${discard}>Discard</button>`
-    : html`${(onNext || test.queue_state === "due") &&
-        html`<button key="done" type="button" class="primary" disabled=${waiting} onClick=${done}>${onNext ? "Done, next" : "Done"}</button>`}
-        ${canUndo &&
-        html`<button key="undo" type="button" disabled=${waiting} onClick=${() => run((by) => undo(test, by))}>Undo</button>`}`;
+    : html`${
+        (onNext || test.queue_state === "due") &&
+        html`<button key="done" type="button" class="primary" disabled=${waiting}
+          onClick=${done}>${onNext ? "Done, next" : "Done"}</button>`
+      }
+        ${
+          canUndo &&
+          html`<button key="undo" type="button" disabled=${waiting}
+            onClick=${() => run((by) => undo(test, by))}>Undo</button>`
+        }`;
   const state = busy ? "Saving…" : unsaved ? consequence(choice, test, visitOf(test), detail) : effectOn(test);
   return html`
-    <form class="card decision on-screen" ref=${form} noValidate onSubmit=${onSubmit} onInput=${() => setFault("")} aria-labelledby="decision-title">
+    <form class="card decision on-screen" ref=${form} noValidate onSubmit=${onSubmit} onInput=${() => setFault("")}
+      aria-labelledby="decision-title">
       <div class="heading">
         <h2 id="decision-title">Your decision</h2>
-        ${name && html`<button type="button" class="reviewer" onClick=${() => setAsking({})}>Reviewer: ${name}</button>`}
+        ${name &&
+          html`<button type="button" class="reviewer" onClick=${() => setAsking({})}>Reviewer: ${name}</button>`}
       </div>
       <${InForce} test=${test} />
       <fieldset disabled=${busy}>
         <${Actions} test=${test} detail=${detail} />
-        ${detail.signals && html`<${Corrections} test=${test} detail=${detail} pickingStart=${pickingStart} onPickStart=${onPickStart} />`}
+        ${detail.signals &&
+          html`<${Corrections} test=${test} detail=${detail} ...${{ pickingStart, onPickStart }} />`}
         <label class="reason">Reason
           <input name="note" maxlength="2000" autocomplete="off" list="reasons" value=${choice.note}
-            onInput=${(/** @type {{currentTarget: HTMLInputElement}} */ event) => edit(test, { note: event.currentTarget.value })} />
+            onInput=${(/** @type {{currentTarget: HTMLInputElement}} */ event) =>
+              edit(test, { note: event.currentTarget.value })} />
         </label>
       </fieldset>
       <datalist id="reasons">${REASONS.map((reason) => html`<option value=${reason} />`)}</datalist>
@@ -150,6 +191,9 @@ export function DecisionForm({ test, detail, current, pickingStart, onPickStart,
         <p class="actions">${buttons}</p>
       </div>
     </form>
-    ${asking &&
-    html`<${AskName} onClose=${() => setAsking(null)} onNamed=${(/** @type {string} */ by) => asking.work && run(asking.work, by)} />`}`;
+    ${
+      asking &&
+      html`<${AskName} onClose=${() => setAsking(null)}
+        onNamed=${(/** @type {string} */ by) => asking.work && run(asking.work, by)} />`
+    }`;
 }

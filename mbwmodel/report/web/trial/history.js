@@ -17,4 +17,5 @@ function item(entry) {
 /** @param {{entries?: import("mbw/store").Row[]}} props */
 export const History = ({ entries = [] }) =>
   entries.length > 0 &&
-  html`<section class="card" id="history"><h2>Decisions</h2><ul class="entries">${entries.map(item).reverse()}</ul></section>`;
+  html`<section class="card" id="history"><h2>Decisions</h2>
+    <ul class="entries">${entries.map(item).reverse()}</ul></section>`;

@@ -24,7 +24,8 @@ export function AskName({ onClose, onNamed }) {
           defaultValue=${reviewer.get() || parcel("state")?.reviewer || ""}
           onFocus=${(/** @type {{currentTarget: HTMLInputElement}} */ event) => event.currentTarget.select()} />
       </label>
-      <p class="actions"><button class="primary">Go on</button><button type="button" onClick=${onClose}>Cancel</button></p>
+      <p class="actions"><button class="primary">Go on</button>
+        <button type="button" onClick=${onClose}>Cancel</button></p>
     </form>
   <//>`;
 }

@@ -29,7 +29,10 @@ const wholeSpan = ({ signals }) => [0, signals.tracer.length * signals.step_s];
  */
 export function spanAbout(detail, centre_s, width_s) {
   const [, end] = wholeSpan(detail);
-  const width = Math.min(Math.max(width_s ?? (BREATHS_ABOUT_A_FLAG * end) / detail.breaths.length, SHORTEST_VIEW_S), end);
+  const width = Math.min(
+    Math.max(width_s ?? (BREATHS_ABOUT_A_FLAG * end) / detail.breaths.length, SHORTEST_VIEW_S),
+    end,
+  );
   const from = Math.min(Math.max(centre_s - width / 2, 0), end - width);
   return [from, from + width];
 }
@@ -85,7 +88,9 @@ function Phases({ detail: { breaths }, lastKept, x, bottom }) {
   const middle = (breath) => x.at((breath.start_s + breath.end_s) / 2);
   const breath_px = (middle(washout.at(-1) ?? {}) - middle(washout[0] ?? {})) / washout.length;
   const every = [1, 2, 5, 10, 20].find((n) => n * breath_px > 20) ?? 50;
-  const numbered = washout.filter((breath) => breath.k % every === 0 && middle(breath) > left && middle(breath) < right);
+  const numbered = washout.filter(
+    (breath) => breath.k % every === 0 && middle(breath) > left && middle(breath) < right,
+  );
   return html`
     ${stretches.map(({ name, label, members }) => {
       const from = Math.max(x.at(members[0]?.start_s), left);
@@ -93,7 +98,8 @@ function Phases({ detail: { breaths }, lastKept, x, bottom }) {
       return (
         width > 0 &&
         html`<rect class=${name} x=${from} width=${width} height=${bottom} />
-          ${width > 7 * label.length && html`<text class="phase" x=${from + width / 2} y="13" text-anchor="middle">${label}</text>`}`
+          ${width > 7 * label.length &&
+            html`<text class="phase" x=${from + width / 2} y="13" text-anchor="middle">${label}</text>`}`
       );
     })}
     ${numbered.length > 0 && html`<text x=${left - 5} y="28" text-anchor="end">Breath</text>`}
@@ -138,8 +144,10 @@ export function Signals({ detail, lastKept, marks, span: asked, onSpan, onPick }
   /** @param {PointerEvent} event */
   const onPointerMove = (event) => drag && setDrag([drag[0], pointerX(event)]);
 
-  const drawing = () => html`<svg viewBox="0 0 ${width} ${height}" role="img" aria-label="Flow, volume and gas over time"
-    onPointerDown=${onPointerDown} onPointerMove=${onPointerMove} onPointerUp=${onPointerUp} onPointerCancel=${() => setDrag(null)}>
+  const drawing =
+    () => html`<svg viewBox="0 0 ${width} ${height}" role="img" aria-label="Flow, volume and gas over time"
+    onPointerDown=${onPointerDown} onPointerMove=${onPointerMove} onPointerUp=${onPointerUp}
+      onPointerCancel=${() => setDrag(null)}>
     <${Phases} detail=${detail} lastKept=${lastKept} x=${x} bottom=${bottom} />
     <${Panels} detail=${detail} span=${span} x=${x} height=${height} asRecorded=${asRecorded} />
     <${BottomAxis} x=${x} at=${bottom} title="Time (s)" />
@@ -151,8 +159,11 @@ export function Signals({ detail, lastKept, marks, span: asked, onSpan, onPick }
     <div class="heading">
       <h2>Signals</h2>
       <div class="actions on-screen" role="group" aria-label="Zoom">
-        ${detail.signals.molar_mass_g_mol &&
-        html`<label><input type="checkbox" checked=${asRecorded} onChange=${() => setAsRecorded(!asRecorded)} /> Molar mass</label>`}
+        ${
+          detail.signals.molar_mass_g_mol &&
+          html`<label><input type="checkbox" checked=${asRecorded}
+            onChange=${() => setAsRecorded(!asRecorded)} /> Molar mass</label>`
+        }
         <button type="button" onClick=${() => onSpan(null)}>Whole recording</button>
         <button type="button" onClick=${move(0, 0.5)} aria-label="Zoom in">+</button>
         <button type="button" onClick=${move(0, 2)} aria-label="Zoom out">−</button>

@@ -7,7 +7,17 @@ import { counted } from "mbw/text";
 import { drafts, listed, unsavedTests } from "mbw/trial/deciding";
 import { html, shared } from "mbw/view";
 
-const COLUMNS = ["test_id", "decision", "last_breath", "washout_start_s", "pre_ml", "post_ml", "note", "reviewer", "time"];
+const COLUMNS = [
+  "test_id",
+  "decision",
+  "last_breath",
+  "washout_start_s",
+  "pre_ml",
+  "post_ml",
+  "note",
+  "reviewer",
+  "time",
+];
 const downloaded = shared(listed.get());
 const isDue = () => listed.get() !== downloaded.get() && listed.get().size > 0;
 

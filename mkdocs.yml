@@ -9,28 +9,29 @@ validation:
   unrecognized_links: warn
   anchors: warn
 hooks: [tools/manual.py]
-watch: [README.md, mbwsignal, mbwmodel]
+watch: [README.md]
 
 nav:
   - Home: index.md
-  - Using mbw:
-      - first-study.md
+  - Guides:
+      - statistician.md
+      - own-model.md
       - result.md
+      - flags.md
+  - Using mbw:
       - app.md
       - batches.md
-      - visits.md
       - report.md
       - comparing.md
       - shortened-tests.md
-      - statistician.md
       - cohort-analyses.md
-      - own-model.md
       - simulation.md
   - Methods:
       - signal-processing.md
       - molar-mass.md
       - models.md
       - engines.md
+      - visits.md
       - summary.md
       - validation.md
       - paper-example.md
@@ -51,26 +52,7 @@ theme:
 extra_css: [manual.css]
 
 markdown_extensions:
+  - pymdownx.arithmatex: { generic: true } # tools/manual.py turns these into MathML.
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
-
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [.]
-          options:
-            docstring_style: numpy
-            # A pydantic class has no signature to hold its parameters against.
-            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
-            docstring_section_style: list
-            filters: ["!^_"]
-            heading_level: 3
-            members_order: source
-            separate_signature: true
-            show_bases: false
-            show_root_full_path: false # So that a search for the bare name finds it.
-            show_root_heading: true
-            show_source: false

@@ -18,17 +18,18 @@ import mbwmodel
 import mbwsignal.simulate
 from mbwmodel.cli import app
 from mbwmodel.engines.runtimes.choice import choose_runtime
-from tools.manual import with_reference
+from mbwmodel.study.flags import FLAGS
+from tools.manual import GENERATED_PAGES, up_to_date
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-TESTED_APART = ("first-study.md", "own-model.md", "statistician.md")
+TESTED_APART = ("batches.md", "own-model.md", "statistician.md")
 COMMANDS = typer.main.get_command(app).commands
 
 
 @cache
 def text(page):
-    return with_reference(PAGES[page].read_text(encoding="utf-8"))
+    return PAGES[page].read_text(encoding="utf-8")
 
 
 def blocks(page, *languages):
@@ -51,9 +52,9 @@ def follow(page):
 
 
 @pytest.fixture(scope="module")
-def first_study(tmp_path_factory):
-    with chdir(folder := tmp_path_factory.mktemp("first")):
-        follow("first-study.md")
+def example_study(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("example")):
+        follow("batches.md")
     return folder
 
 
@@ -83,8 +84,8 @@ def test_the_statisticians_study_finds_its_effect_and_r_agrees(tmp_path):
     assert hi / lo == pytest.approx(effect["ratio_hi"] / effect["ratio_lo"], rel=0.025)
 
 
-def test_the_first_study_ends_as_described(first_study):
-    row = pd.read_csv(first_study / "export/results.csv").set_index("test_id").loc["S001_T1"]
+def test_the_example_study_ends_as_described(example_study):
+    row = pd.read_csv(example_study / "export/results.csv").set_index("test_id").loc["S001_T1"]
     assert (row["status"], row["n_breaths"], row["prior"]) == ("incomplete", 18, "paper")
 
 
@@ -113,10 +114,10 @@ def test_the_modellers_own_program_finds_the_true_end_of_the_washout(tmp_path):
 
 
 @pytest.mark.rlang
-def test_r_reads_the_same_data_for_stan_as_python(first_study):
-    printed = printed_by_r("own-model.md", first_study)
+def test_r_reads_the_same_data_for_stan_as_python(example_study):
+    printed = printed_by_r("own-model.md", example_study)
     paper, volume = (
-        mbwmodel.stan_data(program, first_study / "out", "S001_T1")
+        mbwmodel.stan_data(program, example_study / "out", "S001_T1")
         for program in ("supplement", "volume")
     )
     expected = [paper["M"], paper["gas"][-1], volume["gas"][0], *volume["doubt"]]
@@ -124,14 +125,14 @@ def test_r_reads_the_same_data_for_stan_as_python(first_study):
 
 
 @pytest.mark.rlang
-def test_r_reads_the_study_file(first_study):
-    printed = printed_by_r("study-file.md", first_study)
-    expected = pd.read_csv(first_study / "out/results.csv")["lci_model"][0]
+def test_r_reads_the_study_file(example_study):
+    printed = printed_by_r("study-file.md", example_study)
+    expected = pd.read_csv(example_study / "out/results.csv")["lci_model"][0]
     assert f"{expected:.6f}"[:-3] in printed
     assert float(printed.split()[-1]) == pytest.approx(expected, rel=0.01)
 
 
-def test_the_study_file_is_as_its_table_says(first_study):
+def test_the_study_file_is_as_its_table_says(example_study):
     rows = re.findall(r"(?m)^\| (`/.*?) \| (.*?) \|(.*?)\|", text("study-file.md"))
     layout = [
         (re.escape(path).replace(r"\*", "[^/@]*"), types, unit.strip())
@@ -156,7 +157,7 @@ def test_the_study_file_is_as_its_table_says(first_study):
             for name, value in node.attrs.items():
                 check(f"{node.name}@{name}", "text" if isinstance(value, str) else "number")
 
-    with h5py.File(first_study / "out/study.h5") as file:
+    with h5py.File(example_study / "out/study.h5") as file:
         visit("", file)
         file.visititems(visit)
         for name, test in file["tests"].items():  # Visiting does not follow a link to another file.
@@ -166,13 +167,24 @@ def test_the_study_file_is_as_its_table_says(first_study):
 
 
 @pytest.mark.parametrize("name", ["results.csv", "visits.csv", "breaths.csv"])
-def test_the_columns_are_as_their_page_says(first_study, name):
+def test_the_columns_are_as_their_page_says(example_study, name):
     section = text("columns.md").split(f"## {name}\n")[1].split("\n## ")[0]
     described = set(re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| `.*?\|", section))))
-    written = set(pd.read_csv(first_study / "out" / name))
+    written = set(pd.read_csv(example_study / "out" / name))
     fitted = set(re.findall(r"`(\w+)`", section.partition("| `lci_model`")[2])) | {"lci_model"}
     intervals = {f"{column}_{end}" for column in fitted for end in ("lo", "hi")}
     assert written - intervals <= described
+
+
+@pytest.mark.parametrize("page", [path.name for path in GENERATED_PAGES])
+def test_a_generated_page_is_current(page):
+    if text(page) != up_to_date(text(page)):
+        pytest.fail(f"docs/{page} is out of date. Run: python -m tools.manual")
+
+
+def test_the_page_of_flags_says_what_to_do_about_each():
+    rows = re.findall(r"(?m)^\| `(\w+)`<br>.+ \| .+ \| .+ \|$", text("flags.md"))
+    assert sorted(rows) == sorted(name for kind in FLAGS.values() for name in kind)
 
 
 def test_the_generated_reference_has_every_option_setting_and_public_name():
@@ -185,7 +197,7 @@ def test_the_generated_reference_has_every_option_setting_and_public_name():
     assert "mbw run INPUTS... -o OUT" in page
     assert re.search(r"`--model` \| paper \| .* One of `paper`, `volume`", page)
     assert re.search(r"`btps` \| `auto` \| .* One of `auto`, `apply`, `off`", page)
-    listed = re.findall(r"(?m)^::: .*\.(\w+)$", text("api.md"))
+    listed = re.findall(r"(?m)^### (\w+)$", text("api.md"))
     assert set(listed) == {*mbwsignal.__all__, *mbwmodel.__all__, *mbwsignal.simulate.__all__}
 
 

@@ -12,7 +12,7 @@ from mbwmodel.fitting.result import Knowledge, Result, Trial, choose_result
 from mbwmodel.study.fit_settings import method_of, settled_fit
 from mbwmodel.study.learning import TOPICS
 from mbwmodel.study.stored import stored, stored_result
-from mbwsignal.batch import Modelling
+from mbwsignal.batch import LOW_LCI, Modelling
 from mbwsignal.core.series import Series
 from mbwsignal.study import MBW_VERSION, Fitted, Row, fingerprint, flag_names
 from mbwsignal.support.errors import InputError
@@ -55,8 +55,9 @@ class StudyFitter:
         else:
             fit, columns = stored(posterior, method)
         result = choose_result(Trial.of(series, row), self.known, method.seed, posterior)
-        columns["flags"] = ";".join([*result.flags, *flag_names(columns)])
-        columns["reason"] = " ".join([*result.flags.values(), str(columns["reason"])]).strip()
+        flags = result.flags | _too_low(result.lci.value, row)
+        columns["flags"] = ";".join([*flags, *flag_names(columns)])
+        columns["reason"] = " ".join([*flags.values(), str(columns["reason"])]).strip()
         groups = {"fit": fit, "result": stored_result(result)}
         return Fitted(result.row | columns | mark, {n: g for n, g in groups.items() if g})
 
@@ -74,6 +75,18 @@ class StudyFitter:
         how = [self.method.provenance, MBW_VERSION]
         learnt = [asdict(self.known.phases), self.known.calibration.model_dump()]
         return {True: fingerprint(how), False: fingerprint([how, learnt])}
+
+
+def _too_low(lci: float, row: Row) -> dict[str, str]:
+    """The sign of too much dead space, which deriving can see only in a standard LCI."""
+    dead_ml = float(row.get("pre_ml", 0)) + float(row.get("post_ml", 0))
+    if not (lci < LOW_LCI and dead_ml > 0) or "low_lci" in flag_names(row):
+        return {}
+    reason = (
+        f"LCI comes to {lci:.2f}, which is lower than in any healthy lung. The equipment dead "
+        f"space that was taken off each breath is {dead_ml:g} mL."
+    )
+    return {"low_lci": reason}
 
 
 def _model_means(fits: Sequence[Row]) -> Row:

@@ -12,11 +12,13 @@ from mbwsignal.batch.survey import recall, survey_study
 from mbwsignal.batch.update import Modelling
 from mbwsignal.batch.views import is_outdated, mark_made_from
 from mbwsignal.quality.catalogue import FLAG_HELP, VISIT_FLAG_HELP, FlagHelp
+from mbwsignal.quality.ending import LOW_LCI
 from mbwsignal.support.errors import StudyWarning
 from mbwsignal.visits.table import shared_error
 
 __all__ = [
     "FLAG_HELP",
+    "LOW_LCI",
     "VISIT_FLAG_HELP",
     "Evidence",
     "FlagHelp",

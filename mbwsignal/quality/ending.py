@@ -18,7 +18,7 @@ _REPEATABILITY = 0.042  # The SD of LCI between the real trials of one visit.
 _FRC_RANGE_ML = (10.0, 12_000.0)
 _MIXED_LCI = np.log(40)  # Of one perfectly mixed space without dead space, such as a model lung.
 _MIN_LCI = 3.0  # So far under that as to be no result at all.
-_LOW_LCI = 4.7  # Three SDs under the mean of the healthy infants in Mahar et al. (2018).
+LOW_LCI = 4.7  # Three SDs under the mean of the healthy infants in Mahar et al. (2018).
 _PLATEAU_MIN_BREATHS, _EARLY_GAS = 8, 0.2
 _PLATEAU_SDS = 2.0
 _PLATEAU_SPANS = (1, 2, 3)  # Of `plateau_turnovers`: a noisy plateau takes longer to show.
@@ -102,7 +102,7 @@ def with_wide_window(derivation: Derivation, washout: Washout) -> Derivation:
 def low_lci_flags(lci: float, washout: Washout) -> Iterator[Flag]:
     """Whether LCI is lower than a person's, as it is when too much dead space is taken off."""
     dead_ml = washout.pre_ml + washout.post_ml
-    if lci < (_LOW_LCI if dead_ml else _MIXED_LCI):
+    if lci < (LOW_LCI if dead_ml else _MIXED_LCI):
         reason = (
             f"LCI comes to {lci:.2f}, which is lower than in any healthy lung. The equipment dead "
             f"space that was taken off each breath is {dead_ml:g} mL."

@@ -3,12 +3,14 @@
 import shutil
 import tomllib
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from mbwmodel import Settings, fit_study
+from mbwmodel.study.fit import StudyFitter
 from mbwsignal import InputError, StudyWarning, derive_study, simulate_series
 from tests.generative import series_table
 
@@ -76,3 +78,12 @@ def test_a_new_kind_of_test_is_learnt_before_the_study_has_doubled(tmp_path):
     (out / "study.toml").write_text(text.replace("scale = ", "scale = -", 1), encoding="utf-8")
     with pytest.raises(InputError, match=r"learnt\.calibration\.cuts\.0\.lci\.scale.*Delete"):
         run(folder, out)
+
+
+@pytest.mark.parametrize(("pre_ml", "flagged"), [(4, False), (16, True)])
+def test_an_incomplete_test_with_too_much_dead_space_is_flagged(pre_ml, flagged):
+    series = INFANTS[0].series.cut(1 / 10)
+    series = replace(series, cevgm=series.cevgm - (pre_ml - 4) * series.k)
+    row = {"status": "incomplete", "pre_ml": pre_ml, "post_ml": 0.9}
+    fitted = StudyFitter.of({"fit": {"engine": "fast"}})(series, row).row
+    assert ("low_lci" in fitted["flags"], fitted["trial_lci"] < 4.7) == (flagged, flagged)

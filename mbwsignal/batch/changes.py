@@ -67,7 +67,8 @@ def _causes(old: Row, new: Row) -> Iterator[str]:
         return any(not _same(old.get(name, ""), new.get(name, "")) for name in names)
 
     causes = {
-        "its file changed": differ("sha256") and differ("series_sha256"),
+        "its file changed": differ("sha256")
+        and (differ("series_sha256") or not new["series_sha256"]),
         "its review changed": differ(*(name for name in old if name.startswith("review"))),
         "the copy that counts changed": differ("duplicate_of"),
         "its subject's details changed": differ(*(NOBODY.keys() & old.keys())),

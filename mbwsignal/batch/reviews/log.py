@@ -80,12 +80,14 @@ class Log:
         self.attach({})
 
     def attach(self, rows: Mapping[str, Row]) -> None:
-        """Give each record to its test or, if that id is gone, to the same recording's new id."""
+        """Give each record to its test or, if another test has its recording now, to that one."""
         ids = {row["_content"]: t for t, row in sorted(rows.items(), reverse=True)}
         self._rows, self._by_test = rows, {}
         for record in sorted(self._records.values(), key=lambda r: (_when(r), r.entry)):
-            follows = record.test_id not in rows and record.content and not record.of_copy
-            test_id = ids.get(record.content, record.test_id) if follows else record.test_id
+            decided = self._records.get(record.undoes, record)
+            test_id, content = decided.test_id, decided.content
+            if content and not decided.of_copy and rows.get(test_id, {}).get("_content") != content:
+                test_id = ids.get(content, test_id)
             self._by_test.setdefault(test_id, []).append(record)
 
     def add(self, records: Sequence[Record]) -> str:
@@ -194,13 +196,15 @@ class Log:
         self, name: str, lines: Mapping[str, Line], copies: Collection[str]
     ) -> list[Record]:
         """Records for the lines that this review file has not had before."""
-        records = []
+        records, said = [], dict[tuple[str, ...], list[Record]]()
+        for record in sorted(self._records.values(), key=_when):
+            said.setdefault((record.test_id, *record.line[:1]), []).append(record)
         for test_id, line in lines.items():
             own, mark = (
                 self._by_test.get(test_id, []),
                 (fingerprint(name), fingerprint(line.fields)),
             )
-            from_here = [record for record in own if record.line[:1] == mark[:1]]
+            from_here = said.get((test_id, mark[0]), [])
             if from_here and from_here[-1].line == mark:
                 continue
             time = max([line.time, *(_when(record) + _A_MOMENT for record in from_here)])

@@ -140,6 +140,18 @@ def test_a_copy_that_comes_later_does_not_get_round_a_rejection(derive, folder, 
     assert derive().review["a"] == "reject"
 
 
+def test_a_decision_follows_its_recording_when_two_files_swap_names(derive, folder, out):
+    lci = derive().lci["S001_T2"]
+    review(folder / "review.csv", "test_id,decision\nS001_T1,reject\n")
+    derive()
+    one, other, spare = (folder / f"{name}.txt" for name in ("S001_T1", "S001_T2", "spare"))
+    for old, new in ((one, spare), (other, one), (spare, other)):
+        old.rename(new)
+    results = derive()
+    assert (results.lci["S001_T1"], results.status["S001_T2"]) == (lci, "rejected")
+    assert undo(out).test[["test_id", "status"]].tolist() == ["S001_T2", "ok"]
+
+
 def test_rejecting_a_copy_leaves_its_original(derive, folder, out):
     shutil.copy(folder / "S001_T1.txt", folder / "S001_T1 again.txt")
     derive()

@@ -19,6 +19,7 @@ _FAR_SDS = 2.576  # One sound trial in a hundred lies this far from the others o
 _RETURNED, _DOUBTED, _NEEDED, _SPARE = 3, 2, 1, 0
 _RETURNED_WHY = {
     "review_conflict": "Two reviewers decided differently, each without seeing the other's choice.",
+    "copy_rejected": "A reviewer rejected another copy of this recording.",
     "review_lost": "A decision on this test was lost, because its file is damaged.",
     "review_outdated": "The recording has changed since it was reviewed.",
 }

@@ -24,6 +24,7 @@ _NOTES = {
     "review_outdated": "Its recording has changed since it was reviewed. The decision still holds.",
     "review_not_applied": "Its review needs the recording, and is not in these numbers.",
     "review_lost": "A decision on this test lies in a damaged file, and is not applied.",
+    "copy_rejected": "A reviewer rejected another copy of this recording. This one still counts.",
     "not_fitted": "It has not been fitted yet.",
     "no_z_scores": "There are no z-scores: this test is not known to have the cross-talk "
     "correction of Spiroware 3.3.1, without which nitrogen LCI reads about 12% higher. Derive it "
@@ -126,6 +127,7 @@ def _notes(
 ) -> Iterator[tuple[str, Flag]]:
     """The flags that change no status. The rows gain their z-scores."""
     decisions, outdated, lost = log.in_force(), log.outdated(), log.lost()
+    doubted = {row["duplicate_of"] for row in rows.values() if row["review"] == "reject"}
     for test_id, row in rows.items():
         test = facts[test_id]
         if test.kept:
@@ -139,6 +141,7 @@ def _notes(
             "review_not_applied": test.kept
             and not is_applied(row, decisions.get(test_id, _UNDECIDED)),
             "review_lost": test_id in lost,
+            "copy_rejected": test_id in doubted and test_id not in decisions,
             "not_fitted": fitted and row["series_sha256"] and not test.fit,
             "no_z_scores": not _score(row),
         }

@@ -47,6 +47,7 @@ def find_tests(config: Config, facts: Mapping[str, Facts], origins: Mapping[str,
         config.key.require()
     rows = {test_id: test.row for test_id, test in facts.items()}
     files = _files(config)
+    _refuse_mistyped(config, files.absent, [Path(path) for path, _ in origins.values()])
     given, others = _sources(config, files, facts, origins)
     sources = recognise(given, config.fixed_ids() | dict(origins), rows)
     present = {source.content for source in given} | {
@@ -141,6 +142,15 @@ def _files(config: Config) -> Files:
     return find_files(
         inputs, config.out, tables, config.covers if config.paths("excluded") else None
     )
+
+
+def _refuse_mistyped(config: Config, absent: list[Path], stored: list[Path]) -> None:
+    """An input that has never held a test does not take the place of those that do."""
+    for path in (path for path in absent if not holds(path, stored)):
+        if not all(map(config.covers, stored)):
+            raise InputError(
+                f"{config.path} names the input {path}, which does not exist. Correct it."
+            )
 
 
 def _sources(

@@ -24,6 +24,7 @@ _OF_FLAGS = {
     ("data_lost",): "The stored curves of {} are lost. Restore their recordings, and run again.",
     ("review_not_applied",): "The review of {} was NOT applied. Restore the files and run again.",
     ("review_outdated",): "The files of {} have changed since their review, which still holds.",
+    ("copy_rejected",): "A copy of {} was rejected, but the recording still counts. Review it.",
     ("review_conflict",): "For {}, two decisions conflict. The later decision holds; review them.",
 }
 

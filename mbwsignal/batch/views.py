@@ -10,11 +10,12 @@ import pandas as pd
 
 from mbwsignal.batch.inputs.drive import REPORT_NAME
 from mbwsignal.batch.limits import limits_bytes
+from mbwsignal.batch.notices import warn
 from mbwsignal.batch.workbook import workbook_bytes
 from mbwsignal.core.fitted_breaths import count_to_fit
 from mbwsignal.formats.series_csv import COLUMNS, DOUBT_COLUMNS
 from mbwsignal.study import Study, fingerprint
-from mbwsignal.support.files import atomic_write, is_ours, write_together
+from mbwsignal.support.files import atomic_write, is_ours, set_aside, write_together
 from mbwsignal.support.tables import csv_bytes
 
 _MEASURED = ("start_s", "inspired_ml", "expired_ml")
@@ -38,6 +39,8 @@ def publish(study: Study, image: bytes | None, with_views: bool) -> None:
         own[receipt] = json.dumps([study.moment, marks]).encode()
         if (out / REPORT_NAME).is_file() and study.moment.encode() not in _read(receipt):
             guarded[out / REPORT_NAME] = _OLD_REPORT
+        if (log := out / "review-log.csv") not in guarded and log.is_file():
+            warn(f"The study's decisions are lost. Their log is kept as {set_aside(log)}.")
         write_together(own, guarded)
         for path in (path for path in made if path not in guarded and is_ours(path)):
             path.unlink()

@@ -334,6 +334,11 @@ _STORED = {
         "The later of their two decisions applies.",
         "Agree on one decision, and store it.",
     ),
+    "copy_rejected": FlagHelp(
+        "A copy was rejected",
+        "This copy of the recording still counts.",
+        "Reject it too if the recording is at fault. Otherwise keep it.",
+    ),
     "no_z_scores": FlagHelp(
         "No z-scores",
         "LCI and FRC stand, but the published limits of normal do not apply to them.",

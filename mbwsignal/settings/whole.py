@@ -169,6 +169,8 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
         known += [f"{section}.{key}" for key in getattr(field.annotation, "model_fields", ())]
     if problem["type"] != "extra_forbidden":
         cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if problem["type"] == "tuple_type":
+            cause = "it is a list, so put it in [brackets]"
         if problem["type"] == "model_type":
             cause = f"it is a section, so write [{name}] on a line of its own"
         return f"{name} cannot be {problem['input']!r}: {cause}."

@@ -134,6 +134,9 @@ def test_an_emptied_settings_file_is_refused_and_a_mistyped_folder_is_named(deri
     (out / "study.toml").write_bytes(b"")
     with pytest.raises(InputError, match="delete it to get back"):
         derive(inputs=[])
+    (out / "study.toml").write_text(text.replace('2024"]', '2042"]'), "utf-8")
+    with pytest.raises(InputError, match="2042, which does not exist"):
+        derive(inputs=[])
     (out / "study.toml").write_text(text.replace('2024".signal', '2042".signal'), "utf-8")
     with pytest.warns(StudyWarning) as caught:
         derive(inputs=[])

@@ -112,6 +112,17 @@ def test_a_damaged_decision_with_no_copy_flags_its_test_until_it_is_decided_agai
     assert decide(out, "S001_T1", REJECT).test["flags"] == "review"
 
 
+def test_decisions_that_are_lost_with_their_copy_leave_a_warning_and_their_log(derive, out):
+    derive()
+    decide(out, "S001_T1", REJECT)
+    derive()
+    shutil.rmtree(out / "decisions")
+    (out / "study.h5").unlink()
+    with pytest.warns(StudyWarning, match="decisions are lost"):
+        derive()
+    assert pd.read_csv(next(out.glob("earlier-results/*review-log.csv"))).review_note[0] == "Leak"
+
+
 def test_a_rejection_needs_no_recording_and_a_cut_does(derive, folder, out):
     lci = derive().lci["S001_T1"]
     shutil.rmtree(folder)
@@ -156,7 +167,8 @@ def test_rejecting_a_copy_leaves_its_original(derive, folder, out):
     shutil.copy(folder / "S001_T1.txt", folder / "S001_T1 again.txt")
     derive()
     decide(out, "S001_T1 again", REJECT)
-    assert derive().status["S001_T1"] == "ok"
+    with pytest.warns(StudyWarning, match="A copy of S001_T1 was rejected"):
+        assert derive().loc["S001_T1", ["status", "flags"]].tolist() == ["ok", "copy_rejected"]
     (folder / "S001_T1 again.txt").unlink()
     assert derive().status["S001_T1"] == "ok"
 

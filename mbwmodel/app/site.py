@@ -7,7 +7,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 
 from mbwmodel.app.notices import explain
-from mbwmodel.app.routes import choosing, exporting, live, reviewing, running
+from mbwmodel.app.routes import choosing, exporting, live, reading, reviewing, running
 from mbwmodel.app.state import AppState
 from mbwmodel.report import shell
 from mbwmodel.report.encoding import script_json
@@ -30,7 +30,7 @@ def make_site(state: AppState) -> FastAPI:
     """Everything but the guard. The pages that describe an API are off: they load from the web."""
     site = FastAPI(openapi_url=None, redirect_slashes=False)
     site.state.mbw = state
-    for routes in (choosing, running, reviewing, exporting, live):
+    for routes in (choosing, running, reading, reviewing, exporting, live):
         site.include_router(routes.router, prefix="/api")
     for kind in (InputError, OSError, RequestValidationError, Exception):
         site.add_exception_handler(kind, _failure)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from mbwmodel.report.names import in_words
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.tables import unescape_cell
 from mbwsignal.support.text import read_text
@@ -43,6 +44,7 @@ COMPARISON = {
     "comparison-model.csv": "The agreement model, which allows for repeated trials",
 }
 _NAMING_COLUMNS = ("test_id", "subject", "visit", "item")  # Text, even when it looks like 1.10.
+_CODE_COLUMNS = ("outcome", "parameter", "series", "model", "prior", "compared_with")
 _MOST_ROWS = 500
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
@@ -54,8 +56,9 @@ class Table:
     columns: list[str]
     rows: list[list[str]]
     n_rows: int
-    numeric: set[int]
-    unconverged: set[int]
+    numeric: list[int]
+    unconverged: list[int]
+    test_column: int | None
 
 
 @dataclass(frozen=True)
@@ -102,22 +105,33 @@ def _png(path: Path) -> str:
     return base64.b64encode(content).decode("ascii")
 
 
-def _table(path: Path) -> Table:
+def read_cells(path: Path) -> list[list[str]]:
+    """A table that mbw wrote, as text, with its header first."""
     lines = csv.reader(read_text(path).splitlines(keepends=True))
     cells = [[unescape_cell(cell) for cell in line] for line in lines if line]
     if len({len(line) for line in cells}) != 1:
         raise InputError(f"{path} is not a table.")
+    return cells
+
+
+def _table(path: Path) -> Table:
+    cells = read_cells(path)
     columns, rows = cells[0], cells[1 : _MOST_ROWS + 1]
-    numeric = set()
+    numeric = []
     for at, column in enumerate(columns):
         if column not in _NAMING_COLUMNS and all(_is_number(row[at]) for row in rows):
-            numeric.add(at)
+            numeric.append(at)
             whole = all(float(row[at] or 0).is_integer() for row in rows)
             for row in rows:
                 row[at] = row[at] and _rounded(float(row[at]), column, whole)
+        elif column in _CODE_COLUMNS:
+            for row in rows:
+                row[at] = in_words(row[at])
     verdicts = (dict(zip(columns, row, strict=True)).get("converged", "") for row in rows)
-    unconverged = {i for i, verdict in enumerate(verdicts) if verdict.lower() in ("false", "0")}
-    return Table(columns, rows, len(cells) - 1, numeric, unconverged)
+    unconverged = [i for i, verdict in enumerate(verdicts) if verdict.lower() in ("false", "0")]
+    test_column = columns.index("test_id") if "test_id" in columns else None
+    headings = [in_words(column) for column in columns]
+    return Table(headings, rows, len(cells) - 1, numeric, unconverged, test_column)
 
 
 def _is_number(cell: str) -> bool:

@@ -1,12 +1,13 @@
 """The saved report."""
 
-import os
 from pathlib import Path
 
 from mbwmodel.fitting.arguments import checks_arguments
-from mbwmodel.report import shell
-from mbwmodel.report.frame import Edition, render_page
+from mbwmodel.report.checks import describe_checks
+from mbwmodel.report.encoding import script_json
 from mbwmodel.report.overview import describe_study
+from mbwmodel.report.shell import Edition, render_shell
+from mbwmodel.report.summary import describe_summary
 from mbwmodel.report.traces import (
     FOLDER,
     MOST_INLINE,
@@ -74,17 +75,11 @@ def write_report(
 
 def _render(study: Study, entries: dict[str, Entry], inline: bool) -> str:
     keys = {test_id: entry.key for test_id, entry in entries.items()}
-    if os.environ.get("MBW_NEW_REPORT"):
-        traces = details(study, entries.values()) if inline else ()
-        return shell.render_shell(
-            shell.Edition("mbw/saved"),
-            study.path.resolve().parent.name,
-            describe_study(study, keys) | {"folder": FOLDER},
-            {f"detail-{key}": detail for key, detail in traces},
-        )
-    return render_page(
-        Edition("mbwmodel.report", "report.html", styles=(), scripts=("saved",)),
-        study.path,
-        describe_study(study, keys) | {"folder": FOLDER},
-        details=dict(details(study, entries.values())) if inline else {},
-    )
+    parcels = {
+        "summary": script_json(describe_summary(study)),
+        "checks": script_json(describe_checks(study)),
+    }
+    if inline:
+        parcels |= {f"detail-{key}": detail for key, detail in details(study, entries.values())}
+    rows = describe_study(study, keys) | {"folder": FOLDER}
+    return render_shell(Edition("mbw/saved"), study.path.resolve().parent.name, rows, parcels)

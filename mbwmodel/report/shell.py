@@ -4,7 +4,6 @@ import base64
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +54,6 @@ def render_shell(
         parcels=parcels or {},
         styles=Markup("\n".join(path.read_text("utf-8") for _, path in edition.files(".css"))),
         imports=script_json({"imports": {n: _inlined(n, path) for n, path in modules.items()}}),
-        plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
     )
 
 

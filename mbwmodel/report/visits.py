@@ -10,6 +10,7 @@ from mbwmodel.report.encoding import plain_rows
 from mbwmodel.report.trials import CAUTIONS
 from mbwmodel.study.flags import FLAGS
 from mbwsignal.study import Row, flag_names, number
+from mbwsignal.visits.normal import is_infant
 from mbwsignal.visits.table import by_visit
 
 _NUMBERS = (
@@ -86,10 +87,12 @@ def _change(visit: Row) -> _Answer | None:
     )
     word, tone = _CHANGES.get(str(visit["lci_change_verdict"]), ("Usual variation", "plain"))
     previous = f"visit {visit['previous_visit']}" if visit["previous_visit"] else "the last visit"
+    basis = str(visit["lci_change_basis"])
+    basis += " (not a study of infants)" * (basis != "this study" and is_infant(visit))
     why = (
         f"LCI has changed by {_signed(percent)} ({_signed(lo)} to {_signed(hi)}) since {previous}. "
         f"Changes from {_signed(100 / (1 + limit / 100) - 100)} to {_signed(limit)} are usual, "
-        f"judging by {visit['lci_change_basis']}."
+        f"judging by {basis}."
     )
     return _answer(word, tone, why) | {"short": _signed(percent)}
 

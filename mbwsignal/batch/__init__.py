@@ -11,8 +11,10 @@ from mbwsignal.batch.run import derive_study, update_study
 from mbwsignal.batch.survey import recall, survey_study
 from mbwsignal.batch.update import Modelling
 from mbwsignal.batch.views import is_outdated, mark_made_from
+from mbwsignal.conditioning.device.description import describe_devices
 from mbwsignal.quality.catalogue import FLAG_HELP, VISIT_FLAG_HELP, FlagHelp
 from mbwsignal.quality.ending import LOW_LCI
+from mbwsignal.settings.device import Devices
 from mbwsignal.support.errors import StudyWarning
 from mbwsignal.visits.table import shared_error
 
@@ -20,6 +22,7 @@ __all__ = [
     "FLAG_HELP",
     "LOW_LCI",
     "VISIT_FLAG_HELP",
+    "Devices",
     "Evidence",
     "FlagHelp",
     "Known",
@@ -30,6 +33,7 @@ __all__ = [
     "Topic",
     "copy_study",
     "derive_study",
+    "describe_devices",
     "file_key",
     "is_outdated",
     "known_as",

@@ -16,7 +16,7 @@ FEWEST_SUBJECTS = 5
 _FEWEST_IN_GROUP = 3
 _SPARE_SUBJECTS = 3  # Beyond one for the intercept and one for each term.
 _MOST_GROUPS = 12
-_OWN_COLUMNS = {
+OWN_COLUMNS = {
     "age": "age_years",
     "sex": "sex",
     "height": "height_cm",
@@ -53,8 +53,8 @@ class Term:
 
 def find_column(name: str, carried: Sequence[str]) -> str:
     """The visits' column that a user means, whatever its case and spaces."""
-    known = [*carried, *_OWN_COLUMNS.values()]
-    spellings = _OWN_COLUMNS | {name_key(column): column for column in reversed(known)}
+    known = [*carried, *OWN_COLUMNS.values()]
+    spellings = OWN_COLUMNS | {name_key(column): column for column in reversed(known)}
     if found := name if name in known else spellings.get(name_key(name)):
         return found
     raise InputError(

@@ -1,13 +1,14 @@
 // The places that the saved report and the app share.
 
-import { old } from "mbw/old";
+import { Checks } from "mbw/checks";
 import { Results } from "mbw/results";
 import { leftToReview, Review } from "mbw/review";
+import { Summary } from "mbw/summary";
 
 /** @type {Record<string, import("mbw/shell").Place>} */
 export const SHARED_PLACES = {
   results: { label: "Results", View: Results },
   review: { label: "Review", View: Review, count: leftToReview },
-  summary: { label: "Summary", View: old("cohort") },
-  checks: { label: "Checks", View: old("sensor") },
+  summary: { label: "Summary", View: Summary },
+  checks: { label: "Checks", View: Checks },
 };

@@ -41,7 +41,7 @@ def test_each_test_is_listed_with_its_outcome_and_what_decided_it(study):
 def test_a_small_study_is_one_file_wherever_it_is_written(study, tmp_path):
     report = write_report(str(study / "study.h5"), tmp_path / "elsewhere")
     assert list(report.parent.glob("[!.]*")) == [tmp_path / "elsewhere" / "report.html"]
-    assert "not a medical device" in report.read_text("utf-8")
+    assert len(detail_of(report, "A_1")["breaths"]) > 0
 
 
 def test_a_missing_study_or_unusable_folder_is_named(study, tmp_path):
@@ -143,7 +143,7 @@ def test_cohort_files_are_found_one_folder_down_and_rounded(tmp_path):
         ["1.10", "−0.0123", "12", "1.000", "True"],
         ["=1", "1235", "", "1.300", "False"],
     ]
-    assert agreement.table.unconverged == {1}
+    assert agreement.table.unconverged == [1]
     os.utime(tmp_path / "agree" / "agreement.csv", (0, 0))
     assert find_exhibits(tmp_path / "study.h5")[-1].outdated
 

@@ -96,11 +96,12 @@ function Heading() {
   const { visits, tests, notices = [] } = rows;
   const reportable = visits.filter((visit) => visit.reportable !== "no").length;
   const subjects = new Set(visits.map((visit) => visit.subject)).size;
+  const copies = tests.filter((test) => test.duplicate_of).length;
   const left = leftToReview(rows);
   return html`<div class="heading">
       <div>
         <h1>${visits.length ? `${reportable.toLocaleString("en")} of ${counted(visits.length, "visit")} may be reported` : "Results"}</h1>
-        <p class="quiet">${counted(tests.length, "test")}${subjects ? ` of ${counted(subjects, "subject")}` : ""}</p>
+        <p class="quiet">${counted(tests.length, "test")}${subjects ? ` of ${counted(subjects, "subject")}` : ""}${copies ? `, with ${copies} ${copies > 1 ? "copies" : "copy"} among them` : ""}</p>
       </div>
       ${left
         ? html`<a class="button primary" href="#review">${counted(left, "test")} to review</a>`

@@ -58,7 +58,7 @@ def as_workbook(sheets: Mapping[str, tuple[pd.DataFrame, Mapping[str, Words]]]) 
 def _add_sheet(book: Any, name: str, table: pd.DataFrame, words: Sequence[Words]) -> Any:
     sheet, heading = book.add_worksheet(name), book.add_format({"bold": True, "bottom": 1})
     for place, (column, cells) in enumerate(table.items()):
-        _write_text(sheet, 0, place, str(column), heading)
+        sheet.write_string(0, place, str(column), heading)
         values, width = cells.tolist(), len(str(column)) + 2  # With room for the filter's button.
         if cells.dtype.kind in "fiu":
             style = {"num_format": f"{0:.{words[place].decimals}f}"}
@@ -69,18 +69,10 @@ def _add_sheet(book: Any, name: str, table: pd.DataFrame, words: Sequence[Words]
             style = {}
             for row, value in enumerate(values, start=1):
                 if isinstance(value, str) and value:
-                    _write_text(sheet, row, place, value)
+                    sheet.write_string(row, place, value)
                     width = max(width, len(value))
         sheet.set_column(place, place, min(width + 2, _WIDEST), book.add_format(style))
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(table), len(words) - 1)
     sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})  # An id such as 007 is text.
     return sheet
-
-
-def _write_text(sheet: Any, row: int, place: int, text: str, *style: Any) -> None:
-    """As text, whatever it looks like. XlsxWriter would take ``<r>...</r>`` for its own markup."""
-    if text.startswith("<r>") and text.endswith("</r>"):
-        sheet.write_rich_string(row, place, text[0], text[1], text[2:], *style)
-    else:
-        sheet.write_string(row, place, text, *style)

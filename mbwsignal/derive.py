@@ -12,7 +12,7 @@ from mbwsignal.conditioning.device.evidence import Evidence
 from mbwsignal.conditioning.samples import checked_samples
 from mbwsignal.conditioning.sidestream import with_tracer
 from mbwsignal.conditioning.tracer import Conditioned
-from mbwsignal.core.derivation import Decision, Derivation
+from mbwsignal.core.derivation import Decision, Derivation, Flag
 from mbwsignal.core.recording import Recording
 from mbwsignal.core.series import Series
 from mbwsignal.formats.delimited import naming
@@ -26,6 +26,7 @@ from mbwsignal.settings import DEFAULTS, Settings
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import message_of
 from mbwsignal.washout.balance import Washout
 from mbwsignal.washout.table import recorded_rows, series_rows
 
@@ -86,7 +87,9 @@ def derive_file(
         stated = {**content.processing, "format": "breath-table"}
         return replace(derivation, processing=derivation.processing | stated)
     except InputError as error:
-        return Derivation("error", str(error))
+        said = message_of(error)
+        flags = (Flag("needs_setting", said.plain),) if said.control else ()
+        return Derivation("error", str(error), flags)
 
 
 @np.errstate(all="ignore")  # Junk signals end in a rejection, not in warnings on the way there.

@@ -24,6 +24,7 @@ from mbwmodel.models.target import Draws
 from mbwsignal.core.series import Series
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 
 # Each calibrated outcome, and the standard outcome of the complete test that it is held to.
 CALIBRATED = {"lci_model": "lci", "frc_model_ml": "frc_ml"}
@@ -114,8 +115,10 @@ class Calibration(Document):
         """Refuse a model or prior other than the one whose errors were measured."""
         if (self.model, self.prior_digest) != (model, prior.digest if prior else ""):
             raise InputError(
-                f"The calibration is for --model {self.model} with the prior {self.prior}, "
-                "as they were when it was made. Fit with those, or run `mbw shorten` again."
+                "The calibration is for "
+                + Message("--model", "the model", "fit.calibration")
+                + f" {self.model} with the prior {self.prior}, as they were when it was made. "
+                "Fit with those, or " + Message("run `mbw shorten` again.", "do without it.")
             )
 
     def apply(self, draws: Draws, series: Series, *, converged: bool = True) -> Draws | None:

@@ -26,6 +26,7 @@ from mbwsignal.core.series import Series
 from mbwsignal.formats.series_csv import checked
 from mbwsignal.study import MBW_VERSION, Row, series_digest
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 
 _WORTH_PROCESSES = 500  # Fits.
 
@@ -111,7 +112,12 @@ class Method:
         if self.prior and self.prior.model != family:
             raise InputError(
                 f"The prior {self.prior.name} is for the {self.prior.model} model, not for "
-                f"{self.model}. Use diffuse, or learn one with `mbw prior --model {family}`."
+                f"{self.model}. "
+                + Message(
+                    f"Use diffuse, or learn one with `mbw prior --model {family}`.",
+                    "Choose another prior, or empty that field.",
+                    "fit.prior",
+                )
             )
         if self.calibration:
             self.calibration.check(self.model, self.prior)

@@ -16,6 +16,7 @@ from mbwsignal.core.series import Series
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 
 
 def signature(series: Series) -> str:
@@ -138,6 +139,7 @@ def load_prior(prior: "str | Path | Prior") -> Prior | None:
         return PAPER_PRIOR if prior == "paper" else None
     if not Path(prior).is_file():
         raise InputError(
-            f"There is no prior {prior}. Give diffuse, paper, or a prior.json from `mbw prior`."
+            f"There is no prior {prior}. Give diffuse, paper, or a prior.json"
+            + Message(" from `mbw prior`.", ".", "fit.prior")
         )
     return Prior.read(Path(prior)).model_copy(update={"name": Path(prior).name})

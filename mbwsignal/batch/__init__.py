@@ -8,9 +8,9 @@ from mbwsignal.batch.limits import read_limits
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.request import Paths, Request, make_request
 from mbwsignal.batch.run import derive_study, update_study
-from mbwsignal.batch.survey import recall, survey_study
+from mbwsignal.batch.survey import is_recording, is_unfinished, recall, survey_study
 from mbwsignal.batch.update import Modelling
-from mbwsignal.batch.views import is_outdated, mark_made_from
+from mbwsignal.batch.views import has_current_views, is_outdated, mark_made_from
 from mbwsignal.conditioning.device.description import describe_devices
 from mbwsignal.quality.catalogue import FLAG_HELP, VISIT_FLAG_HELP, FlagHelp
 from mbwsignal.quality.ending import LOW_LCI
@@ -35,7 +35,10 @@ __all__ = [
     "derive_study",
     "describe_devices",
     "file_key",
+    "has_current_views",
     "is_outdated",
+    "is_recording",
+    "is_unfinished",
     "known_as",
     "listed",
     "make_request",

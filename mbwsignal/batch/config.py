@@ -19,6 +19,7 @@ from mbwsignal.settings.whole import UNSET, Tables, read_toml, toml_text, with_p
 from mbwsignal.study import SETTINGS_NAME, Row
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import atomic_write
+from mbwsignal.support.messages import Message
 
 _NAMING = ("manifest", "subject_pattern")  # Of the [study] table, these alone can be a folder's.
 _ORDER = ("recordings", "input", "signal", "quality", "study", "fit", "learnt")
@@ -110,11 +111,18 @@ class Config:
         for path in map(str, folders if apart else ()):
             own[path] = _over(own.get(path, {}), apart)
         self.tables = merged(self.tables, given)
-        self.set_paths(folders=own)
+        self.set_paths(folders={path: held for path, held in own.items() if any(held.values())})
         for path, tables in own.items():
             self.settings_with([tables])  # Settings that only go together are checked now.
             if held := _overruled(given, tables):
-                warn(f"{path} keeps its own {listed(held)}. To change that, use --own-settings.")
+                warn(
+                    f"{path} keeps its own "
+                    + Message(
+                        f"{listed(held)}. To change that, use --own-settings.",
+                        "settings, in place of those for all recordings.",
+                        "recordings.folders",
+                    )
+                )
         hidden = self.settings.study.pseudonyms
         if any(bool(row["source_path"]) == hidden for row in self._rows.values()):
             raise InputError(

@@ -18,6 +18,7 @@ from mbwsignal.study.layout import Facts
 from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.labels import match_labels
+from mbwsignal.support.messages import Message
 
 _READERS = 4  # Threads that read and digest text files. Reading a workbook is not safe in one.
 
@@ -206,8 +207,12 @@ def _people(
     for study, batch in batches.values():
         if study.manifest and not archive.is_file(study.manifest):
             raise InputError(
-                f"The manifest {study.manifest} does not exist. Put it back, name another with "
-                "--manifest, or do without it by --reset manifest."
+                f"The manifest {study.manifest} does not exist. Put it back, "
+                + Message(
+                    "name another with --manifest, or do without it by --reset manifest.",
+                    "choose another, or empty that field.",
+                    "study.manifest",
+                )
             )
         described, named = describe(batch, files.manifests, study)
         people, enrolled = people | described, enrolled + named

@@ -1,7 +1,7 @@
 """One test's own facts: the work on it, as it is sent to a worker."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
@@ -224,15 +224,18 @@ def _derive(job: Job, decision: Decision, measured: Measured | None = None) -> D
             "fault in mbw; please report it."
         )
         derivation = Derivation("error", reason)
-    return replace(derivation, reason=printable(derivation.reason))
+    return _reworded(derivation, printable)
+
+
+def _reworded(derivation: Derivation, reword: Callable[[str], str]) -> Derivation:
+    flags = tuple(replace(flag, reason=reword(flag.reason)) for flag in derivation.flags)
+    return replace(derivation, reason=reword(derivation.reason), flags=flags)
 
 
 def _disguised(derivation: Derivation, job: Job) -> Derivation:
     """Only an error's reason speaks of the file; the time of recording comes from its name."""
     if derivation.status == "error":
-        return replace(
-            derivation, reason=disguise_reason(derivation.reason, job.source, job.test_id)
-        )
+        return _reworded(derivation, lambda text: disguise_reason(text, job.source, job.test_id))
     kept = {name: value for name, value in derivation.processing.items() if name != "recorded"}
     return replace(derivation, processing=kept)
 

@@ -14,6 +14,7 @@ from mbwsignal.support import archive
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.files import is_ours, not_ours
+from mbwsignal.support.messages import Message
 
 Paths = Sequence[Path | str] | Path | str
 
@@ -54,7 +55,8 @@ class Request:
             _set_below(config, path, "excluded")
         if self.relearn and config.settings.study.freeze:
             raise InputError(
-                "What the study has learnt is frozen. To learn again, add --no-freeze."
+                "What the study has learnt is frozen. To learn again, "
+                + Message("add --no-freeze.", "unfreeze it first.", "study.freeze")
             )
         self._protect_users_files(config)
 
@@ -107,7 +109,10 @@ def _set_below(config: Config, path: Path, kind: str) -> None:
 
 
 def _no_such_input(path: Path) -> InputError:
-    return InputError(f"{path} does not exist. Check its spelling; quote a path with spaces.")
+    return InputError(
+        f"{path} does not exist. Check its spelling"
+        + Message("; quote a path with spaces.", ", and that its drive is connected.")
+    )
 
 
 def _all_absolute(name: str, paths: Paths) -> list[Path]:

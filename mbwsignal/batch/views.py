@@ -52,6 +52,13 @@ def publish(study: Study, image: bytes | None, with_views: bool) -> None:
                 (folder / _OLD_NOTE).write_text(_OLD, "utf-8")
 
 
+def has_current_views(study: Study) -> bool:
+    """Whether the tables and the report are all there, unedited, and show the study as it is."""
+    out, report = study.path.parent, study.path.with_name(REPORT_NAME)
+    has_report = is_ours(report) and report.stat().st_size > len(_OLD_REPORT)
+    return has_report and _receipt(study.moment, out) == _read(out / _RECEIPT)
+
+
 def mark_made_from(folder: Path, moment: str) -> None:
     """Note the study's moment in a folder of analyses, so that it is marked once it is old."""
     with atomic_write(folder / _MOMENT) as scratch:

@@ -12,6 +12,7 @@ from mbwsignal.formats.sheet import Header, Sheet, bare_name
 from mbwsignal.settings import InputSettings, Settings
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 
 _TIME_S = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
 _FLOW_L_S = {"l/s": 1.0, "ml/s": 1e-3, "l/min": 1 / 60}
@@ -44,8 +45,12 @@ def read_innocor(sheet: Sheet, settings: Settings) -> Recording:
     """Read Innocor-style text, whose side-stream delay is not in the file."""
     if settings.input.delay_s is None:
         raise InputError(
-            f"{sheet.path} is Innocor-style text, which does not hold its gas delay. Set delay_s "
-            "under [input] to the device's flow-gas delay in seconds."
+            f"{sheet.path} is Innocor-style text, which does not hold its gas delay. "
+            + Message(
+                "Set delay_s under [input] to the device's flow-gas delay in seconds.",
+                "Enter the device's delay in Settings.",
+                "input.delay_s",
+            )
         )
     columns = {"time_column": "time", "flow_column": "flow", "tracer_column": "sf6"}
     named = settings.input.model_copy(update=columns | {"molar_mass_column": None})
@@ -130,14 +135,18 @@ def _scale(
     if chosen is not None:
         if scales.get(stated, scales[chosen.lower()]) != scales[chosen.lower()]:
             raise InputError(
-                f"{sheet.path} gives {column} in {stated}, but {setting} is {chosen}. Correct or "
-                "remove that setting."
+                f"{sheet.path} gives {column} in {stated}, but "
+                + Message(
+                    f"{setting} is {chosen}. Correct or remove that setting.",
+                    f"{chosen} is chosen in Settings. Correct that unit.",
+                    f"input.{setting}",
+                )
             )
         return scales[chosen.lower()]
     if stated and stated not in scales:
         raise InputError(
-            f"{sheet.path} gives {column} in {stated!r}, which is not a known unit. Set {setting} "
-            "under [input]."
+            f"{sheet.path} gives {column} in {stated!r}, which is not a known unit. "
+            + Message(f"Set {setting} under [input].", "Choose it in Settings.", f"input.{setting}")
         )
     return scales.get(stated, default)
 

@@ -24,6 +24,7 @@ from mbwsignal.formats.usual_columns import (
 from mbwsignal.settings import InputSettings
 from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 from mbwsignal.support.spreadsheet.workbook import read_pages
 from mbwsignal.support.text import CLOSED_FORMATS, as_utf8
 
@@ -31,12 +32,13 @@ HEAD_BYTES = 65_536  # Of a file, by which it is judged.
 MANIFEST_NAME = re.compile(r"manifest\.(csv|tsv|xlsx|xlsm)", re.IGNORECASE)
 REVIEW_NAME = re.compile(r"review( ?\(\d+\))?\.(csv|tsv|xlsx|xlsm)", re.IGNORECASE)
 LIKE_REVIEW = (
-    "It looks like a review, but is NOT applied. To apply it, save it as review.xlsx or "
-    "review.csv, or give such a file with --review."
+    "It looks like a review, but is NOT applied. To apply it, save it as review.xlsx or review.csv"
+    + Message(", or give such a file with --review.", ".")
 )
 LIKE_MANIFEST = (
     "It looks like a manifest, but is not used. To use it, save it as manifest.xlsx or "
-    "manifest.csv, or give such a file with --manifest."
+    "manifest.csv, or "
+    + Message("give such a file with --manifest.", "choose it in Settings.", "study.manifest")
 )
 _RESULTS = "It is a table of results. You can compare the study with it."
 # Named as a manifest or a review, but in a format that is not read, or with a doubled suffix.

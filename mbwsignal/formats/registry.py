@@ -17,6 +17,7 @@ from mbwsignal.formats.sheet import Header, Sheet, candidate_headers, plain_typo
 from mbwsignal.settings import DEFAULTS, Format, InputSettings, Settings
 from mbwsignal.support.arguments import expect
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 from mbwsignal.support.spreadsheet.workbook import read_pages
 
 _Recognises = Callable[[Header, InputSettings], bool]
@@ -90,12 +91,22 @@ def read_file(path: Path | str, settings: Settings = DEFAULTS) -> Recording | Br
         return content
     if chosen != "auto":
         raise InputError(
-            f"{path} lacks the header row of the format {chosen}. Check format and the column "
-            "names under [input]; without format, a file's content decides."
+            f"{path} lacks the header row of the format {chosen}. "
+            + Message(
+                "Check format and the column names under [input]; without format, a file's content "
+                "decides.",
+                "Check the kind of file and its columns in Settings.",
+                "input.format",
+            )
         )
     raise InputError(
         f"{path} is not a known kind of washout file: no header row names time, flow and a gas. "
-        "Export it from WBreath or Spiroware, or name its columns under [input] in the settings."
+        "Export it from WBreath or Spiroware, or "
+        + Message(
+            "name its columns under [input] in the settings.",
+            "say in Settings which column is which.",
+            "input.time_column",
+        )
     )
 
 

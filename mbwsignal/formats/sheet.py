@@ -12,6 +12,7 @@ import numpy as np
 from mbwsignal.formats.numeric import Block, parse_block
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 from mbwsignal.support.spreadsheet import Column
 from mbwsignal.support.spreadsheet.workbook import UNCALCULATED
 from mbwsignal.support.text import HEAD_LINES, MISSING, SEPARATORS, split_line, too_many_fields
@@ -119,7 +120,10 @@ class Sheet:
     def columns(self, places: Mapping[str, int]) -> dict[str, Floats]:
         """The numbers at these places, by the caller's names, time first. NaN where missing."""
         if len(set(places.values())) < len(places):
-            raise InputError(f"{self.path}: one column is named for two signals. Check [input].")
+            raise InputError(
+                f"{self.path}: one column is named for two signals. "
+                + Message("Check [input].", "Check the columns in Settings.", "input.time_column")
+            )
         start, separator = self.first_row()
         wanted = list(places.values())
         block = parse_block(self.text, start, separator, wanted)

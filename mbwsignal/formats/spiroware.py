@@ -17,6 +17,7 @@ from mbwsignal.formats.sheet import Header, Sheet
 from mbwsignal.settings import InputSettings, Settings
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,12 @@ def read_spiroware(sheet: Sheet, settings: Settings) -> Recording:
     if chosen not in ("auto", found):
         raise InputError(
             f"{sheet.path} holds {'aligned' if recording.corrected else 'raw'} signals, so its "
-            f"format is {found}, not {chosen}. Correct or remove format under [input]."
+            f"format is {found}, not {chosen}. "
+            + Message(
+                "Correct or remove format under [input].",
+                "Correct the kind of file in Settings.",
+                "input.format",
+            )
         )
     return recording
 
@@ -169,7 +175,11 @@ def _signals(
         if (place := sheet.header.find(*choices)) is None:
             raise InputError(
                 f"{sheet.path} has no column {choices[0]}. Export it again from Spiroware, and "
-                "check tracer under [input] if that is set."
+                + Message(
+                    "check tracer under [input] if that is set.",
+                    "check the tracer gas in Settings.",
+                    "input.tracer",
+                )
             )
         places[name] = place
     columns = sheet.columns(places)

@@ -282,6 +282,12 @@ _MOLAR_MASS = {
 }
 
 _REVIEW_AND_STUDY = {
+    "needs_setting": FlagHelp(
+        "File not understood",
+        _NO_RESULT,
+        "In Settings, say how to read this kind of file, and run the study again.",
+        "The test's reason names the setting.",
+    ),
     "review": FlagHelp("Reviewer's decision", "It overrules the automatic checks.", _NOTHING),
     "review_unused": FlagHelp(
         "Part of a review not applied",

@@ -1,6 +1,7 @@
 """What to tell a user on whose computer stanli cannot start."""
 
 from mbwmodel.engines.runtimes.interface import ToolchainError
+from mbwsignal.support.messages import Message
 
 # The codes with which Windows refuses to run a file, from winerror.h.
 _BLOCKED = {
@@ -15,15 +16,24 @@ _BLOCKED = {
 
 def stanli_unavailable(cause: Exception) -> ToolchainError:
     """The error for a library that would not load, or a translator that would not run."""
-    fast = "Choose the fast engine (--engine fast), which draws from the same posterior."
+    fast = (
+        "Choose the fast engine"
+        + Message(" (--engine fast)", "", "fit.engine")
+        + ", which draws from the same posterior."
+    )
     if getattr(cause, "winerror", None) in _BLOCKED:
         return ToolchainError(
             "Windows blocked stanli, Stan's built-in runtime, whose files are not signed "
-            f"({cause}). Smart App Control, AppLocker or a virus scanner does this. {fast} Cohort "
-            "analyses need Stan: ask your IT department to allow the files in stanli\\_bin, under "
+            f"({cause}). Smart App Control, AppLocker or a virus scanner does this. "
+            + fast
+            + " Cohort analyses need Stan: ask your IT department "
+            "to allow the files in stanli\\_bin, under "
             "this Python's site-packages, or run them on another computer."
         )
     return ToolchainError(
-        f"Stan's built-in runtime, stanli, is not available on this computer ({cause}). {fast} "
-        "Cohort analyses need CmdStan here: run `python -m cmdstanpy.install_cmdstan`."
+        f"Stan's built-in runtime, stanli, is not available on this computer ({cause}). "
+        + fast
+        + Message(
+            " Cohort analyses need CmdStan here: run `python -m cmdstanpy.install_cmdstan`.", ""
+        )
     )

@@ -31,6 +31,7 @@ from mbwsignal.study import Row
 from mbwsignal.support.arrays import Floats
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.labels import match_labels, unify_labels
+from mbwsignal.support.messages import Message
 from mbwsignal.support.spreadsheet import (
     Column,
     dates,
@@ -166,7 +167,10 @@ def age_years(born: date, tested: date, where: str) -> float:
     if not 0 <= years <= _MEASURES["age_years"][2]:
         raise InputError(
             f"{where}: the dates of birth and test give an age of {years:.2f} years. Correct "
-            "them, or set date_order under [study]."
+            "them, or "
+            + Message(
+                "set date_order under [study].", "choose the order of dates.", "study.date_order"
+            )
         )
     return round(years, 4)
 
@@ -233,7 +237,10 @@ def _announce(table: pd.DataFrame, path: str) -> None:
         for name, text in typed.items()
         if name in _KNOWN
     )
-    logging.getLogger(__name__).info("%s: these columns were understood: %s.", path, read)
+    own = ", ".join(text for name, text in typed.items() if name in _KNOWN)
+    logging.getLogger(__name__).info(
+        f"{path}: these columns were understood: " + Message(read, own) + "."
+    )
     absent = [column for name, column in _KNOWN.items() if name not in table]
     for text in (text for name, text in typed.items() if name not in _KNOWN):
         meant = [column for column in absent if column.resembles(text)]

@@ -16,6 +16,7 @@ from mbwsignal.settings import StudySettings
 from mbwsignal.study import Row, fingerprint
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.labels import match_labels, unify_labels
+from mbwsignal.support.messages import Message
 from mbwsignal.support.spreadsheet import name_key
 
 # `_carried` has a manifest's own columns. `_manifest` and `_folder` are fingerprints of the
@@ -222,8 +223,12 @@ def _by_subject(
         t for subject in tests.keys() - named.keys() for t in tests[subject]
     }.difference(by_file):
         warn(
-            f"{path} has no row for the subject of {listed(sorted(unlisted))}. Add one, or set "
-            "subject_pattern if the files' names hold the subjects."
+            f"{path} has no row for the subject of {listed(sorted(unlisted))}. Add one, or "
+            + Message(
+                "set subject_pattern if the files' names hold the subjects.",
+                "take the subjects from the names of files or folders.",
+                "study.subject_pattern",
+            )
         )
     if unplaced:
         warn(

@@ -11,6 +11,7 @@ from mbwsignal.core.rows import Row
 from mbwsignal.study.layout import Facts
 from mbwsignal.support import archive
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import message_of
 
 
 def take_reviews(
@@ -30,7 +31,7 @@ def take_reviews(
         except InputError as error:
             if path == named:
                 raise
-            warn(f"A review was NOT applied. {error}")
+            warn("A review was NOT applied. " + message_of(error))
         else:
             present = {test_id: line for test_id, line in lines.items() if test_id in facts}
             by_name[path.name] = by_name.pop(path.name, {}) | present

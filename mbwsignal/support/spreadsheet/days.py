@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message, message_of
 from mbwsignal.support.spreadsheet.cells import is_blank, is_code, texts, warn_of_codes
 from mbwsignal.support.spreadsheet.columns import name_key, remark
 
@@ -58,7 +59,8 @@ def dates(
                 found[name].append(_date(text, own) if text else None)
             except ValueError as error:
                 raise InputError(
-                    f"{path}, line {line}: {name} is {table[name][line][:60]!r}, {error}"
+                    f"{path}, line {line}: {name} is {table[name][line][:60]!r}, "
+                    + message_of(error)
                 ) from None
     return found
 
@@ -124,8 +126,13 @@ def _date(text: str, order: str | None) -> date:
         day, month, year = int(parts[1]), int(parts[3]), _year(parts[4])
         if order is None and parts[2] != "." and day != month:
             raise ValueError(
-                "and the table does not show whether day or month comes first. Set date_order "
-                "under [study] to 'dmy' or 'mdy', or write dates as 2024-12-31."
+                "and the table does not show whether day or month comes first. "
+                + Message(
+                    "Set date_order under [study] to 'dmy' or 'mdy'",
+                    "Choose the order of dates",
+                    "study.date_order",
+                )
+                + ", or write dates as 2024-12-31."
             )
         day, month = (month, day) if order == "mdy" else (day, month)
     elif parts := _WORDED.fullmatch(text):
@@ -138,7 +145,8 @@ def _date(text: str, order: str | None) -> date:
         return date(year, month, day)
     except ValueError:
         raise ValueError(
-            "which is not a date. Write it as 2024-12-31, and check date_order under [study]."
+            "which is not a date. Write it as 2024-12-31, and check "
+            + Message("date_order under [study].", "the order of dates.", "study.date_order")
         ) from None
 
 

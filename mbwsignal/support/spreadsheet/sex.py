@@ -7,6 +7,7 @@ import pandas as pd
 
 from mbwsignal.support.errors import InputError
 from mbwsignal.support.labels import match_labels
+from mbwsignal.support.messages import Message
 from mbwsignal.support.spreadsheet.cells import is_blank, texts, warn_of_codes
 from mbwsignal.support.spreadsheet.columns import headings, name_key, remark
 
@@ -46,8 +47,12 @@ def sexes(table: pd.DataFrame, column: str, path: Path, setting: str | None) -> 
         if sex is None and not _NOT_KNOWN.fullmatch(cell):
             raise InputError(
                 f"{path}, line {line}: sex is {cell!r}, and labs differ in their codes. Write "
-                "female or male (or F or M), or set sex_codes under [study], as in "
-                "'1=male, 2=female'."
+                "female or male (or F or M), or "
+                + Message(
+                    "set sex_codes under [study], as in '1=male, 2=female'.",
+                    "say in Settings what the codes mean.",
+                    "study.sex_codes",
+                )
             )
         found.append(sex)
     warn_of_codes(table, column, path, [sex is None for sex in found])

@@ -9,7 +9,8 @@ from platformdirs import user_data_path
 
 from mbwmodel.app.guard import LOOPBACK, Guard
 from mbwmodel.app.site import make_site
-from mbwmodel.app.state import AppState
+from mbwmodel.app.state import AppState, is_begun_only
+from mbwsignal.study import STUDY_NAME
 
 
 class Server:
@@ -20,7 +21,11 @@ class Server:
 
     def __init__(self, study: Path | None = None, home: Path | None = None) -> None:
         self.state = AppState(home or user_data_path("mbw", appauthor=False), self.stop)
-        opened = f"&study={self.state.open(study)}" if study else ""
+        opened = ""
+        if study and is_begun_only(folder := study.expanduser().resolve()):
+            self.state.list_first(folder / STUDY_NAME)  # The start page offers to finish it.
+        elif study:
+            opened = f"&study={self.state.open(study)}"
         self._socket = socket.create_server((LOOPBACK, 0))
         port, token = self._socket.getsockname()[1], secrets.token_urlsafe(24)
         self.address = f"http://{LOOPBACK}:{port}/?token={token}{opened}"

@@ -16,7 +16,9 @@ _UTF8_PAGE = 65001
 
 def make_shortcut(study: Path | None = None, folder: Path | None = None) -> Path:
     """Write it for this Python, which need not be on the path. It may open a ``study``."""
-    command = [sys.executable, "-m", "mbwmodel", "app", *([str(study.resolve())] if study else [])]
+    # Without -P, Python would import a statistics.py that lies on the desktop.
+    command = [sys.executable, "-P", "-m", "mbwmodel", "app"]
+    command += [str(study.resolve())] if study else []
     suffix, content = _launcher(command)
     path = (folder or user_desktop_path()) / f"mbw{suffix}"
     if path.exists() and _MARK.encode() not in path.read_bytes():

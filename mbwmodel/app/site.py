@@ -14,6 +14,7 @@ from mbwmodel.report.encoding import script_json
 from mbwmodel.report.frame import Edition, render_page
 from mbwmodel.report.overview import NO_STUDY
 from mbwsignal import InputError, Study
+from mbwsignal.support.messages import Message
 
 _EDITION = Edition(
     "mbwmodel.app",
@@ -64,7 +65,9 @@ def make_site(state: AppState) -> FastAPI:
 
 def _failure(_: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
-        faults = (f"{fault['loc'][-1]}: {fault['msg']}." for fault in error.errors())
-        error = InputError(" ".join(faults))
+        fault = error.errors()[0]
+        text = f"{fault['msg'].removeprefix('Value error, ')}."
+        error = InputError(Message(text, control=str(fault["loc"][-1])))
     expected = isinstance(error, InputError | OSError)
-    return JSONResponse({"detail": explain(error)}, 400 if expected else 500)
+    said = explain(error)
+    return JSONResponse({"detail": said, "control": said.control}, 400 if expected else 500)

@@ -3,17 +3,20 @@
 import hashlib
 import os
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import Depends, Request
 from pydantic import BaseModel, ValidationError
 
-from mbwmodel import save_decisions
+from mbwmodel import save_decisions, write_report
+from mbwmodel.app.notices import Heard, heard_so_far, noticing
 from mbwmodel.app.tasks import Tasks
 from mbwsignal import InputError, Study
+from mbwsignal.batch import has_current_views
+from mbwsignal.study import SETTINGS_NAME, STUDY_NAME
 from mbwsignal.support.files import atomic_write
 
 _MOST_RECENT = 8
@@ -21,11 +24,27 @@ _PAUSE_S = 60  # In a review, after which the folder's tables and report are wri
 
 
 class Remembered(BaseModel):
-    """Kept from one start to the next. ``recent`` holds study files, the latest first."""
+    """Kept from one start to the next. ``recent`` holds study files, the latest first.
+
+    ``heard`` is what each one's last run said, by its key, and ``read`` lists those whose user has
+    put that away. It may name people, so it is not kept in a study's folder.
+    """
 
     recent: list[Path] = []
     reviewer: str = ""
     live: dict[str, Any] = {}
+    heard: dict[str, Heard] = {}
+    read: list[str] = []
+
+
+def holds_study(folder: Path) -> bool:
+    """Whether a study has been begun there. Its first run may have been cut short."""
+    return any((folder / name).is_file() for name in (STUDY_NAME, SETTINGS_NAME))
+
+
+def is_begun_only(folder: Path) -> bool:
+    """Whether a study has its settings, but no results yet."""
+    return holds_study(folder) and not (folder / STUDY_NAME).exists()
 
 
 def key_of(path: Path) -> str:
@@ -60,11 +79,42 @@ class AppState:
         with Study(source.expanduser()) as study:
             path, behind = study.path.resolve(), study.has_unsaved_decisions
         self._studies[key_of(path)] = path
-        others = [other for other in self.remembered.recent if other != path]
-        self.remember(recent=[path, *others][:_MOST_RECENT])
+        self.list_first(path)
         if behind:  # An app that was killed left them.
             self.save_soon(path)
         return key_of(path)
+
+    def list_first(self, path: Path) -> None:
+        """Put a study file at the top of the recent ones."""
+        recent = [path, *(p for p in self.remembered.recent if p != path)][:_MOST_RECENT]
+        keys = set(map(key_of, recent))
+        heard = {key: said for key, said in self.remembered.heard.items() if key in keys}
+        self.remember(recent=recent, heard=heard)
+
+    @contextmanager
+    def running(self, folder: Path) -> Iterator[None]:
+        """List a study before its run, which may be killed, and keep what that run says."""
+        path, before = folder / STUDY_NAME, self.remembered.recent
+        self.list_first(path)
+        try:
+            yield
+        except BaseException:
+            self._add_heard(path, heard_so_far())  # It may have changed results already.
+            if not holds_study(folder):
+                self.remember(recent=before)
+            raise
+        self.remember(heard=self.remembered.heard | {key_of(path): Heard()})
+        self._add_heard(path, heard_so_far())
+
+    def _add_heard(self, path: Path, new: Heard) -> None:
+        key = key_of(path)
+        old = self.remembered.heard.get(key, Heard())
+        notices, news = (
+            [*dict.fromkeys(a + b)] for a, b in ((new.notices, old.notices), (new.news, old.news))
+        )
+        heard = self.remembered.heard | {key: Heard(notices, news, old.controls | new.controls)}
+        read = [other for other in self.remembered.read if other != key or not new.notices]
+        self.remember(heard=heard, read=read)
 
     def path_of(self, key: str) -> Path:
         """The file of a study that was opened."""
@@ -88,17 +138,21 @@ class AppState:
                 if timer := self._unsaved.pop(path, None):
                     timer.cancel()
             try:
-                save_decisions(path)
+                with noticing([path.parent]) as heard:
+                    save_decisions(path)
+                    if not path.with_name("report.html").exists():
+                        write_report(path)
+                self._add_heard(path, heard)
             except Exception:  # A run may hold the study, or Excel one of its tables.
                 self.save_soon(path)
                 raise
 
     def save_if_behind(self, path: Path) -> None:
-        """Write the study's tables and report again, unless they hold every decision."""
+        """Write the study's tables and report again, if any is old, edited or missing."""
         with self._writing:
             with Study(path) as study:
-                behind = study.has_unsaved_decisions or path in self._unsaved
-            if behind:
+                behind = study.has_unsaved_decisions or not has_current_views(study)
+            if behind or path in self._unsaved:
                 self._save(path)
 
     def _try_saving(self, path: Path) -> None:

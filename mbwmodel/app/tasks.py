@@ -2,12 +2,13 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Literal
 
-from mbwmodel.app.notices import explain, noticing
+from mbwmodel.app.notices import Heard, explain, noticing
 from mbwsignal import InputError
 from mbwsignal.support.parallel import Progress
 
@@ -15,8 +16,8 @@ from mbwsignal.support.parallel import Progress
 Work = Callable[[Progress], str]
 
 
-@dataclass
-class Task:
+@dataclass(kw_only=True)
+class Task(Heard):
     """What the page shows. Once done it says ``ending``, if any, and opens the view ``then``."""
 
     title: str = ""
@@ -28,7 +29,7 @@ class Task:
     total: int = 0
     study: str = ""
     problem: str = ""
-    notices: list[str] = field(default_factory=list)
+    control: str = ""
 
 
 class _CancelledError(Exception):
@@ -43,13 +44,17 @@ class Tasks:
         self._turn, self._starting = turn, threading.Lock()
         self._thread: threading.Thread | None = None
 
-    def start(self, title: str, then: str, work: Work, ending: str = "") -> Task:
-        """Begin, unless something else is running."""
+    def start(
+        self, title: str, then: str, work: Work, ending: str = "", about: Iterable[Path] = ()
+    ) -> Task:
+        """Begin, unless other work is running. Paths in the folders ``about`` are shortened."""
         with self._starting:
             if self.latest.state in ("running", "cancelling"):
                 raise InputError(f"mbw is busy ({self.latest.title}). Wait, or cancel that first.")
-            self.latest = Task(title, then, ending, "running")
-            self._thread = threading.Thread(target=self._run, args=(self.latest, work), daemon=True)
+            self.latest = Task(title=title, then=then, ending=ending, state="running")
+            self._thread = threading.Thread(
+                target=self._run, args=(self.latest, work, about), daemon=True
+            )
             self._thread.start()
         return self.latest
 
@@ -65,13 +70,13 @@ class Tasks:
         if self._thread:
             self._thread.join()
 
-    def _run(self, task: Task, work: Work) -> None:
+    def _run(self, task: Task, work: Work, about: Iterable[Path]) -> None:
         def progress(stage: str, done: int, total: int) -> None:
             if task.state == "cancelling":
                 raise _CancelledError
             task.stage, task.done, task.total = stage, done, total
 
-        with self._turn, noticing() as notices:
+        with self._turn, noticing(about) as heard:
             try:
                 ended = replace(task, study=work(progress), state="done")
             except _CancelledError:
@@ -79,5 +84,6 @@ class Tasks:
             except Exception as error:  # The page is the only place where the user looks.
                 if not isinstance(error, InputError | OSError):
                     logging.getLogger(__name__).exception(task.title)
-                ended = replace(task, state="failed", problem=explain(error))
-        self.latest = replace(ended, notices=notices)
+                said = explain(error)
+                ended = replace(task, state="failed", problem=str(said), control=said.control)
+        self.latest = replace(ended, **vars(heard))

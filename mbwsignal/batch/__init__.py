@@ -3,6 +3,7 @@
 from mbwsignal.batch.copying import copy_study
 from mbwsignal.batch.deciding import review_test, save
 from mbwsignal.batch.inputs.lookup import Known, file_key, known_as
+from mbwsignal.batch.inputs.pseudonyms import key_path
 from mbwsignal.batch.learning import Evidence, Topic
 from mbwsignal.batch.limits import read_limits
 from mbwsignal.batch.notices import listed, warn
@@ -39,6 +40,7 @@ __all__ = [
     "is_outdated",
     "is_recording",
     "is_unfinished",
+    "key_path",
     "known_as",
     "listed",
     "make_request",

@@ -10,8 +10,10 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from mbwmodel.app.choices import TypedPath
-from mbwmodel.app.state import TheState
+from mbwmodel.app.notices import Heard
+from mbwmodel.app.state import StudyPath, TheState, holds_study, is_begun_only, key_of
 from mbwsignal import InputError
+from mbwsignal.batch import is_unfinished
 from mbwsignal.study import STUDY_NAME
 
 router = APIRouter()
@@ -44,7 +46,7 @@ def folder(place: Place) -> dict[str, Any]:
         ],
         "n_files": sum(not entry.is_dir() for entry in entries),
         "n_unlisted": len(entries[_MOST_LISTED:]),
-        "is_study": any(entry.name == STUDY_NAME for entry in entries),
+        "is_study": holds_study(path),
         "places": {name: str(path) for name, path in _places().items() if path.is_dir()},
     }
 
@@ -68,13 +70,37 @@ def recent(state: TheState) -> list[dict[str, str]]:
     ]
 
 
+@router.post("/standing")
+def standing(place: Place) -> str:
+    """Whether a study's folder is ``missing``, only ``begun``, ``unfinished`` or ``finished``."""
+    if place.path is None or not holds_study(place.path):
+        return "missing"
+    if is_begun_only(place.path):
+        return "begun"
+    return "unfinished" if is_unfinished(place.path) else "finished"
+
+
+@router.get("/notices")
+def notices(path: StudyPath, state: TheState) -> dict[str, Any]:
+    """What the open study's last run said, and whether its user has ``read`` that."""
+    heard = state.remembered.heard.get(key_of(path), Heard())
+    return vars(heard) | {"read": key_of(path) in state.remembered.read}
+
+
+@router.post("/notices")
+def put_notices_away(path: StudyPath, state: TheState) -> dict[str, Any]:
+    """Stop showing them above every place. Settings still has them."""
+    state.remember(read=sorted({*state.remembered.read, key_of(path)}))
+    return notices(path, state)
+
+
 @router.post("/open")
 def open_study(place: Place, state: TheState) -> dict[str, str]:
     """The key under which the page may ask for a study."""
     if place.path is None or not (place.path.is_file() or (place.path / STUDY_NAME).is_file()):
         raise InputError(
             f"There is no study at {place.path}. If it has moved, or its drive is not connected, "
-            "find the folder that holds study.h5."
+            "find the folder that holds its results."
         )
     return {"study": state.open(place.path)}
 

@@ -27,6 +27,11 @@ _QUOTED = re.compile(r"""(?<!\w)(['"]).*\1(?!\w)""")  # Readers quote what they 
 is_token = re.compile(r"S-[0-9a-f]{8}").fullmatch  # What stands for a path or a pattern.
 
 
+def key_path(out: Path) -> Path:
+    """Where the key of the study in ``out`` lies, if it has pseudonyms."""
+    return out.parent / f"{out.name}{KEY_SUFFIX}"
+
+
 class Key:
     """The pseudonyms of one study. It lies beside the output folder, so that it is not shared too.
 
@@ -35,7 +40,7 @@ class Key:
     """
 
     def __init__(self, out: Path, stored_ids: Collection[str]) -> None:
-        self.path = out.parent / f"{out.name}{KEY_SUFFIX}"
+        self.path = key_path(out)
         self._names = {(kind, name, within): new for kind, new, name, within in _read(self.path)}
         self._saved = dict(self._names)
         self._fits = set(stored_ids) <= self.origins.keys()

@@ -56,7 +56,7 @@ def test_a_command_run_meanwhile_keeps_the_decision_and_reaches_the_page(server,
 def test_the_tables_follow_a_decision_when_the_review_pauses(server, own_study, monkeypatch):
     monkeypatch.setattr(state, "_PAUSE_S", 0)
     reported = threading.Event()
-    monkeypatch.setattr(state, "write_report", lambda _: reported.set())
+    monkeypatch.setattr("mbwmodel.run.write_report", lambda *_, **__: reported.set())
     client = Client(server.address)
     client.ask("decide", client.deciding("A_1", action="reject"))
     assert reported.wait(120)
@@ -66,14 +66,14 @@ def test_the_tables_follow_a_decision_when_the_review_pauses(server, own_study, 
 def test_a_cancelled_run_is_taken_up_by_the_next(recordings, tmp_path, monkeypatch):
     reached, cancelled = threading.Event(), threading.Event()
 
-    def held_run(*arguments, progress):
+    def held_run(*arguments, progress, **options):
         def held(stage, done, total):
             if done == 2:
                 reached.set()
                 cancelled.wait()
             progress(stage, done, total)
 
-        return run_study(*arguments, jobs=1, progress=held)
+        return run_study(*arguments, jobs=1, progress=held, **options)
 
     monkeypatch.setattr(running, "run_study", held_run)
     setup = {"inputs": [str(recordings)], "out": f'"{tmp_path / "out"}"'}
@@ -142,9 +142,14 @@ def test_the_live_route_gives_the_advice_on_the_newest_file(recordings, tmp_path
     ]
 
 
-def test_a_shortcut_starts_this_python_on_its_study(tmp_path):
+def test_a_shortcut_starts_this_python_on_its_study(tmp_path, monkeypatch):
     study = tmp_path / "Zoë's 100% & more"
-    (tmp_path / "mbwmodel.py").write_text("import sys; print(ascii(sys.argv[1:]))", "utf-8")
+    (installed := tmp_path / "installed").mkdir()
+    (installed / "mbwmodel.py").write_text(
+        "import statistics, sys; print(ascii(sys.argv[1:]))", "utf-8"
+    )
+    (tmp_path / "statistics.py").write_text("print('A script on the desktop')", "utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(installed))
     shortcut = make_shortcut(study, tmp_path / "Desktop")
     printed = subprocess.check_output([shortcut], cwd=tmp_path, stdin=subprocess.DEVNULL, text=True)
     assert printed.strip() == ascii(["app", str(study)])
@@ -158,7 +163,9 @@ def test_what_a_run_warns_of_reaches_the_page(server, own_study):
     client = Client(server.address)
     client.ask("run", {"out": str(own_study), "settings": {"signal": {"pre_ml": 6}}})
     server.state.tasks.wait()
-    assert "because pre_ml went" in " ".join(client.ask("task")["notices"])
+    assert "because the dead space before the sensor is now 6 mL" in " ".join(
+        client.ask("task")["notices"]
+    )
 
 
 def test_a_study_of_release_0_2_opens(fixtures, tmp_path):

@@ -18,7 +18,7 @@ Work = Callable[[Progress], str]
 
 @dataclass(kw_only=True)
 class Task(Heard):
-    """What the page shows. Once done it says ``ending``, if any, and opens the view ``then``."""
+    """What the page shows. Once done it says ``ending``, if any, and opens the address ``then``."""
 
     title: str = ""
     then: str = ""

@@ -83,7 +83,7 @@ def warn_of_files(found: Found, config: Config, origins: Mapping[str, Origin]) -
             warn(
                 Message(
                     f"{config.path} names {path}, where the study has no recording. Correct that.",
-                    f"The study has no recording in {path}. Remove that folder, or its own settings.",
+                    f"The study has no recording in {path}. Remove it, or its own settings.",
                     "recordings.inputs",
                 )
             )

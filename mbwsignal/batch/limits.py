@@ -12,6 +12,7 @@ from mbwsignal.settings.learnt_visits import NormalLimits
 from mbwsignal.settings.whole import read_toml
 from mbwsignal.study import Study, fingerprint
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.messages import Message
 from mbwsignal.visits.change import has_sound_result
 from mbwsignal.visits.normal import (
     FEWEST_CONTROLS,
@@ -75,18 +76,25 @@ def limits_notices(rows: Mapping[str, Row], visits: list[Row], settings: Setting
             )
         if controls and not limits.subjects:
             yield (
-                "The limits of normal are another study's, so the controls are not used. To learn "
-                "this study's own, delete the tables [learnt.normal] from study.toml."
+                "The limits of normal are another study's, so the controls are not used."
+                + Message(
+                    " To learn this study's own, delete the tables [learnt.normal] from "
+                    "study.toml.",
+                    "",
+                )
             )
     elif controls and control_column(visits, controls) is None:
         yield (
             f"There are no limits of normal, since no visit has the column of {controls!r}. Add it "
-            "to the manifest. With pseudonyms, name it with --carry too."
+            "to the manifest. With pseudonyms, "
+            + Message("name it with --carry too.", "name it as a column to keep.", "study.controls")
         )
     elif (marked := control_visits(visits, controls)) or controls:
         n = len({v["subject"] for v in marked if is_infant(v) and has_sound_result(v)})
         if settings.study.freeze:
-            yield "There are no limits of normal, since the study is frozen. Add --no-freeze."
+            yield "There are no limits of normal, since the study is frozen. " + Message(
+                "Add --no-freeze.", "Let it learn again.", "study.freeze"
+            )
         elif any(map(is_infant, visits)):
             yield (
                 f"There are no limits of normal yet. They need {FEWEST_CONTROLS} infants with a "

@@ -19,6 +19,7 @@ from mbwsignal.batch import mark_made_from, warn
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError, TooLittleDataError
 from mbwsignal.support.files import guarded_write, is_ours
+from mbwsignal.support.messages import Message
 from mbwsignal.support.parallel import Progress
 from mbwsignal.support.tables import write_csv
 
@@ -117,7 +118,8 @@ def summarise_study(
         if visits.empty:
             raise TooLittleDataError(
                 f"No test of {source} has a subject, so there are no visits to summarise. Run the "
-                "study again with --manifest or --subject-pattern."
+                "study again with "
+                + Message("--manifest or --subject-pattern.", "a manifest.", "study.manifest")
             )
         tests = _with_results(tests)
         provenance = Provenance.of(study, tests)
@@ -139,7 +141,9 @@ def _with_results(tests: pd.DataFrame) -> pd.DataFrame:
     if unfitted.any():
         warn(
             f"The study has not been fitted, so {counted(int(unfitted.sum()), 'trial')} count by "
-            "the standard outcomes and nothing is rescued. Use `mbw run` to give each its result."
+            "the standard outcomes and nothing is rescued. "
+            + Message("Use `mbw run`", "Run the study")
+            + " to give each its result."
         )
     standard = {"trial_lci": tests["lci"], "trial_frc_ml": tests["frc_ml"]}
     standard |= {"trial_lci_log_sd": 0.0, "trial_frc_log_sd": 0.0}

@@ -10,6 +10,7 @@ import pandas as pd
 from mbwmodel.analyses.summary.model import VISIT
 from mbwsignal.batch import listed, warn
 from mbwsignal.support.errors import InputError, TooLittleDataError
+from mbwsignal.support.messages import Message
 from mbwsignal.support.spreadsheet import decimal_marks, is_blank, is_code, is_number, name_key
 
 FEWEST_SUBJECTS = 5
@@ -130,7 +131,8 @@ def terms_of(values: pd.DataFrame) -> list[Term]:
             raise InputError(
                 f"The column {column} has {len(others) + 1} different values, such as "
                 f"{listed(map(repr, others[:3]))}. At most {_MOST_GROUPS} groups can be compared. "
-                "Give a column of groups, or give a column of plain numbers to --adjust."
+                "Give a column of groups"
+                + Message(", or give a column of plain numbers to --adjust.", ".")
             )
         terms += [Term(str(column), group, reference) for group in others]
     return terms

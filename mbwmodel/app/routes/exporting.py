@@ -31,7 +31,7 @@ _REPORT = "report.html"
 _OFFERED = (
     *("results.xlsx", _REPORT, "results.csv", "visits.csv", "breaths.csv", "review-log.csv"),
     *("compare/comparison.csv", "compare/comparison-left-out.csv"),
-    "compare/comparison-summary.json",
+    *("compare/comparison-summary.json", "limits-of-normal.toml"),
 )
 
 
@@ -138,7 +138,9 @@ def compare(asked: Comparing, path: StudyPath, state: TheState) -> Task:
         write_report(path)
         return state.open(path)
 
-    return state.tasks.start("Comparing", "checks", work, about=[path.parent, asked.table])
+    return state.tasks.start(
+        "Comparing", "checks&topic=software", work, about=[path.parent, asked.table]
+    )
 
 
 @router.get("/comparison")

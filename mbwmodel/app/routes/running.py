@@ -15,7 +15,7 @@ from mbwmodel.app.tasks import Task
 from mbwmodel.demo import GROUP_COLUMN, simulate_demo
 from mbwmodel.report.encoding import records
 from mbwsignal import InputError, survey_study
-from mbwsignal.batch import key_path, recall
+from mbwsignal.batch import key_path, read_limits, recall
 from mbwsignal.support.parallel import Progress
 
 router = APIRouter()
@@ -29,6 +29,7 @@ class Setup(Choices):
     remove: tuple[TypedPath, ...] = ()
     out: TypedPath | None = None
     relearn: bool = False
+    limits: TypedPath | None = None  # Another study's limits of normal.
 
     @property
     def folder(self) -> Path:
@@ -47,7 +48,8 @@ class Setup(Choices):
 
     def given(self) -> Settings:
         """What the run is told. A study keeps whatever else it remembers."""
-        return self.over({} if self.exists else _NEW_STUDY)
+        lent = {"learnt": {"normal": read_limits(self.limits)}} if self.limits else {}
+        return self.over(lent | ({} if self.exists else _NEW_STUDY))
 
     def places(self) -> list[Path]:
         """The folders that the user knows by name."""

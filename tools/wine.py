@@ -17,6 +17,7 @@ from playwright.sync_api import expect
 
 from tests.mbwmodel.app import journey
 from tests.mbwmodel.app.serving import address_in
+from tests.mbwmodel.report import reviewer
 from tests.mbwmodel.report.chromium import chromium
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -122,16 +123,16 @@ def app(wine: Wine) -> None:
 
 def _review(page, recordings: str, downloads: Path) -> None:
     journey.set_up(page, recordings)
-    page.get_by_role("button", name="Run the study").click()
-    expect(page.locator("#headline")).to_contain_text("12 tests")
-    page.locator("#reviewer").fill(_USER)
-    journey.open_test(page, "S001_T1")
-    page.locator("#test-name").focus()
-    whole = journey.model_lci(page).inner_text()
-    journey.cut(page, 12)
-    expect(journey.model_lci(page)).not_to_have_text(whole)
-    page.keyboard.press("u")
-    expect(journey.model_lci(page)).to_have_text(whole)
+    journey.confirm_dead_space(page)
+    journey.press(page, "Run the study")
+    journey.expect_results(page)
+    reviewer.open_trial(reviewer.signed(page, _USER), "S001_V1_T1")
+    whole = (lci := page.locator("#trial-lci")).inner_text()
+    reviewer.choose_cut(page, 12, "Woke up")
+    reviewer.save(page)
+    expect(lci).not_to_have_text(whole, use_inner_text=True)
+    journey.press(page, "Undo")
+    expect(lci).to_have_text(whole, use_inner_text=True)
     journey.download(page, "results.csv", downloads)
 
 

@@ -1,44 +1,48 @@
-"""A reviewer's way through the app, for the tests, the benchmark, the pictures and Wine."""
+"""A user's way through the app, for the tests, the pictures and Wine."""
 
 from playwright.sync_api import expect
 
-SCREEN = {"width": 1366, "height": 768}
+SCREEN = {"width": 1366, "height": 650}
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
 
 
 def choose(page, opener, path, button="Choose this folder"):
-    opener.click()
-    expect(page.locator("#places")).to_contain_text("Home")
-    expect(page.locator("#picker-note")).not_to_have_text("Looking…")
+    """With no button, ``path`` is a file, which is chosen as soon as it is entered."""
+    press(page, opener)
     page.get_by_label("Path", exact=True).fill(str(path))
     page.keyboard.press("Enter")
     if button:
-        page.get_by_role("button", name=button).click()
+        press(page, button)
+
+
+def preview(page):
+    return page.locator(".preview[aria-busy=false]")
 
 
 def set_up(page, recordings):
     page.get_by_role("link", name="New study").click()
-    choose(page, page.get_by_role("button", name="Add a folder"), recordings)
-    expect(page.locator("#found .tally")).to_be_visible()
+    choose(page, "Add a folder or zip…", recordings)
+    expect(page.locator(".setup .rows li")).to_have_count(1)
 
 
-def go_to(page, view):
-    page.locator(".masthead").get_by_role("link", name=view).click()
+def confirm_dead_space(page):
+    preview(page).get_by_label("These volumes are right").check()
 
 
-def open_test(page, test_id):
-    page.evaluate("id => { location.hash = `test=${encodeURIComponent(id)}` }", test_id)
-    expect(page.locator("#test-name > span").first).to_have_text(test_id)
-    expect(page.locator("#test-view")).to_be_visible()
+def expect_results(page, **options):
+    expect(page.locator(".masthead [aria-current]")).to_have_text("Results", **options)
 
 
-def model_lci(page):
-    return page.locator("#test-results .card").first.locator("p").last.locator("b")
+def go_to(page, place):
+    page.locator(".masthead").get_by_role("link", name=place).click()
 
 
-def cut(page, last_breath):
-    page.keyboard.press("c")
-    page.keyboard.type(str(last_breath))
-    page.keyboard.press("Enter")
+def open_comparison(page):
+    go_to(page, "Checks")
+    page.get_by_role("link", name="Your present software").click()
 
 
 def download(page, name, folder):

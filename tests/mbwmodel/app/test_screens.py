@@ -1,129 +1,293 @@
+"""The start page, Settings, Export, Compare and Live, in Chromium."""
+
 import os
+import re
 import shutil
+import threading
 import time
 
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from mbwmodel import decide
+from mbwmodel import Settings, decide, run_study
+from mbwmodel.app import tasks
 from mbwmodel.cli import app
-from mbwsignal import Decision, Study
+from mbwsignal import Decision
 from tests.mbwmodel.app import journey as j
 from tests.mbwmodel.app.serving import in_thread
+from tests.mbwmodel.app.test_setting_up import JARGON, ODD_COLUMNS, cancel_at
+from tests.mbwmodel.report.axe import needs_axe, serious_findings
 
 pytestmark = pytest.mark.browser
+slow = pytest.mark.slow
+RUN_MS = 300_000
 
 
-def test_from_an_empty_start_to_a_table_that_mbw_run_agrees_with(recordings, tmp_path, open_page):
+def results(out):
+    return pd.read_csv(out / "results.csv", index_col="test_id")
+
+
+def run_button(page):
+    return page.get_by_role("button", name="Run the study")
+
+
+def test_a_new_study_with_a_decimal_comma_gives_the_numbers_of_mbw_run(
+    recordings, tmp_path, browser
+):
     folder, out = shutil.copytree(recordings, tmp_path / "Zoë"), tmp_path / "Zoë results"
-    with in_thread(tmp_path / "home") as server:
-        page = open_page(server.address + "&old=1")
+    with in_thread(tmp_path / "home") as server, browser.new_context(locale="de-DE") as context:
+        page = context.new_page()
+        page.goto(server.address)
         j.set_up(page, folder)
-        expect(page.locator("#found")).to_contain_text("of 2 subjects")
+        expect(j.preview(page)).to_contain_text("5 recordings of 2 subjects")
+        expect(j.preview(page)).to_contain_text("4 mL before the sensor, mbw's default")
+        expect(j.preview(page)).to_contain_text("1 file cannot be read")
+        expect(j.preview(page).locator(".notice.good")).to_contain_text("were understood")
+        expect(run_button(page)).to_be_disabled()
+        j.confirm_dead_space(page)
+        expect(run_button(page)).to_be_enabled()
+        page.get_by_label("Dead space before").fill("4 5")
+        expect(run_button(page)).to_be_disabled()
+        page.get_by_label("Dead space before").fill("4,5")
+        expect(j.preview(page)).to_contain_text("4.5 mL before the sensor, as typed here")
+        expect(run_button(page)).to_be_disabled()
         assert not out.exists()
-        page.locator("#setup").get_by_label("Dead space before").fill("5")
-        page.get_by_role("button", name="Run the study").click()
-        expect(page.locator("#headline")).to_contain_text("attention", timeout=300_000)
-
-        j.open_test(page, "A_1")
-        page.evaluate("window.sameLoad = true")
-        whole, visit = j.model_lci(page).inner_text(), page.locator("#test-visit")
-        visit_before = visit.locator(".estimate").inner_text()
-        j.cut(page, 12)
-        page.get_by_label("Your name or initials").fill("A. Nurse")
-        page.keyboard.press("Enter")
-        expect(j.model_lci(page)).not_to_have_text(whole)
-        expect(visit).not_to_contain_text(visit_before)
-        expect(page.locator("#signals")).to_contain_text("Washout, not used")
-        page.keyboard.press("u")
-        expect(j.model_lci(page)).to_have_text(whole)
-        expect(visit).to_contain_text(visit_before)
-        page.get_by_label("Reason").fill("Woke up")
-        page.get_by_label("Cut at a breath").check()
-        page.locator("#series .plot").first.locator(".point").nth(15).click(force=True)
-        expect(page.locator("#history li").first).to_contain_text("cut after breath 15")
-        shown = j.model_lci(page).inner_text()
-        assert page.evaluate("window.sameLoad")
-
-        exported = pd.read_csv(j.download(page, "results.csv", tmp_path), index_col="test_id")
-        log = pd.read_csv(j.download(page, "review-log.csv", tmp_path))
-        theirs = exported.loc[["A_2"], ["frc_ml", "lci"]].round(2)
-        theirs.to_csv(tmp_path / "theirs.csv")
-        j.go_to(page, "Compare")
-        j.choose(page, page.locator("#compare [data-picks]"), tmp_path / "theirs.csv", None)
-        expect(page.locator("#compare [name=table]")).to_have_value(str(tmp_path / "theirs.csv"))
-        page.get_by_role("button", name="Compare").click()
-        expect(page.locator("#comparison-view")).to_contain_text("in 1 of 1 tests")
-        page.get_by_role("button", name="Quit").click()
+        j.confirm_dead_space(page)
+        run_button(page).click()
+        j.expect_results(page, timeout=RUN_MS)
+        exported = results(j.download(page, "results.csv", tmp_path).parent)
+        j.press(page, "Quit")
         expect(page.get_by_text("mbw has stopped")).to_be_visible()
-    assert f"{exported.loc['A_1', 'lci_model']:.2f}" == shown != whole
-    assert exported.loc["A_1", ["n_breaths", "pre_ml", "review_note"]].tolist() == [
-        15,
-        5,
-        "Woke up",
-    ]
-    assert log["review_last_breath"].fillna(0).tolist() == [12, 0, 15]
-    assert set(log["reviewer"]) == {"A. Nurse"} and log["time"].notna().all()
-
-    # Once as it stands, and once in a new folder, where every number is worked out anew.
-    anew = ["--pre-ml", "5", "--engine", "fast", "--review", str(tmp_path / "review.csv")]
-    (tmp_path / "review.csv").write_text("test_id,decision,last_breath\nA_1,cut,15", "utf-8")
-    numbers = ["status", "n_breaths", "lci", "frc_ml", "lci_model", "lci_model_lo", "lci_model_hi"]
-    for target, options in ((out, []), (tmp_path / "anew", anew)):
-        app(["run", str(folder), "-o", str(target), "--jobs", "1", *options], standalone_mode=False)
-        again = pd.read_csv(target / "results.csv", index_col="test_id")
-        pd.testing.assert_frame_equal(again[numbers], exported[numbers])
+    options = ["--pre-ml", "4.5", "--engine", "fast", "--jobs", "1"]
+    app(["run", str(folder), "-o", str(tmp_path / "anew"), *options], standalone_mode=False)
+    numbers = ["status", "pre_ml", "lci", "frc_ml", "trial_lci", "lci_model"]
+    pd.testing.assert_frame_equal(results(tmp_path / "anew")[numbers], exported[numbers])
 
 
-def test_the_queue_works_from_the_keyboard_and_text_stays_text(server, own_study, open_page):
-    markup = '<img src=x onerror=alert(1)> "café"'
-    page = open_page(server.address + "&old=1#queue")
-    page.locator("#reviewer").fill(markup)
-    page.locator("#queue-title").focus()
-    # B_1 is its visit's only readable trial; A_3 has two complete ones beside it.
-    expect(page.locator("#queue a")).to_have_text(["B_1", "A_3"])
-    page.keyboard.press("Enter")
-    expect(page.locator("#test-name")).to_contain_text("B_1")
-    for key in "aw":
-        page.keyboard.press(key)
-    page.keyboard.type(markup)
-    page.keyboard.press("Enter")
-    expect(page.locator("#history li").first).to_contain_text(markup)
-    expect(page.locator("#test-name")).to_contain_text("OK")
-    expect(page.locator("main img")).to_have_count(0)
-    page.keyboard.press("Enter")
-    expect(page.locator("#test-name")).to_contain_text("A_3")
-    page.keyboard.press("Enter")
-    expect(page.locator("#queue-title")).to_have_text("Nothing is left to review")
-    with Study(own_study) as study:
-        log = [(e["test_id"], e["review"], e["review_note"]) for e in study.decisions()]
-    assert log == [
-        ("B_1", "accept", ""),
-        ("B_1", "accept", markup),
-        ("A_3", "", "Agreed with the rules"),
-    ]
+@slow
+def test_a_run_that_is_cancelled_at_each_stage_finishes_without_typing_anything_again(
+    recordings, tmp_path, open_page, monkeypatch
+):
+    held, run_task = ["Deriving"], tasks.Tasks._run
 
-    decide(own_study, "A_1", Decision("reject"), "CD")
-    expect(page.locator("#queue a")).to_contain_text(["A_1"])
+    def run_until_cancelled(self, task, work, about):
+        def holding(progress):
+            def hold(stage, done, total):
+                progress(stage, done, total)
+                while stage == held[0]:
+                    threading.Event().wait(0.05)
+                    progress(stage, done, total)
+
+            return work(hold)
+
+        run_task(self, task, holding, about)
+
+    def cancel(page, words):
+        expect(page.get_by_role("dialog")).to_contain_text(words, timeout=RUN_MS)
+        j.press(page, "Cancel")
+        expect(page.get_by_role("dialog")).to_contain_text("Cancelled")
+
+    monkeypatch.setattr(tasks.Tasks, "_run", run_until_cancelled)
+    monkeypatch.setattr("mbwmodel.report.page.MOST_INLINE", 1)  # So reporting has steps too.
+    folder = shutil.copytree(recordings, tmp_path / "Lab")
+    with in_thread(tmp_path / "home") as server:
+        page = open_page(server.address)
+        j.set_up(page, folder)
+        page.get_by_label("Dead space before").fill("7")
+        page.get_by_label("Dead space after").fill("2")
+        page.get_by_text("For a statistician").click()
+        page.get_by_label("Model shown").select_option("volume")
+        run_button(page).click()
+        cancel(page, "Reading recordings")
+    for held[0], words in (("Fitting", "each test's result"), ("Reporting", "the report")):
+        with in_thread(tmp_path / "home") as server:
+            page = open_page(server.address)
+            expect(page.locator(".rows li")).to_contain_text("Unfinished")
+            j.press(page, "Finish Lab results")
+            cancel(page, words)
+    held[0] = ""
+    with in_thread(tmp_path / "home") as server:
+        page = open_page(server.address)
+        j.press(page, "Open Lab results")
+        j.expect_results(page)
+        assert j.download(page, "report.zip", tmp_path).stat().st_size > 100_000
+    stored = results(tmp_path / "Lab results").loc[["A_1", "A_2", "A_3"]]
+    assert stored[["pre_ml", "post_ml", "model"]].to_numpy().tolist() == [[7, 2, "volume"]] * 3
 
 
-def test_the_live_view_follows_a_growing_file(recordings, tmp_path, open_page):
+@slow
+def test_an_unfinished_rerun_is_shown_everywhere_and_what_it_changed_stays(
+    server, own_study, open_page
+):
+    with pytest.raises(KeyboardInterrupt):
+        run_study([], own_study, Settings(signal={"pre_ml": 6}), progress=cancel_at("Deriving"))
+    page = open_page(server.address + "#export")
+    expect(page.locator("main")).to_contain_text("from before the unfinished run")
+    j.press(page, "Finish the run")
+    j.expect_results(page, timeout=RUN_MS)
+    changed = "the dead space before the sensor is now 6 mL"
+    j.go_to(page, "Export")
+    page.reload()
+    expect(page.locator(".last-run")).to_contain_text(changed)
+    expect(page.locator("main")).not_to_contain_text("unfinished")
+    j.press(page, "Put away")
+    expect(page.locator(".last-run")).to_have_count(0)
+    j.go_to(page, "Settings")
+    page.get_by_text("What the last run said").click()
+    expect(page.get_by_text(changed)).to_be_visible()
+    expect(page.get_by_label("Dead space before")).to_have_value("6")
+
+
+@slow
+def test_whatever_a_message_asks_for_has_a_control(recordings, tmp_path, open_page):
+    first, second, out = tmp_path / "visit 1", tmp_path / "visit 2", tmp_path / "visit 1 results"
+    for folder, name in ((first, "A_1.txt"), (second, "A_2.txt")):
+        folder.mkdir()
+        shutil.copy(recordings / name, folder)
+    (first / "B_1.csv").write_text(ODD_COLUMNS, "utf-8")
+    (first / "manifest.csv").write_text("file,sex,age (weeks)\nA_1,2,6", "utf-8")
+    with in_thread(tmp_path / "home") as server:
+        page = open_page(server.address)
+        j.set_up(page, first)
+        j.preview(page).get_by_role("alert").get_by_role("button").click()
+        expect(page.get_by_label("Codes for sex")).to_be_focused()
+        page.get_by_label("Codes for sex").select_option("1=male, 2=female")
+        j.preview(page).locator("p", has_text="which column").get_by_role("button").click()
+        expect(page.get_by_label("Column of time")).to_be_focused()
+        for signal, heading in (("time", "Zeit"), ("flow", "Fluss"), ("tracer", "Gas")):
+            page.get_by_label(f"Column of {signal}").fill(heading)
+        j.choose(page, "Add a folder or zip…", second)
+        page.get_by_label("take subjects and visits").select_option(
+            label="A folder for each visit: visit 2 › A17_trial1"
+        )
+        page.get_by_label("These settings are for").select_option(str(second))
+        page.get_by_label("Dead space before").fill("9")
+        rows = [r"A_1Avisit 16 weeksfemale4 \+ 0.9", r"A_2Avisit 2.*9 \+ 0.9", "B_1Bvisit 1.*New"]
+        expect(j.preview(page).locator("tbody tr")).to_have_text([*map(re.compile, rows)])
+        j.confirm_dead_space(page)
+        run_button(page).click()
+        j.expect_results(page, timeout=RUN_MS)
+        assert results(out)["pre_ml"][["A_1", "A_2"]].tolist() == [4, 9]
+
+        j.go_to(page, "Settings")
+        j.press(page, "Remove visit 2")
+        expect(j.preview(page)).to_contain_text("2 recordings")
+        run_button(page).click()
+        j.expect_results(page, timeout=RUN_MS)
+        expect(page.locator(".last-run")).to_contain_text("no longer in the study")
+        expect(page.locator(".last-run")).not_to_contain_text("has no recording")
+    assert results(out).index.tolist() == ["A_1", "B_1"] and (second / "A_2.txt").exists()
+
+
+@slow
+def test_a_zip_can_be_chosen_and_the_key_to_pseudonyms_is_named(recordings, tmp_path, open_page):
+    packed = shutil.make_archive(tmp_path / "MBW 2024.02", "zip", recordings)
+    with in_thread(tmp_path / "home") as server:
+        page = open_page(server.address + "#setup")
+        j.choose(page, "Add a folder or zip…", packed, None)
+        page.get_by_label("Replace names with pseudonyms").check()
+        expect(page.locator("main")).to_contain_text("MBW 2024.02 results.pseudonym-key.csv")
+        j.confirm_dead_space(page)
+        run_button(page).click()
+        j.expect_results(page, timeout=RUN_MS)
+        j.go_to(page, "Export")
+        expect(page.locator("main")).to_contain_text("The key to the real names is")
+    assert (tmp_path / "MBW 2024.02 results.pseudonym-key.csv").is_file()
+
+
+def compare(page, study, tmp_path):
+    theirs = results(study).loc[["A_1", "A_2"], ["frc_ml", "lci"]]
+    theirs.loc["A_2", "lci"] /= 1.1
+    theirs.loc["<b>Z_9</b>"] = 100, 7
+    theirs.to_csv(tmp_path / "theirs.csv")
+    j.open_comparison(page)
+    j.choose(page, "Choose: Its table of results", tmp_path / "theirs.csv", None)
+    j.press(page, "Compare")
+    expect(page.locator(".comparison")).to_contain_text("in 1 of 2 tests", timeout=RUN_MS)
+    page.get_by_text("What was left out").click()
+
+
+@slow
+def test_a_comparison_shows_the_differences_and_says_when_it_is_old(
+    server, own_study, tmp_path, open_page
+):
+    page = open_page(server.address)
+    compare(page, own_study, tmp_path)
+    shown = page.locator(".comparison")
+    expect(shown).to_contain_text("Compared with theirs.csv")
+    expect(shown.locator("tbody tr").first).to_contain_text(re.compile(r"A_2.*\+10\.0%"))
+    expect(shown.locator("tr", has_text="<b>Z_9</b>")).to_contain_text("Only in the table")
+    expect(shown.locator("tr", has_text="A_3")).to_contain_text("Only in the study")
+    decide(own_study, "A_1", Decision("reject"))
+    expect(shown).to_contain_text("Out of date")
+    j.go_to(page, "Export")
+    expect(page.get_by_role("link", name="Compare again")).to_be_visible()
+    expect(page.get_by_role("link", name="Download comparison")).to_have_count(0)
+    saved = open_page((own_study / "report.html").as_uri() + "#checks&topic=software")
+    expect(saved.locator(".comparison")).to_contain_text(re.compile("Out of date.*in 1 of 2 tests"))
+
+
+def watch(page, folder):
+    page.get_by_role("link", name="Follow a test live").click()
+    page.get_by_label("Folder to watch", exact=True).fill(str(folder))
+    j.press(page, "Start watching")
+
+
+def test_live_follows_a_growing_file_through_other_screens(recordings, tmp_path, open_page):
     (folder := tmp_path / "device").mkdir()
     content = (recordings / "A_1.txt").read_bytes()
     with in_thread(tmp_path / "home") as server:
-        page = open_page(server.address + "&old=1#live")
-        page.get_by_label("Folder to watch", exact=True).fill(str(folder))
-        page.get_by_role("button", name="Start watching").click()
-        expect(page.locator("#verdict")).to_contain_text("no recording in the folder yet")
+        page = open_page(server.address)
+        watch(page, folder)
+        verdict = page.locator(".live-verdict")
+        expect(verdict).to_contain_text("no recording in the folder yet")
         (folder / "now.txt").write_bytes(content[: len(content) // 4])
-        expect(page.locator("#verdict-word")).to_have_text("Go on")
+        expect(verdict).to_contain_text("Go on")
+        expect(page.locator(".figures")).to_contain_text("Wash-in")
+        j.go_to(page, "Studies")
+        page.reload()
         (folder / "now.txt").write_bytes(content)
-        expect(page.locator("#verdict-word")).to_contain_text("Can stop")
-        assert page.locator("#live-plot .point").count() > 20
+        (folder / "manifest.csv").write_text("file,subject\nnow.txt,A", "utf-8")
+        j.go_to(page, "Can stop")
+        expect(verdict).to_contain_text("Can stop")
+        assert page.locator(".live circle").count() > 20
         os.utime(old := shutil.copy(folder / "now.txt", tmp_path), (time.time() - 7300,) * 2)
         (folder / "now.txt").unlink()
         shutil.move(old, folder / "earlier.txt")
-        expect(page.locator("#verdict")).to_contain_text(
-            "Waiting for a testThe last one stopped 2 hours"
-        )
+        expect(verdict).to_contain_text("Waiting for a testThe last one stopped 2 hours")
+
+
+@slow
+@needs_axe
+def test_each_screen_is_accessible_and_in_plain_words(
+    server, own_study, recordings, tmp_path, open_page
+):
+    def check(words):
+        expect(page.locator("main")).to_contain_text(words)
+        assert serious_findings(page) == []
+        shown = re.sub(r"\S*[/\\]\S*|its columns .*", "", page.locator("main").inner_text())
+        assert JARGON.findall(shown) == []
+
+    page = open_page(server.address + "#settings")
+    expect(j.preview(page)).to_contain_text("In the study")
+    for folded in page.locator("details:not([open]) > summary").element_handles():
+        folded.click()
+    check("Column of time")
+    j.press(page, "Add a folder or zip…")
+    check("here.")
+    j.press(page, "Cancel")
+    compare(page, own_study, tmp_path)
+    check("Only in the table")
+    j.go_to(page, "Export")
+    check("A summary to share")
+    j.press(page, "Write the folder")
+    check("Finished")
+    j.press(page, "Close")
+    j.go_to(page, "Studies")
+    check(own_study.name)
+    watch(page, recordings / "absent")
+    check("not a folder")
+    page.get_by_label("Folder to watch", exact=True).fill(str(recordings))
+    j.press(page, "Start watching")
+    check("Newest recording")

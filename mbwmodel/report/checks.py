@@ -10,6 +10,7 @@ import pandas as pd
 
 from mbwmodel.fitting.result import LearntCalibration
 from mbwmodel.report.analyses import find_exhibits
+from mbwmodel.report.comparison import describe_comparison
 from mbwmodel.report.encoding import records
 from mbwmodel.report.phases import describe_phases
 from mbwsignal.batch import Devices, describe_devices
@@ -33,12 +34,13 @@ def describe_checks(study: Study) -> dict[str, Any]:
     tests, learnt = study.results(), study.memory().get("learnt", {})
     test_ids = dict(zip(tests["series_sha256"], tests["test_id"], strict=True))
     bases = tests["trial_basis"].value_counts()
-    exhibits, comparison = find_exhibits(study.path), dict[str, bool]()
+    exhibits, comparison = find_exhibits(study.path), describe_comparison(study) or {}
     return {
         "outdated": {
             "software": comparison.get("outdated", False),
             "paper": any(exhibit.outdated for exhibit in exhibits),
         },
+        "comparison": comparison or None,
         "n_complete": int((tests["status"] == "ok").sum()),
         "device": _device(tests, learnt.get("devices", {})),
         "washin": describe_phases(learnt.get("phases", {}), test_ids)

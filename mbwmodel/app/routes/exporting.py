@@ -18,7 +18,6 @@ from mbwmodel import compare_study, export_study, write_report
 from mbwmodel.app.choices import TypedPath
 from mbwmodel.app.state import StudyPath, TheState
 from mbwmodel.app.tasks import Task
-from mbwmodel.report.comparison import describe_comparison
 from mbwmodel.report.traces import FOLDER as TRACES
 from mbwsignal import InputError, Study
 from mbwsignal.batch import is_outdated, key_path, recall
@@ -141,10 +140,3 @@ def compare(asked: Comparing, path: StudyPath, state: TheState) -> Task:
     return state.tasks.start(
         "Comparing", "checks&topic=software", work, about=[path.parent, asked.table]
     )
-
-
-@router.get("/comparison")
-def comparison(path: StudyPath) -> dict[str, Any] | None:
-    """What the latest comparison found."""
-    with Study(path) as study:
-        return describe_comparison(study)

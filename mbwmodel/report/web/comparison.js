@@ -1,12 +1,10 @@
 // The comparison with other software: how far the two agree, where they differ, and what was left out.
 
 import { href } from "mbw/address";
-import { api } from "mbw/api";
 import { Badge, Notice } from "mbw/parts";
-import { about, parcel, study } from "mbw/store";
 import { counted, fixed, present } from "mbw/text";
 import { html, shared } from "mbw/view";
-import { useEffect, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 
 /** @typedef {import("mbw/store").Row} Row */
 /**
@@ -126,12 +124,9 @@ function Result({ found: { outdated, verdict, tests, differences, left_out, mode
     </details>`}`;
 }
 
-export function Comparison() {
-  const [found, setFound] = useState(() => /** @type {Found | null} */ (parcel("comparison")));
-  const [Form, { revision }] = [comparisonForm.use(), study.use()];
-  useEffect(() => {
-    if (about.served) api("comparison").then(setFound, () => setFound(null));
-  }, [JSON.stringify(revision)]);
+/** @param {{checks: {comparison: Found | null}}} props */
+export function Comparison({ checks: { comparison: found } }) {
+  const Form = comparisonForm.use();
   return html`<div class="stack comparison">
     <p class="quiet">
       ${found || Form

@@ -207,7 +207,7 @@ def test_export_hands_over_only_its_own_current_files(server, own_study, tmp_pat
     offered = client.ask("exports", {})
     assert offered["folders"] == {"export": "current", "compare": "current"}
     assert {"report.html", "compare/comparison-left-out.csv"} <= set(offered["files"])
-    found = client.ask("comparison")
+    found = client.ask("checks")["comparison"]
     assert [round(test["lci_difference_percent"]) for test in found["tests"]] == [10, 10]
     assert [row["name"] for row in found["left_out"]] == ["A_3", "B_1", "empty"]
 
@@ -223,7 +223,7 @@ def test_export_hands_over_only_its_own_current_files(server, own_study, tmp_pat
     with (own_study / "compare" / "comparison.csv").open("a") as edited:
         edited.write("A_9\n")
     assert client.send("/api/file", name="compare/comparison.csv")[0] == 404
-    assert client.ask("comparison") == {"damaged": True}
+    assert client.ask("checks")["comparison"] == {"damaged": True}
 
     decide(own_study, "A_1", Decision("reject"))
     offered = client.ask("exports", {})

@@ -28,6 +28,7 @@ _BINS = 24  # For each half-breath; even in the root of volume, so finest where 
 _FRONT_SHARE = 0.4  # Of a half-breath: fronts keep to a volume, the rest to the breath's end.
 _PATTERN_BREATHS, _FRONT_BREATHS, _MIN_AIR_BREATHS, _SETTLING_BREATHS = 12, 3, 2, 2
 _LEAST_FRONT = 0.2  # Of the step: the least contrast that shows which gas is alveolar.
+_FALLING_SHARE = 0.1  # Of the step.
 _GIVEN_GAIN_SD = 0.003  # Between tests, for a gain that the settings give.
 _NO_AIR = (
     "No air breaths precede the wash-in, and the sensor's gain is not known, so the zero of tracer "
@@ -54,7 +55,7 @@ class MolarMass:
     @property
     def gain_evidence(self) -> GainEvidence | None:
         """What this recording alone shows of the sensor's gain in expired gas."""
-        return self._fit.gain_evidence if self._fit else None
+        return self._fit.gain_evidence if self._fit and self._is_steady else None
 
     def tracer(self, device: Device = UNKNOWN_DEVICE) -> Correction:
         """SF6 as a volume fraction, scaled so that the wash-in gas reads its nominal content."""
@@ -70,7 +71,8 @@ class MolarMass:
         expected = device.expired_gain, device.expired_gain_sd
         if settings.expired_gain:
             expected = settings.expired_gain, _GIVEN_GAIN_SD
-        zero = self._fit.zero(*expected)
+        unknown = UNKNOWN_DEVICE.expired_gain, UNKNOWN_DEVICE.expired_gain_sd
+        zero = self._fit.zero(*expected if self._is_steady else unknown)
         # Without a washout, a slow part of the lung cannot be told from a loss of gain.
         gain = settings.expired_gain or (zero.gain if self.phases.washout else expected[0])
         flags += self._zero_flags(zero, *expected)
@@ -86,6 +88,13 @@ class MolarMass:
     @cached_property
     def _inspired(self) -> Floats:
         return self.breaths.inspired_level(self.g_mol)
+
+    @property
+    def _is_steady(self) -> bool:
+        """Whether the supply keeps its level. A bag that is rebreathed does not, and gains CO2."""
+        supply = self._inspired[self.phases.loaded]
+        fall = median(supply[:_FRONT_BREATHS]) - median(supply[-_FRONT_BREATHS:])
+        return not (self.phases.air and fall > _FALLING_SHARE * self._gases[1])
 
     @cached_property
     def _end_tidal(self) -> Floats:

@@ -29,6 +29,7 @@ _STRETCHES = _MARKS.size - 2
 _COOLING_S, _FADING_S = 0.15, 20.0
 _SWITCH_SHARE = 0.22  # Of the signal's range. The quick part of a step is at least 0.3 of it.
 _NEGLIGIBLE_SHARE, _PLAUSIBLE_SHARE = 0.004, 0.7
+_FALLING_SHARE, _STEADY_BREATHS = 0.04, 8  # Of that range; and how many breaths end a wash-in.
 _SIGNIFICANT_SE = 4.0
 # The end of a test is at 0.15 g/mol.
 _NEGLIGIBLE_DRIFT_G_MOL, _RESIDUE_G_MOL, _ODD_G_MOL, _MISFIT_G_MOL = 0.004, 0.012, 0.03, 0.04
@@ -161,6 +162,7 @@ def find_response(molar_mass: Floats, breaths: Breaths, least_step: float) -> Re
     if loaded[0]:  # What the side chambers held at the start is unknown, and must fade first.
         first_run = int(np.argmin(loaded))
         settled[: min(breaths.at(_FADING_S), first_run // 2)] = False
+    settled &= ~_still_falling(breaths.inspired_level(molar_mass), loaded)
     if not 2 < loaded[settled].sum() < settled.sum():
         return None
     marks = _crossings(breaths.volume_ml, breaths.start, breaths.turn, _MARKS)
@@ -176,6 +178,14 @@ def find_response(molar_mass: Floats, breaths: Breaths, least_step: float) -> Re
             break
         settled[np.flatnonzero(settled)[odd]] = False
     return fit
+
+
+def _still_falling(inspired: Floats, loaded: Bools) -> Bools:
+    """All but the last breaths of a wash-in whose supply falls, as it does with rebreathing."""
+    last = np.flatnonzero(loaded)[-_STEADY_BREATHS:]
+    fall = inspired.max() - median(inspired[last]) if last.size else 0.0
+    early = loaded & ~np.isin(np.arange(loaded.size), last)
+    return early & (fall > _FALLING_SHARE * np.ptp(inspired))
 
 
 def _loaded(molar_mass: Floats, breaths: Breaths, least_step: float) -> Bools:

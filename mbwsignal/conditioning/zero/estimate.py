@@ -40,7 +40,7 @@ _MIRROR_SDS_G_MOL = (0.005, 0.1)  # How far that end may be from the mirror: sou
 # A trial ends at 0.15 g/mol.
 _LEFTOVERS_G_MOL = (0.04, 0.015), (0.09, 0.03), (0.25, 0.08), (0.8, 0.25)
 _LEFTOVER_CHANCES = 0.35, 0.55, 0.07, 0.03
-_TOO_SOON_SE = 2.1  # Leftover tracer of this many standard errors is evident,
+_TOO_SOON_SE, _TOO_SOON_ALONE_SE = 2.1, 2.5  # Leftover of so many standard errors is evident,
 _LEAST_LEFTOVER_G_MOL = 0.015  # if it is also enough to matter.
 _UNSEEN_ODDS = 0.05  # That there is some, before a recording in which it is not evident is seen.
 _END_BREATHS = 10  # The washout's last, whose tracer cannot be negative on average.
@@ -101,9 +101,11 @@ class ZeroFit:
         belied = is_known and self._belies(gain, gain_sd)
         expected = _ANY_GAIN if belied else (gain, gain_sd)
         fit = self.free.given(_GAIN, *expected)
-        if belied or not is_known:
-            fit = fit.given(_CREEP, 0, self.wander.sd / 2)  # One level cannot measure a creep.
-        too_soon, odds = self._leftover(*expected)
+        surely, odds = self._leftover(*expected)
+        too_soon = surely > _TOO_SOON_SE
+        if belied or not is_known:  # With one level, only what is plain may move the zero.
+            fit = fit.given(_CREEP, 0, self.wander.sd / 2)
+            too_soon, odds = surely > _TOO_SOON_ALONE_SE, 0.0
         rested, leftover = (self._bounded(case).normalised() for case in _rested_or_not(fit))
         fit = leftover if too_soon else Mixture.either([rested, leftover], (1, max(odds, 1e-12)))
 
@@ -140,14 +142,15 @@ class ZeroFit:
         odds = _odds(either.given(_GAIN, *_ANY_GAIN), either.given(_GAIN, gain, gain_sd))
         return _FAULT_CHANCE * odds > 1
 
-    def _leftover(self, gain: float, gain_sd: float) -> tuple[bool, float]:
-        """Whether the air breaths evidently hold tracer, and else the odds that they hold some."""
+    def _leftover(self, gain: float, gain_sd: float) -> tuple[float, float]:
+        """The tracer in the air breaths in standard errors, and the odds that there is some."""
         if not (terms.air_breaths(self.phases)[1] and self.has_end):
-            return False, 0.0
+            return 0.0, 0.0
         amount, se = self._mirrored.given(_GAIN, gain, gain_sd).estimate(_LEFTOVER)
         rested, leftover = (case.given(_GAIN, gain, gain_sd) for case in self._mirrored_cases)
-        evident = amount > max(_TOO_SOON_SE * se, _LEAST_LEFTOVER_G_MOL)
-        return evident, _UNSEEN_ODDS * _odds(leftover, rested)
+        return amount / se if amount > _LEAST_LEFTOVER_G_MOL else 0.0, _UNSEEN_ODDS * _odds(
+            leftover, rested
+        )
 
     def _bounded(self, fit: Mixture) -> Mixture:
         """The fit if the washout's end is not under the zero, or else is wholly spoilt."""

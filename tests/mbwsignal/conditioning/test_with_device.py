@@ -149,9 +149,14 @@ def test_a_gain_that_the_recording_belies_is_flagged():
     assert "where 0.930 is expected" in flag(found, "sensor_unusual").reason
 
 
-def test_a_washin_by_rebreathing_is_not_read_from_molar_mass_in_silence():
-    for devices in ([], [SOUND]):
-        assert findings(derived(infant(Rebreathing(), **QUIET)[0], *devices))
+def test_a_washin_by_rebreathing_is_read_but_gives_no_second_zero():
+    recording, truth = infant(Rebreathing(), **QUIET)
+    alone, known = derived(recording), derived(recording, SOUND)
+    assert (known.status, "own_gain" in known.processing) == ("ok", False)
+    assert abs(errors(known, truth)[0]) < 0.02
+    assert known.processing["baseline_g_mol"] == pytest.approx(
+        alone.processing["baseline_g_mol"], abs=0.003
+    )
 
 
 @cache

@@ -19,7 +19,9 @@ from mbwsignal.support.errors import InputError
 IDS = ["S001_T1", "S001_T2", "S002_T1", "S002_T2"]
 
 
-def test_a_simulated_study_gives_its_truth_and_a_series_csv(simulated, derive, out):
+def test_a_simulated_study_gives_its_truth_and_a_series_csv(derive, out, tmp_path):
+    # A corrected export. Behind the real sensor, CO2 alone moves FRC by 2.6% (rms).
+    simulate_study(simulated := tmp_path / "clean", 2, 2, "infant", "wbreath", seed=3)
     results = derive(inputs=[simulated])
     truth = pd.read_csv(simulated / "truth.csv", index_col="test_id")
     assert list(results.index) == IDS

@@ -14,6 +14,7 @@ watch: [README.md]
 nav:
   - Home: index.md
   - Guides:
+      - reviewing.md
       - statistician.md
       - own-model.md
       - result.md

@@ -15,6 +15,7 @@ import { fixed, present } from "mbw/text";
  * @property {string} note
  */
 
+const CONFIRMING = 2; // The breaths that must follow the one that ends a test.
 const NUMBERS = /** @type {const} */ (["last_breath", "washout_start_s", "pre_ml", "post_ml"]);
 
 /**
@@ -38,6 +39,16 @@ export const UNDECIDED = decisionIn({});
  * @param {Decision} b
  */
 export const actAlike = (a, b) => a.action === b.action && NUMBERS.every((name) => Object.is(a[name], b[name]));
+
+/**
+ * Whether a decision takes something away from an earlier one, and puts nothing in its place.
+ * @param {Decision} later
+ * @param {Decision} earlier
+ */
+export const withdraws = (later, earlier) =>
+  /** @type {const} */ (["action", "washout_start_s", "pre_ml", "post_ml"]).some(
+    (name) => present(earlier[name]) && !present(later[name]),
+  );
 
 /** @param {Decision} decision */
 export function decisionWords({ action, last_breath, washout_start_s, pre_ml, post_ml }) {
@@ -123,6 +134,6 @@ export function consequence({ action, last_breath }, test, visit, { washout }) {
     return "Any leak, sigh or pause would count towards the result. Choose this only for a false alarm.";
   if (action !== "cut") return "The automatic checks would decide again.";
   if (!last_breath) return "Click the last good breath on a curve, or type its number.";
-  const estimated = test.end_breath > last_breath ? " LCI would be estimated from what is left." : "";
+  const estimated = test.end_breath + CONFIRMING > last_breath ? " LCI would be estimated from what is left." : "";
   return `Breaths 1 to ${last_breath} of ${washout.length - 1} would be used, whatever their flags.${estimated}`;
 }

@@ -4,7 +4,7 @@ import { api, catchUp, inTurn, Refusal } from "mbw/api";
 import { unpackDetail } from "mbw/detail";
 import { about, study, takeRows, visitKey } from "mbw/store";
 import { fixed, present } from "mbw/text";
-import { actAlike, decisionIn, renumbered } from "mbw/trial/choice";
+import { actAlike, decisionIn, renumbered, withdraws } from "mbw/trial/choice";
 import { shared } from "mbw/view";
 
 /** @typedef {import("mbw/store").Row} Row */
@@ -149,7 +149,8 @@ export async function save(test, detail, reviewer) {
   else {
     const state = listed.get().get(id)?.state ?? test.queue_state;
     listed.put(id, { shown, stored, reviewer, time: new Date().toISOString(), state });
-    tell(id, "Noted. The numbers will change once the study has your decisions.");
+    const caveat = withdraws(stored, decisionIn(test)) ? " What was decided in the app is withdrawn only there." : "";
+    tell(id, `Noted. The numbers will change once the study has your decisions.${caveat}`);
     setQueueState(test, "done");
   }
   drafts.put(id, null);

@@ -3,7 +3,6 @@
 import { address, href } from "mbw/address";
 import { Notice } from "mbw/parts";
 import { study } from "mbw/store";
-import { counted } from "mbw/text";
 import { drafts, listed, unsavedTests } from "mbw/trial/deciding";
 import { html, shared } from "mbw/view";
 
@@ -61,8 +60,8 @@ export function DownloadDecisions() {
   downloaded.use();
   if (!count) return null;
   return isDue()
-    ? html`<button type="button" onClick=${download}>Download ${counted(count, "decision")}</button>`
-    : html`<span role="status">Put review.csv beside the recordings, and run the study again.</span>
+    ? html`<button type="button" onClick=${download}>Download decisions (${count})</button>`
+    : html`<span role="status">Send review.csv to whoever runs the study.</span>
         <button type="button" onClick=${download}>Download again</button>`;
 }
 

@@ -169,7 +169,9 @@ def _docstring(text: str) -> Iterator[str]:
 
 
 def _value(value: object) -> str:
-    return "" if value is None else f"`{str(value).lower() if isinstance(value, bool) else value}`"
+    if value in (None, "", (), {}):
+        return ""
+    return f"`{str(value).lower() if isinstance(value, bool) else value}`"
 
 
 def _codes(names: Iterable[str]) -> str:

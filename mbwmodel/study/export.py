@@ -13,7 +13,7 @@ from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.fitting.priors import Prior, load_prior
 from mbwmodel.study.mending import mends_study
 from mbwmodel.study.stan_data import supplement_data
-from mbwsignal.batch import mark_made_from
+from mbwsignal.batch import mark_made_from, warn_if_unfinished
 from mbwsignal.core.series import Series
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError
@@ -106,6 +106,7 @@ def export_study(
     for stale in earlier - _listed_files(out):
         stale.unlink()
     mark_made_from(out, moment)
+    warn_if_unfinished(study.path.resolve().parent)
     return index
 
 

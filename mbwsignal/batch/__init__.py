@@ -9,7 +9,13 @@ from mbwsignal.batch.limits import read_limits
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.request import Paths, Request, make_request
 from mbwsignal.batch.run import derive_study, update_study
-from mbwsignal.batch.survey import is_recording, is_unfinished, recall, survey_study
+from mbwsignal.batch.survey import (
+    is_recording,
+    is_unfinished,
+    recall,
+    survey_study,
+    warn_if_unfinished,
+)
 from mbwsignal.batch.update import Modelling
 from mbwsignal.batch.views import has_current_views, is_outdated, mark_made_from
 from mbwsignal.conditioning.device.description import describe_devices
@@ -53,4 +59,5 @@ __all__ = [
     "survey_study",
     "update_study",
     "warn",
+    "warn_if_unfinished",
 ]

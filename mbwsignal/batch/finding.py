@@ -66,9 +66,14 @@ def find_tests(config: Config, facts: Mapping[str, Facts], origins: Mapping[str,
     if config.key:
         sources |= config.key.name_tests(sources | lost, new)
     else:
-        sources |= name_tests(new, [*sources, *lost])
-        named = sorted((sources | lost).items())
-        config.set_paths(ids={t: source.origin for t, source in named if t != plain_id(source)})
+        # A file's later trials show only on deriving it, and their ids wait for them.
+        files_found = {source.origin[0] for source in given}
+        waiting = {
+            t: at for t, at in config.fixed_ids().items() if t not in facts and at[0] in files_found
+        }
+        sources |= name_tests(new, [*sources, *lost, *waiting])
+        named = {t: s.origin for t, s in (sources | lost).items() if t != plain_id(s)}
+        config.set_paths(ids=dict(sorted((waiting | named).items())))
     emptied = (p for p in files.absent if holds(p, (Path(was) for was, _ in origins.values())))
     moved_away = {str(p) for p in emptied if not holds(p, (s.path for s in lost.values()))}
     config.set_paths(inputs=set(config.paths("inputs")) - moved_away)
@@ -89,7 +94,7 @@ def find_tests(config: Config, facts: Mapping[str, Facts], origins: Mapping[str,
 
 
 def no_recordings(config: Config, found: Found) -> InputError:
-    """The error for a new study that would be empty."""
+    """The error for a study that would be empty."""
     names = listed(path.name for path in found.files.recordings)
     hint = f" No header row in {names} names time, flow and a gas." if names else ""
     where = listed(config.paths("inputs")) or config.out
@@ -214,7 +219,7 @@ def _people(
                     "study.manifest",
                 )
             )
-        described, named = describe(batch, files.manifests, study)
+        described, named = describe(batch, files.manifests, study, config.paths("inputs"))
         people, enrolled = people | described, enrolled + named
     real = config.key.real_names if config.key else {}
     for test_id, row in lost.items():

@@ -87,6 +87,12 @@ def warn_of_files(found: Found, config: Config, origins: Mapping[str, Origin]) -
                     "recordings.inputs",
                 )
             )
+    for path in map(Path, config.paths("excluded")):
+        if not (path.exists() or config.covers(path.parent)):
+            warn(
+                f"{config.path} excludes {path}, which has moved. "
+                "If it is in the study again, remove it anew."
+            )
     if copies := [path.name for path in sorted(config.out.glob("study[- ]*.toml"))]:
         warn(
             f"{listed(copies)} in {config.out} may be another computer's copy of study.toml. It is "

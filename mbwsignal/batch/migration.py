@@ -8,9 +8,13 @@ from datetime import datetime, timedelta
 from pathlib import Path, PurePath
 from typing import Any
 
+import pandas as pd
+
 from mbwsignal.batch.config import Config, merged
+from mbwsignal.batch.inputs.sources import Source
 from mbwsignal.batch.jobs import cause_of, decision_mark, to_derive
-from mbwsignal.batch.people.subjects import NOBODY
+from mbwsignal.batch.notices import warn
+from mbwsignal.batch.people.subjects import NOBODY, from_name
 from mbwsignal.batch.reviews.log import Log, Record, fields_of
 from mbwsignal.core.derivation import Decision
 from mbwsignal.core.rows import Row, filled, flag_names
@@ -24,7 +28,9 @@ from mbwsignal.study.layout import Facts, group_name
 from mbwsignal.study.packing import TEST_GROUP, repack
 from mbwsignal.study.reader import read_flags
 from mbwsignal.support.errors import InputError
+from mbwsignal.support.tables import write_csv
 
+_DETAILS, _SUBJECTS = ("age_years", "sex", "height_cm"), "earlier-subjects"
 _RENAMED = {f"{name}_fingerprint": f"_{name}" for name in ("content", "washout", "rhythm")}
 _RENAMED["file_fingerprint"] = "_stamp"
 _OF_THE_STUDY = ("review", "duplicate_of", "lci_z", "frc_z", "frc_outlier", "visit_flags")
@@ -37,6 +43,7 @@ def migrated(file: EarlierFile, cache: Cache) -> tuple[dict[str, Facts], Config,
     facts = {test_id: _facts(file, test_id, cache) for test_id in rows}
     config = earlier_config(file)
     if not config.path.exists():
+        _keep_subjects(file, config)
         config.save()
     log = Log(out, {})
     if records := _records(file):
@@ -140,6 +147,41 @@ def earlier_config(file: EarlierFile) -> Config:
     folders = _own_folders(paths, derive.get("own", {}), config)
     config.set_paths(inputs={*config.paths("inputs"), *strays}, folders=folders)
     return config
+
+
+def _keep_subjects(file: EarlierFile, config: Config) -> None:
+    """Format 1 did not note its manifest or pattern, so what they said becomes a manifest."""
+    study, origins = config.settings.study, config.origins()
+    if study.manifest or study.subject_pattern or file.memory().get("derive", {}).get("manifests"):
+        return
+    real, stems = (
+        config.key.real_names if config.key else {},
+        Counter(Path(p).stem for p, _ in set(origins.values())),
+    )
+    people = []
+    for test_id, origin in origins.items():
+        row, source = file.rows["results"][test_id], Source.at(origin)
+        subject, visit = str(row["subject"]), str(row["visit"])
+        person = {name: row[name] for name in _DETAILS if name in row}
+        person |= {
+            "subject": real.get((subject, ""), subject),
+            "visit": real.get((visit, subject), visit),
+        }
+        named = filled(from_name(source))
+        if not (source.entry or config.own_tables(source.path)) and any(
+            named.get(k) != v for k, v in filled(person).items()
+        ):
+            name = test_id if stems[source.path.stem] == 1 else "/".join(source.path.parts[-2:])
+            people.append({"file": name} | person)
+    if people:  # With pseudonyms it holds names, so it lies beside the key.
+        folder = (
+            config.out.with_name(f"{config.out.name}.{_SUBJECTS}")
+            if config.key
+            else config.out / _SUBJECTS
+        )
+        write_csv(pd.DataFrame(people), path := folder / "manifest.csv")
+        config.set_paths(inputs={*config.paths("inputs"), str(path)})
+        warn(f"The study did not note where its subjects came from. They are kept in {path}.")
 
 
 def _own_folders(

@@ -48,7 +48,13 @@ class Request:
         for path in self.inputs:
             _set_below(config, path, "inputs")
         for path in self.remove:
-            if not (config.covers(path) or holds(path, map(Path, config.paths("inputs")))):
+            is_there = config.covers(path) and (path.exists() or archive.is_file(path))
+            if not (
+                is_there
+                or holds(
+                    path, [*known, *map(Path, config.paths("inputs") + config.paths("excluded"))]
+                )
+            ):
                 raise InputError(
                     f"{path} is not part of the study. Its inputs are in {config.path}."
                 )

@@ -15,6 +15,7 @@ from mbwsignal.batch.findings import warn_of_files, warn_of_tests
 from mbwsignal.batch.notices import listed, warn
 from mbwsignal.batch.request import Paths, Request, make_request
 from mbwsignal.batch.reviews.taking import take_reviews
+from mbwsignal.batch.survey import warn_if_unfinished
 from mbwsignal.batch.update import Modelling, Update
 from mbwsignal.formats.documents import REVIEW_NAME
 from mbwsignal.settings import DEFAULTS, Settings
@@ -119,7 +120,7 @@ def update_study(
             _settle(update, request, search)
             if search:
                 found = update.find(request.relearn)
-                if not update.facts and not update.stored:
+                if not update.facts:
                     raise no_recordings(update.config, found)
                 update.read_decisions()  # Deriving takes a while, and reviewers go on.
                 key, named = update.config.key, request.review
@@ -161,6 +162,8 @@ def finish(update: Update, tell_changes: bool) -> pd.DataFrame:
         )
     if update.found:
         warn_of_files(update.found, update.config, update.origins)
+    else:
+        warn_if_unfinished(update.out)
     if tell_changes:
         warn_of_tests(pending.outcome.rows, pending.outcome.visits, update.config.settings)
     return Study(pending.file).results()

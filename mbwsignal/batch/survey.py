@@ -1,6 +1,7 @@
 """What a study's settings are, and what a run would find, before anything is derived or stored."""
 
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ from mbwsignal.batch.config import Config, read_config
 from mbwsignal.batch.finding import find_tests, no_recordings
 from mbwsignal.batch.inputs.drive import find_files
 from mbwsignal.batch.migration import earlier_config
+from mbwsignal.batch.notices import warn
 from mbwsignal.batch.preview import preview
 from mbwsignal.batch.request import Paths, make_request
 from mbwsignal.formats.documents import HEAD_BYTES, why_other
@@ -18,7 +20,7 @@ from mbwsignal.study.earlier_formats import EarlierFile
 from mbwsignal.study.file import StudyFile
 from mbwsignal.study.layout import Facts
 from mbwsignal.study.reader import open_file
-from mbwsignal.support.errors import DamagedError
+from mbwsignal.support.errors import DamagedError, InputError
 
 _COLUMNS = ("file", "kind", "test_id", "state", "subject", "visit")
 _DETAILS = (
@@ -42,6 +44,17 @@ def is_unfinished(out: Path) -> bool:
     rows = {test_id: test.row for test_id, test in file.facts().items()}
     asked, made = read_config(out, {}, rows), Config(out, file.memory(), rows)
     return asked.as_written() != made.as_written()
+
+
+def warn_if_unfinished(out: Path) -> None:
+    """Say so, if tables are about to be written that do not follow from ``study.toml``."""
+    with suppress(InputError):  # The next run will say what is wrong with it.
+        if not is_unfinished(out):
+            return
+    warn(
+        f"{out / SETTINGS_NAME} has changes that no run has applied, so these are the earlier "
+        "results. Run the study to apply them."
+    )
 
 
 def is_recording(path: Path, settings: Settings) -> bool:

@@ -77,6 +77,7 @@ class Update:
         if isinstance(stored, EarlierFile):
             self.facts, self.config, self.log = migrated(stored, self.cache)
             self._locate()
+            self.log.attach(self.rows)
             self.publish(pending := self.study(with_views=False), with_views=False)
             self.cache.keep_only(pending.in_use)
             clear_earlier(stored)

@@ -15,7 +15,7 @@ from mbwmodel.analyses.summary.wording import counted
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.study.mending import mends_study
-from mbwsignal.batch import mark_made_from, warn
+from mbwsignal.batch import mark_made_from, warn, warn_if_unfinished
 from mbwsignal.study import Study
 from mbwsignal.support.errors import InputError, TooLittleDataError
 from mbwsignal.support.files import guarded_write, is_ours
@@ -132,6 +132,7 @@ def summarise_study(
     summary = Summary(flow, repeatability, effects, methods, folder)
     _write(summary)
     mark_made_from(folder, moment)
+    warn_if_unfinished(study.path.resolve().parent)
     return summary
 
 

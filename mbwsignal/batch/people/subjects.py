@@ -30,12 +30,16 @@ _ROUNDING_YEARS = 1.0  # People give an age in completed years.
 
 
 def describe(
-    sources: Mapping[str, Source], found: Sequence[Path], settings: StudySettings
+    sources: Mapping[str, Source],
+    found: Sequence[Path],
+    settings: StudySettings,
+    named: Collection[str] = (),
 ) -> tuple[dict[str, Row], list[Row]]:
     """What is stated about each test's subject, and each subject and visit that a manifest names.
 
     The manifest in the settings speaks of every test. One that was ``found`` speaks of those under
-    its folder or, if there are none, under the nearest folder above it that has some.
+    its folder or, if there are none, under the nearest folder above it that has some. If it is
+    itself ``named`` as an input, it speaks of every test, and yields to those that are nearer.
     """
     stated: dict[str, Row] = {}
     for test_id, source in sources.items():
@@ -47,7 +51,9 @@ def describe(
     if settings.subject_pattern:
         _spell_alike(stated, sources)
     enrolled = []
-    scopes = {settings.manifest: dict(sources)} if settings.manifest else _scopes(sources, found)
+    scopes = (
+        {settings.manifest: dict(sources)} if settings.manifest else _scopes(sources, found, named)
+    )
     for path, scope in scopes.items():
         entries = read_manifest(path, settings)
         stated |= _joined(entries, path, scope, {t: stated.get(t, {}) for t in scope}, settings)
@@ -62,10 +68,12 @@ def describe(
     return people, enrolled
 
 
-def _scopes(sources: Mapping[str, Source], found: Sequence[Path]) -> dict[Path, dict[str, Source]]:
+def _scopes(
+    sources: Mapping[str, Source], found: Sequence[Path], named: Collection[str]
+) -> dict[Path, dict[str, Source]]:
     """Each manifest's tests. The nearest manifest comes last, and so wins."""
-    scopes = {}
-    for path in found:
+    scopes = {(0, False, path): dict(sources) for path in found if str(path) in named}
+    for path in (path for path in found if str(path) not in named):
         for folder in path.parents:
             start = printable(str(folder / "_"))[:-1]
             if under := {t: s for t, s in sources.items() if s.origin[0].startswith(start)}:

@@ -209,6 +209,10 @@ class Log:
                 continue
             time = max([line.time, *(_when(record) + _A_MOMENT for record in from_here)])
             before = [record for record in own if _when(record) <= time]
+            # Formats 1 and 2 logged what a file said, and not which file it was.
+            is_logged = not from_here and any(
+                r.via == "file" and not r.line and _agrees(line, r) for r in own
+            )
             # A signed line that decides nothing says who looked at the test.
             look = {"note": None} if line.reviewer and not _standing(before) else {}
             records.append(
@@ -219,7 +223,7 @@ class Log:
                     reviewer=line.reviewer or f"{_login()}, by a review file".lstrip(", "),
                     reason=line.fields.get("note") or "",
                     via="file",
-                    fields=_news(line.fields, before) or look,
+                    fields={} if is_logged else _news(line.fields, before) or look,
                     seen=tuple(r.entry for r in own if r.via == "file" or _agrees(line, r)),
                     content=str(self._rows[test_id]["_content"]),
                     of_copy=test_id in copies,

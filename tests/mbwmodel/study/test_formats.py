@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mbwmodel import export_study, save_decisions, study_settings, undo, write_report
-from mbwsignal import Study, StudyWarning, derive_study
+from mbwmodel import decide, export_study, save_decisions, study_settings, undo, write_report
+from mbwsignal import Decision, Study, StudyWarning, derive_study
 from tests.histories import recording
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*older mbw wrote it", "ignore:The stored")
@@ -72,6 +72,20 @@ def test_a_tests_own_settings_become_its_folders_and_an_unsaved_decision_can_be_
         ("wbreath", 7, "cut"),
     ]
     assert undo(out).test.status == "ok"
+
+
+def test_a_study_of_format_1_can_be_reviewed_at_once_and_keeps_its_subjects(fixtures, tmp_path):
+    out = shutil.copytree(fixtures / "formats/v1", tmp_path / "out")
+    with h5py.File(out / "study.h5", "r+") as file:
+        test_id = file["results/test_id"].asstr()[0]
+        file["results/subject"][0], file["results/age_years"][0] = "P-00000001", 0.25
+    key = f"test,{test_id},{fixtures / 'recordings/wbreath.txt'},\nsubject,P-00000001,Anna,"
+    (tmp_path / "out.pseudonym-key.csv").write_text(f"kind,pseudonym,name,within\n{key}", "utf-8")
+    with pytest.warns(StudyWarning, match="subjects came from"):
+        assert decide(out, test_id, Decision("cut", 12)).test.n_breaths == 12
+    row = derive_study([], out).iloc[0]
+    assert (row.subject, row.age_years, row.review) == ("P-00000001", 0.25, "cut")
+    assert not any(b"Anna" in path.read_bytes() for path in out.rglob("*.*"))
 
 
 def test_an_earlier_study_whose_tests_file_is_lost_is_flagged_and_goes_on(fixtures, tmp_path):

@@ -181,7 +181,16 @@ def test_a_rerun_that_is_cancelled_while_it_fits_leaves_the_earlier_results_ever
         run_study([], out, Settings(signal={"pre_ml": 8}, fit={"seed": 3}), progress=cancel)
     pd.testing.assert_frame_equal(results(out), before)
     assert decide(out, "S001_T1", CUT).test[["pre_ml", "seed"]].tolist() == [5, 7]
+    for write in (save_decisions, lambda out: export_study(out, out / "export")):
+        with pytest.warns(StudyWarning, match="changes that no run has applied"):
+            write(out)
     assert set(run_study([], out)[["pre_ml", "seed"]].itertuples(index=False)) == {(8, 3)}
+
+
+def test_a_study_is_not_emptied(out, fitted):
+    with pytest.raises(InputError, match="no recordings"):
+        run_study([], out, remove=fitted.parent / "in")
+    assert len(run_study([], out)) == 3
 
 
 def test_a_study_under_the_home_folder_is_fitted_in_place(fitted, tmp_path, monkeypatch):

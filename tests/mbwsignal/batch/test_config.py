@@ -112,7 +112,7 @@ def test_a_wrong_folder_or_file_can_be_taken_out_and_put_back(derive, second, fo
     assert list(quietly(derive).index) == ["S001_T2"]
     assert len(derive(inputs=[folder / "S001_T1.txt", second])) == 3
     with pytest.raises(InputError, match="not part of the study"):
-        derive(remove=[out / "typo"])
+        derive(remove=[folder / "typo.txt"])
 
 
 @pytest.mark.filterwarnings("ignore:The stored")
@@ -147,6 +147,19 @@ def test_a_folder_that_was_renamed_leaves_the_inputs_without_a_word(derive, fold
     derive()
     quietly(derive, inputs=[folder.rename(folder.with_name("renamed"))])
     assert 'inputs = ["../renamed"]' in (out / "study.toml").read_text("utf-8")
+
+
+def test_the_later_trials_of_a_renamed_file_keep_their_ids_without_the_cache(
+    derive, folder, out, tmp_path
+):
+    both = b"".join((folder / f"S001_T{n}.txt").read_bytes() for n in (1, 2))
+    (inputs := tmp_path / "joined").mkdir()
+    (inputs / "A.txt").write_bytes(both)
+    derive(inputs=[inputs])
+    (inputs / "A.txt").rename(inputs / "B.txt")
+    assert list(derive(inputs=[]).index) == ["A", "A_trial2"]
+    again = derive_study([], tmp_path / "again", Settings.load(out / "study.toml"))
+    assert list(again.test_id) == ["A", "A_trial2"]
 
 
 def test_a_colleague_repeats_the_study_from_its_settings_file(derive, second, out, tmp_path):

@@ -20,9 +20,11 @@ _OPENINGS = 3
 _AFTER_PAINT = "new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
 # What a reader does in turn, and what shows that it is done.
 _STEPS = {
-    "first test drawn": ("document.querySelector('#tests a').click()", "#series .main-svg"),
-    "next test drawn": ("next.click()", "#test-view:has(#previous:enabled) #series .main-svg"),
-    "subjects drawn": ("location.hash = 'subjects'", "#visits .visit"),
+    "visit opened": ("document.querySelector('#visits a').click()", ".visit-result"),
+    "trial drawn": ("document.querySelector('.trials a').click()", ".trial svg"),
+    "search done": ("location.hash = 'results&find=S017_T1'", "#visits .found"),
+    "summary drawn": ("location.hash = 'summary'", ".shares"),
+    "checks drawn": ("location.hash = 'checks'", ".checks"),
 }
 
 
@@ -64,7 +66,7 @@ def time_opening(report: Path) -> None:
             page = browser.new_page()
             start = time.perf_counter()
             page.goto(report.as_uri())
-            for label, (action, sign) in ({"usable": ("0", "#tests a")} | _STEPS).items():
+            for label, (action, sign) in ({"usable": ("0", "#visits a")} | _STEPS).items():
                 page.evaluate(action)
                 page.locator(sign).first.wait_for(state="attached")
                 page.evaluate(_AFTER_PAINT)

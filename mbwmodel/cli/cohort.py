@@ -43,6 +43,8 @@ def summary(
         found = mbwmodel.summarise_study(
             study, out, by=by, adjust=adjust or (), progress=progress, **how
         )
+        if out is None:  # The report shows the summary that lies in the study's folder.
+            mbwmodel.write_report(study, jobs=jobs, progress=progress)
     show_summary(found)
 
 

@@ -9,22 +9,13 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from mbwmodel.app.notices import explain
 from mbwmodel.app.routes import choosing, exporting, live, reading, reviewing, running
 from mbwmodel.app.state import AppState
-from mbwmodel.report import shell
 from mbwmodel.report.encoding import script_json
-from mbwmodel.report.frame import Edition, render_page
 from mbwmodel.report.overview import NO_STUDY
+from mbwmodel.report.shell import Edition, render_shell
 from mbwsignal import InputError, Study
 from mbwsignal.support.messages import Message
 
-_EDITION = Edition(
-    "mbwmodel.app",
-    "app.html",
-    styles=("app", "live"),
-    scripts=(
-        *("served", "picker", "choices", "task", "start", "setup"),
-        *("deciding", "queue", "compare", "export", "live", "app"),
-    ),
-)
+_EDITION = Edition("mbw/app", Path(__file__).parent / "web")
 
 
 def make_site(state: AppState) -> FastAPI:
@@ -37,27 +28,21 @@ def make_site(state: AppState) -> FastAPI:
         site.add_exception_handler(kind, _failure)
 
     @site.get("/")
-    def page(study: str = "", old: bool = False) -> HTMLResponse:
-        path, tables, problem, behind = None, NO_STUDY, "", False
+    def page(study: str = "") -> HTMLResponse:
+        path, tables, problem = None, NO_STUDY, ""
         try:
             if study:
                 with Study(state.path_of(study)) as opened:
                     path, tables = opened.path, reviewing.whole(opened)
-                    behind = opened.has_unsaved_decisions
         except (InputError, OSError) as error:
             problem = explain(error)
         shown = {
             "folder": str(path.parent) if path else "",
             "problem": problem,
-            "behind": behind,
             "reviewer": state.remembered.reviewer,
         }
-        if old:
-            html = render_page(_EDITION, path, tables, state=script_json(shown), opened=bool(path))
-        else:
-            edition = shell.Edition("mbw/app", Path(__file__).parent / "web")
-            name = path.resolve().parent.name if path else ""
-            html = shell.render_shell(edition, name, tables, {"state": script_json(shown)})
+        name = path.resolve().parent.name if path else ""
+        html = render_shell(_EDITION, name, tables, {"state": script_json(shown)})
         return HTMLResponse(html.encode(errors="replace"))
 
     return site

@@ -3,7 +3,6 @@
 import base64
 import csv
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,14 +34,6 @@ _TITLES = {
     "autocorrelation.png": "Autocorrelation of residuals",
     "autocorrelation.csv": "Autocorrelation of residuals, in numbers",
 }
-COMPARISON = {
-    "comparison.txt": "Verdict",
-    "comparison.png": "Differences against their mean",
-    "comparison-differences.csv": "Bias and 95% limits of agreement",
-    "comparison-largest.csv": "The tests that differ most",
-    "comparison-left-out.csv": "What was left out",
-    "comparison-model.csv": "The agreement model, which allows for repeated trials",
-}
 _NAMING_COLUMNS = ("test_id", "subject", "visit", "item")  # Text, even when it looks like 1.10.
 _CODE_COLUMNS = ("outcome", "parameter", "series", "model", "prior", "compared_with")
 _MOST_ROWS = 500
@@ -63,7 +54,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Exhibit:
-    """One file: a table, a base64 PNG, sentences, or the reason why it cannot be shown."""
+    """One file: a table, a base64 PNG, or the reason why it cannot be shown."""
 
     title: str
     name: str
@@ -71,17 +62,16 @@ class Exhibit:
     table: Table | None = None
     png: str = ""
     problem: str = ""
-    sentences: tuple[str, ...] = ()
 
 
-def find_exhibits(study_path: Path, titles: Mapping[str, str] = _TITLES) -> list[Exhibit]:
+def find_exhibits(study_path: Path) -> list[Exhibit]:
     """Those of the study's own folder, then those of each folder in it. No link leads out."""
     root = study_path.parent
     folders = [root, *sorted(path for path in root.iterdir() if not path.name.startswith("."))]
     present = {path for pattern in ("*", "*/*") for path in root.glob(pattern)}
-    paths = (folder / name for folder in folders for name in titles if folder / name in present)
+    paths = (folder / name for folder in folders for name in _TITLES if folder / name in present)
     inside = (path for path in paths if path.resolve().is_relative_to(root.resolve()))
-    return [_exhibit(path, titles[path.name], study_path) for path in inside]
+    return [_exhibit(path, _TITLES[path.name], study_path) for path in inside]
 
 
 def _exhibit(path: Path, title: str, study_path: Path) -> Exhibit:
@@ -90,8 +80,6 @@ def _exhibit(path: Path, title: str, study_path: Path) -> Exhibit:
         outdated = path.stat().st_mtime < study_path.stat().st_mtime
         if path.suffix == ".csv":
             return Exhibit(title, name, outdated, table=_table(path))
-        if path.suffix == ".txt":
-            return Exhibit(title, name, outdated, sentences=tuple(read_text(path).splitlines()))
         return Exhibit(title, name, outdated, png=_png(path))
     except (OSError, InputError, csv.Error):
         problem = "This file is damaged or cannot be opened. Run its analysis again."

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from mbwmodel.report.encoding import records
-from mbwmodel.report.phases import describe_phases
 from mbwmodel.report.reviewing import review_columns
 from mbwmodel.report.trials import trial_words, with_results
 from mbwmodel.report.visits import describe_visits
@@ -38,15 +37,12 @@ _UNFITTED = (
 )
 _NO_ROWS: dict[str, Any] = {"columns": [], "data": []}
 NO_STUDY = {"tests": _NO_ROWS, "visits": _NO_ROWS, "end_fraction": END_FRACTION}
-NO_STUDY |= {"phases": describe_phases({}, {})}
 
 
 def describe_study(study: Study, keys: Mapping[str, str]) -> dict[str, Any]:
     """The tables of tests and visits. ``keys`` say where each test's own data is."""
-    results, learnt = study.results(), study.memory().get("learnt", {})
-    test_ids = dict(zip(results.get("series_sha256", ()), results["test_id"], strict=False))
-    phases = describe_phases(learnt.get("phases", {}), test_ids)
-    return _described(study, results, keys) | {"phases": phases, "notices": _notices(results)}
+    results = study.results()
+    return _described(study, results, keys) | {"notices": _notices(results)}
 
 
 def _notices(results: pd.DataFrame) -> list[str]:

@@ -43,7 +43,7 @@ def render_shell(
     parcels: Mapping[str, Markup] | None = None,
 ) -> str:
     """The page of a study. ``parcels`` are JSON by element id, which is read only when needed."""
-    template = (_HERE / "templates/shell.html").read_text("utf-8")
+    template = (_HERE / "shell.html").read_text("utf-8")
     modules = LIBRARIES | dict(edition.files(".js"))
     about = {"name": name, "version": MBW_VERSION, "today": date.today().isoformat()}
     return jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(

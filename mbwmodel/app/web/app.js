@@ -14,6 +14,8 @@ import { SHARED_PLACES } from "mbw/places";
 import { NewStudy, Settings } from "mbw/settings/settings";
 import { start } from "mbw/shell";
 import { Start } from "mbw/start";
+import { Summarise } from "mbw/summarise";
+import { Summary } from "mbw/summary";
 import { isBusy, resumeTask, TaskDialog } from "mbw/task";
 import { html } from "mbw/view";
 import { useState } from "preact/hooks";
@@ -52,6 +54,10 @@ function Above() {
 
 const ofStudy = {
   ...SHARED_PLACES,
+  summary: {
+    ...SHARED_PLACES.summary,
+    View: (/** @type {object} */ props) => html`<${Summary} ...${props} Summarise=${Summarise} />`,
+  },
   export: { label: "Export", View: Export },
   settings: { label: "Settings", View: Settings },
 };

@@ -42,7 +42,7 @@ def study(recordings, tmp_path_factory):
 def browser():
     if EXECUTABLE is None:
         pytest.skip("Chromium is not on the path")
-    expect.set_options(timeout=30_000)  # Plotly takes seconds to start on a busy machine.
+    expect.set_options(timeout=30_000)  # A busy machine is slow to draw.
     with chromium() as browser:
         yield browser
 

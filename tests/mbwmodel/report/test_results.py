@@ -23,7 +23,7 @@ SCREENS = {
     "results": "#visits",
     "results&find=nobody": ".empty",
     "results&subject=A": ".visit-result",
-    "results&subject=A&sheet=1": ".sheet svg",
+    "results&subject=A&sheet=1": ".sheet[aria-busy=false]",
     "summary": ".shares",
     "checks": ".checks",
     "checks&topic=washin": "circle",

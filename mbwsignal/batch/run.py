@@ -11,8 +11,8 @@ import pandas as pd
 from mbwsignal.batch.changes import record_changes
 from mbwsignal.batch.config import Config, read_config
 from mbwsignal.batch.finding import Found, no_recordings
-from mbwsignal.batch.findings import warn_of_files, warn_of_tests
 from mbwsignal.batch.notices import listed, warn
+from mbwsignal.batch.remarks import warn_of_files, warn_of_tests
 from mbwsignal.batch.request import Paths, Request, make_request
 from mbwsignal.batch.reviews.taking import take_reviews
 from mbwsignal.batch.survey import warn_if_unfinished

@@ -48,6 +48,18 @@ def test_a_migration_keeps_every_number_array_setting_and_decision(fixtures, tmp
     assert not (out / "study.h5.decisions").exists()
 
 
+def test_a_study_of_format_3_opens_with_its_numbers_settings_and_decisions(fixtures, tmp_path):
+    out = shutil.copytree(fixtures / "formats/v3", tmp_path / "out")
+    stored = pd.read_csv(out / "results.csv", index_col="test_id")
+    with Study(out) as study:
+        results = study.results().set_index("test_id")
+        assert len(study.decisions()) == 2
+    assert sorted(results.review) == ["cut", "reject"]
+    for column in ("trial_lci", "trial_frc_ml"):
+        np.testing.assert_allclose(results[column], stored[column], rtol=1e-5)
+    assert study_settings(out).signal.pre_ml == 4.0
+
+
 def test_a_tests_own_settings_become_its_folders_and_an_unsaved_decision_can_be_undone(
     fixtures, tmp_path
 ):

@@ -202,6 +202,14 @@ def test_the_generated_reference_has_every_option_setting_and_public_name():
 
 
 @pytest.mark.parametrize("page", PAGES)
+def test_equations_survive_githubs_markdown(page):
+    """GitHub reads Markdown first. It drops a backslash before a comma, and starts a list at +."""
+    prose = re.sub(r"(?s)```.*?```|`.*?`", "", text(page))
+    for _, equation in re.findall(r"(?s)(\$\$?)(.+?)\1", prose):
+        assert not re.search(r"\\[^\w\s]|\n[-+*=>] ", equation), equation
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_links_and_options_exist(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
         path = PAGES[page].parent / (target or page)

@@ -212,7 +212,9 @@ def on_page_content(content: str, **_: object) -> str:
 
     def mathml(found: re.Match[str]) -> str:
         display = "block" if found[1] == "div" else "inline"
-        return convert(html.unescape(found[2]), display=display)
+        # The converter leaves no space after "log", and draws \sim as a small tilde.
+        latex = re.sub(r"\\log (?!\()", r"\\log\\,", html.unescape(found[2]))
+        return convert(latex, display=display).replace("<mi>&#x0007E;</mi>", "<mo>∼</mo>")
 
     return re.sub(r'(?s)<(div|span) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', mathml, content)
 

@@ -13,7 +13,6 @@ from playwright.sync_api import Page, expect
 from tests.mbwmodel.app.serving import in_thread
 from tests.mbwmodel.report import reviewer
 from tests.mbwmodel.report.chromium import chromium
-from tests.mbwmodel.report.reviewer import LAPTOP, SMALL_LAPTOP
 
 DOCS = Path(__file__).parents[1] / "docs"
 

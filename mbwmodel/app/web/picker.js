@@ -88,7 +88,7 @@ function Browser({ kind, resolve }) {
     </form>
     <div class="browse">
       <ul>${Object.entries(listing?.places ?? {}).map(([name, path]) => item({ name, path, folder: true }))}</ul>
-      <ul class="entries" key=${listing?.path} tabindex="0" aria-label="In this folder">
+      <ul class="listing" key=${listing?.path} tabindex="0" aria-label="In this folder">
         ${listing?.entries.map(item)}
         ${listing?.entries.length === 0 && html`<li class="quiet">This folder is empty.</li>`}
         ${Boolean(listing?.n_unlisted) && html`<li class="quiet">There are more. Type a name above to reach it.</li>`}

@@ -7,7 +7,7 @@ import { html, shared } from "mbw/view";
 
 /**
  * @typedef {{title: string, state: string, stage?: string, done?: number, total?: number, problem?: string,
- *   ending?: string, study?: string, then?: string}} Task
+ *   ending?: string, study?: string, then?: string, notices?: string[]}} Task
  */
 
 const POLL_MS = 300;
@@ -40,7 +40,9 @@ export async function followTask(request, title) {
   } catch (error) {
     now = { title, state: "failed", problem: /** @type {Error} */ (error).message };
   }
-  if (now.state === "done" && !now.ending) openStudy(now.study ?? "", now.then);
+  // What a run said waits above its results. Other work says it here, once.
+  const hasWords = now.ending || (now.then !== "results" && now.notices?.length);
+  if (now.state === "done" && !hasWords) openStudy(now.study ?? "", now.then);
   else task.set(now);
 }
 
@@ -67,7 +69,8 @@ export function TaskDialog() {
   const now = task.use();
   if (!now) return null;
   const { done = 0, total = 0 } = now;
-  const close = isRunning(now) ? undefined : () => task.set(null);
+  const isDone = now.state === "done";
+  const close = isRunning(now) ? undefined : () => (isDone ? openStudy(now.study ?? "", now.then) : task.set(null));
   const cancel = () => {
     task.set({ ...now, state: "cancelling" });
     api("cancel", {}).catch(() => {}); // Following the task shows any failure.
@@ -79,9 +82,10 @@ export function TaskDialog() {
         ? html`<progress key="known" aria-label="Progress" value=${done / total} />`
         : html`<progress key="unknown" aria-label="Progress" />`)}
       ${now.problem && html`<${Notice} tone="failure">${now.problem}<//>`}
+      ${isDone && now.notices?.map((text) => html`<${Notice}>${text}<//>`)}
       <p class="actions last">
         <button type="button" disabled=${now.state === "cancelling"} onClick=${close ?? cancel}>
-          ${close ? "Close" : "Cancel"}
+          ${isDone ? "Go on" : close ? "Close" : "Cancel"}
         </button>
       </p>
     </div>

@@ -101,8 +101,9 @@ function Tests({ tests }) {
 function Result({ found: { outdated, verdict, tests, differences, left_out, model } }) {
   return html`
     ${outdated && html`<${Notice}><b>Out of date.</b> The study has changed since this comparison was made.<//>`}
-    <div><p class="finding">${verdict[0]}</p>${verdict.slice(1).map((sentence) => html`<p>${sentence}</p>`)}</div>
+    <div><p class="agreement">${verdict[0]}</p>${verdict.slice(1).map((sentence) => html`<p>${sentence}</p>`)}</div>
     <div class="plots">${differences.map((summary) => html`<${Differences} tests=${tests} summary=${summary} />`)}</div>
+    <small>Hollow points are tests that do not agree. The solid line is the average difference.</small>
     <${Tests} tests=${tests} />
     ${left_out.length > 0 && html`<details>
       <summary>What was left out (${left_out.length})</summary>
@@ -127,7 +128,7 @@ function Result({ found: { outdated, verdict, tests, differences, left_out, mode
 /** @param {{checks: {comparison: Found | null}}} props */
 export function Comparison({ checks: { comparison: found } }) {
   const Form = comparisonForm.use();
-  return html`<div class="stack comparison">
+  return html`<div class="card stack comparison">
     <p class="quiet">
       ${found || Form
         ? "The standard LCI and FRC of the same recordings, from mbw and from your present software. A cause is likely, not proven."

@@ -204,7 +204,9 @@ def compare(page, study, tmp_path):
     j.open_comparison(page)
     j.choose(page, "Choose: Its table of results", tmp_path / "theirs.csv", None)
     j.press(page, "Compare")
-    expect(page.locator(".comparison")).to_contain_text("in 1 of 2 tests", timeout=RUN_MS)
+    expect(page.get_by_role("dialog")).to_contain_text("could not be matched", timeout=RUN_MS)
+    j.press(page, "Go on")
+    expect(page.locator(".comparison")).to_contain_text("in 1 of 2 tests")
     page.get_by_text("What was left out").click()
 
 
@@ -283,7 +285,7 @@ def test_each_screen_is_accessible_and_in_plain_words(
     check("A summary to share")
     j.press(page, "Write the folder")
     check("Finished")
-    j.press(page, "Close")
+    j.press(page, "Go on")
     j.go_to(page, "Studies")
     check(own_study.name)
     watch(page, recordings / "absent")

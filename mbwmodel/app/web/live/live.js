@@ -21,6 +21,7 @@ const VERDICTS = {
   REPEAT: ["✕ Repeat", "repeat"],
 };
 const SECONDS = { day: 86400, hour: 3600, minute: 60, second: 1 };
+const USUAL_PERCENT = 10;
 const refusal = shared("");
 /** What was last asked for, so that a refused form need not be filled in again. */
 let drafted = {};
@@ -49,7 +50,7 @@ function Figures({ advice }) {
     <p>${isRough ? "LCI: only a rough guess so far" : "LCI, with its 95% interval"}</p>
     ${isRough ? html`<span class="rough">about ${fixed(advice.lci, 0)}</span>` : html`<b class="large">${fixed(advice.lci, 1)}</b>`}
     <p class="interval">${present(advice.lci_lo) && `${fixed(advice.lci_lo, 1)} to ${fixed(advice.lci_hi, 1)}`}</p>
-    <div class="pair">
+    <div class="two-columns">
       <p><b>${fixed(advice.n_breaths, 0)}</b> breaths so far</p>
       <p><b>${fixed(advice.breaths_left, 0)}</b> more to the end</p>
     </div>`;
@@ -76,12 +77,15 @@ function Watching({ watch, advice }) {
 }
 
 function WatchForm() {
-  const [watch, setWatch] = useState(/** @type {Record<string, any>} */ ({ precision_percent: 10, settings: {} }));
+  const [watch, setWatch] = useState(/** @type {Record<string, any>} */ ({}));
   const [studies, setStudies] = useState(/** @type {{name: string, folder: string}[] | null} */ (null));
   const refused = refusal.use();
   useEffect(() => {
-    Promise.all([api("live"), api("recent")]).then(([{ all: _, ...last }, recent]) => {
-      setWatch({ ...watch, ...last, ...drafted });
+    Promise.all([api("live"), api("recent")]).then(([{ folder, like, precision_percent, settings }, recent]) => {
+      // Only what the form shows is taken from the last watch.
+      const { pre_ml, post_ml } = settings?.signal ?? {};
+      const signal = { pre_ml: pre_ml ?? undefined, post_ml: post_ml ?? undefined };
+      setWatch({ folder, like, precision_percent: precision_percent ?? USUAL_PERCENT, settings: { signal }, ...drafted });
       setStudies(recent);
     }, (error) => refusal.set(error.message));
   }, []);
@@ -110,7 +114,7 @@ function WatchForm() {
     ${studies && html`<div class="card stack">
       <${PathField} label="Folder to watch" kind="folder" required placeholder="Where the device writes its recordings"
         ...${field("folder")} />
-      <div class="pair">
+      <div class="two-columns">
         <${Choice} label="Use the equipment of a study" options=${options} ...${field("like")}
           hint="What it has learnt may let an older child stop early." />
         <${NumberField} label="May stop once LCI is known to within (%)" min=${1} max=${100} required

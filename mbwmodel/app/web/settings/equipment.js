@@ -24,7 +24,7 @@ const FORMATS = {
 };
 
 /** @param {{bind: Form["bind"], placeholder: string}} props */
-export const DeadSpaceFields = ({ bind, placeholder }) => html`<div class="pair">
+export const DeadSpaceFields = ({ bind, placeholder }) => html`<div class="two-columns">
   <${NumberField} label="Dead space before the sensor (mL)" max=${MOST_ML} placeholder=${placeholder}
     ...${bind("signal.pre_ml")} />
   <${NumberField} label="Dead space after the sensor (mL)" max=${MOST_ML} placeholder=${placeholder}
@@ -55,7 +55,7 @@ function Reading({ bind, headings, usual }) {
     html`<${TextField} label=${label} suggestions=${headings} placeholder=${usual} ...${bind(name, empty)} />`;
   return html`<details>
     <summary>Files from another device: which column is which</summary>
-    <div class="pair">
+    <div class="two-columns">
       ${column("Column of time", "input.time_column", "time")}
       <${Choice} label="Unit of time" options=${among("s", "ms")} ...${bind("input.time_unit")} />
       ${column("Column of flow", "input.flow_column", "flow")}

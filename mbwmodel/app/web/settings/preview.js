@@ -59,7 +59,7 @@ function Tests({ tests, onRemove }) {
     <td>${row.visit || "–"}</td>
     <td>${age(row.age_years)}</td>
     <td>${row.sex || "–"}</td>
-    <td class="number">${row.pre_from ? `${row.pre_ml} + ${row.post_ml}` : "–"}</td>
+    <td>${row.pre_from ? `${row.pre_ml} + ${row.post_ml}` : "–"}</td>
     <td>
       ${row.problem ? html`<${Badge} tone="failure">Cannot be read<//>` : STATES[row.state]}
       ${rank(row) === 0 && html` ${" "}<button type="button" class="link" aria-label="Remove ${row.test_id}"

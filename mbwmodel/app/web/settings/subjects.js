@@ -33,7 +33,7 @@ export function Subjects({ form: { inForce, bind } }) {
       ...${bind("study.manifest")} />
     <${Choice} label="Without a manifest, take subjects and visits from" options=${PATTERNS}
       ...${bind("study.subject_pattern")} />
-    <div class="pair">
+    <div class="two-columns">
       <${Choice} label="Codes for sex" options=${SEX_CODES} ...${bind("study.sex_codes")} />
       <${Choice} label="Order of dates" options=${DATE_ORDERS} ...${bind("study.date_order")} />
     </div>

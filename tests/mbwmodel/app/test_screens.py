@@ -173,6 +173,7 @@ def test_whatever_a_message_asks_for_has_a_control(recordings, tmp_path, open_pa
         j.go_to(page, "Settings")
         j.press(page, "Remove visit 2")
         expect(j.preview(page)).to_contain_text("2 recordings")
+        j.confirm_dead_space(page)
         run_button(page).click()
         j.expect_results(page, timeout=RUN_MS)
         expect(page.locator(".last-run")).to_contain_text("no longer in the study")

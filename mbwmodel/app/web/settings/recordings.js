@@ -24,11 +24,16 @@ export function Recordings({ form, isNew }) {
   const add = (path) => path && change({ ...without(path), inputs: [...without(path).inputs, path] });
   /** @param {string} path */
   function remove(path) {
-    if (inForce.folders?.includes(path)) change({ remove: [...draft.remove, path], inputs: without(path).inputs });
-    else change({ ...without(path), settings: withOwn(draft, path, undefined) });
+    const hasOwn = inForce.own?.[path] || draft.settings.recordings?.folders?.[path];
+    const settings = hasOwn ? withOwn(draft, path, {}) : draft.settings; // Its own settings leave with it.
+    const leaving = inForce.folders?.includes(path) ? { remove: [...draft.remove, path] } : {};
+    change({ ...without(path), ...leaving, settings });
   }
   /** @param {string} path */
-  const putBack = (path) => (draft.remove.includes(path) ? change(without(path)) : add(path));
+  function putBack(path) {
+    if (!draft.remove.includes(path)) add(path);
+    else change({ ...without(path), settings: inForce.own?.[path] ? withOwn(draft, path, undefined) : draft.settings });
+  }
   const excluded = (inForce.excluded ?? []).filter((path) => !draft.inputs.includes(path));
   const leftOut = [...new Set([...excluded, ...draft.remove])];
   return html`<section class="card stack">

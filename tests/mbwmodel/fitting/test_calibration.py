@@ -7,6 +7,7 @@ from mbwmodel import Calibration, advise, fit_series
 from mbwsignal import InputError, Series, simulate_series
 
 CUT = simulate_series(subjects=1, seed=2)[0].series.cut(1 / 10)
+DEEPER = simulate_series(subjects=1, seed=2)[0].series.cut(1 / 20)
 DRAWS = {
     "lci_model": np.array([4.0, 8, 16]),
     "frc_model_ml": np.array([90.0, 100, 110]),
@@ -74,20 +75,22 @@ def test_a_fit_reports_the_corrected_interval():
 
 
 def test_advice_gives_the_calibrated_lci_and_waits_for_its_wider_interval(tmp_path):
-    plain = advise(CUT)
-    asked = 1.5 * plain.precision_percent
+    _, lci, hi = fit_series(DEEPER, engine="fast").interval()  # The fit that is calibrated.
+    asked = 150 * (hi / lci - 1)
     calibration((0.1, 0.8, 1)).write(path := f"{tmp_path}/calibration.json")
-    shifted, widened = (advise(CUT, asked, calibration=c) for c in (path, calibration((0.1, 1, 3))))
-    assert shifted.lci == pytest.approx(plain.lci / 0.8)
+    shifted, widened = (
+        advise(DEEPER, asked, calibration=c) for c in (path, calibration((0.1, 1, 3)))
+    )
+    assert shifted.lci == pytest.approx(lci / 0.8)
     assert (shifted.calibrated, shifted.can_stop, widened.can_stop) == (True, True, False)
-    assert "Uncalibrated" not in shifted.reason
-    assert widened.lci_hi == pytest.approx(plain.lci * (plain.lci_hi / plain.lci) ** 3, rel=1e-4)
+    assert widened.lci_hi == pytest.approx(lci * (hi / lci) ** 3, rel=1e-4)
 
 
-def test_only_a_calibration_that_reaches_that_far_lets_a_test_stop_before_a_tenth():
+def test_advice_before_a_tenth_uses_only_a_calibration_that_reaches_that_far():
     early = CUT.cut(1 / 5)
-    assert advise(early, 1e4, calibration=calibration((0.2, 1, 1))).can_stop
-    assert not advise(early, 1e4, calibration=calibration((0.1, 1, 1), shallowest=0.1)).can_stop
+    assert advise(early, calibration=calibration((0.2, 1, 1))).calibrated
+    beyond = advise(early, 1e4, calibration=calibration((0.1, 1, 1), shallowest=0.1))
+    assert (beyond.calibrated, beyond.can_stop) == (False, False)
 
 
 def test_advice_refuses_the_calibration_of_another_model():

@@ -38,7 +38,9 @@ def records(table: pd.DataFrame) -> dict[str, Any]:
 
 def plain_rows(table: pd.DataFrame) -> list[Row]:
     """A table's rows as the study file has them, with 1 and 0 for true and false."""
-    cells = table.astype(dict.fromkeys(table.select_dtypes("boolean"), float)).to_numpy(object)
+    cells = table.to_numpy(object, copy=True, na_value=np.nan)
+    logical = [pd.api.types.is_bool_dtype(kind) for kind in table.dtypes]
+    cells[:, logical] = cells[:, logical].astype(float)
     names = list(table)
     return [dict(zip(names, row, strict=True)) for row in cells.tolist()]
 

@@ -11,7 +11,7 @@ from mbwmodel.report.reviewing import review_columns
 from mbwmodel.report.trials import trial_words, with_results
 from mbwmodel.report.visits import describe_visits
 from mbwsignal.core.series import END_FRACTION
-from mbwsignal.study import Row, Study
+from mbwsignal.study import Study
 
 _TEST_COLUMNS = (
     *("test_id", "subject", "visit", "status", "flags", "reason", "n_breaths", "end_breath"),
@@ -56,16 +56,14 @@ def _notices(results: pd.DataFrame) -> list[str]:
     return [notice for notice, holds in found.items() if holds]
 
 
-def describe_visits_of(
-    study: Study, rows: Mapping[str, Row], test_ids: Collection[str]
-) -> dict[str, Any]:
-    """The same tables for the subjects of some tests: a visit's result moves the next one's change.
-
-    ``rows`` is the study's table of results.
-    """
-    subjects = {row["subject"] for test_id, row in rows.items() if test_id in test_ids} - {""}
-    wanted = {t for t, row in rows.items() if t in test_ids or row["subject"] in subjects}
-    return _described(study, study.results(wanted), {}) if wanted else NO_STUDY
+def describe_visits_of(study: Study, test_ids: Collection[str]) -> dict[str, Any]:
+    """The same tables for some tests' subjects: a visit's result moves the next one's change."""
+    results = study.results()
+    named = results["test_id"].isin(test_ids)
+    wanted = named | results["subject"].isin(set(results["subject"][named]) - {""})
+    return (
+        _described(study, results[wanted].reset_index(drop=True), {}) if named.any() else NO_STUDY
+    )
 
 
 def _described(study: Study, results: pd.DataFrame, keys: Mapping[str, str]) -> dict[str, Any]:

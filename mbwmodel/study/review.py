@@ -8,7 +8,7 @@ import pandas as pd
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.study.fit import FITTING
 from mbwmodel.study.mending import mends_study
-from mbwsignal import Decision
+from mbwsignal import Decision, Study
 from mbwsignal.batch import review_test
 from mbwsignal.support.arguments import expect
 
@@ -103,11 +103,18 @@ def undo(source: Path | str, test_id: str | None = None, reviewer: str = "") -> 
 
 
 @mends_study
+def store_decision(
+    source: Path | str, test_id: str | None, decision: Decision | None, reviewer: str
+) -> tuple[str, Study]:
+    """As `decide` or, for None, `undo`. Returns the test's id, and the study after it, open."""
+    return review_test(source, test_id, decision, reviewer, FITTING)
+
+
 def _review(
     source: Path | str, test_id: str | None, decision: Decision | None, reviewer: str
 ) -> Reviewed:
     expect("reviewer", reviewer, str)
-    test_id, study = review_test(source, test_id, decision, reviewer, FITTING)
+    test_id, study = store_decision(source, test_id, decision, reviewer)
     test, visits = study.results([test_id]).iloc[0], study.visits()
     own = visits[(visits["subject"] == test["subject"]) & (visits["visit"] == test["visit"])]
     return Reviewed(test, own.iloc[0] if len(own) else None)

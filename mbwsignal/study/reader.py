@@ -108,17 +108,15 @@ class Study:
         arrived = {name for name in names if name.endswith(".json")} - self._file.records().keys()
         return self.moment != self.saved_moment or bool(arrived)
 
-    def rows(self, table: str) -> dict[str, Row]:
-        """The root table ``results`` or ``fits``, by test id."""
-        return {str(row["test_id"]): row for row in as_rows(self._file.table(table))}
+    def rows(self, table: str, test_ids: Collection[str] | None = None) -> dict[str, Row]:
+        """The root table ``results`` or ``fits``, by test id: of all tests, or some."""
+        columns = _of_tests(self._file.table(table), test_ids)
+        return {str(row["test_id"]): row for row in as_rows(columns)}
 
     def results(self, test_ids: Collection[str] | None = None) -> pd.DataFrame:
         """Derived and fitted results side by side, as in ``results.csv``: of all tests, or some."""
         derived, fits = (self._file.table(name) for name in ("results", "fits"))
-        if test_ids is not None:
-            wanted = np.array([test_id in test_ids for test_id in derived["test_id"]], bool)
-            derived = {name: values[wanted] for name, values in derived.items()}
-        return _frame(_joined(derived, fits), self._file.logical("fits"))
+        return _frame(_joined(_of_tests(derived, test_ids), fits), self._file.logical("fits"))
 
     def visits(self) -> pd.DataFrame:
         """A row for each visit, with each subject's in the order of time, as in ``visits.csv``."""
@@ -215,6 +213,13 @@ class Study:
         if self._open and self._open[2]:
             self._open[2].close()
         self._open = None
+
+
+def _of_tests(columns: dict[str, Any], test_ids: Collection[str] | None) -> dict[str, Any]:
+    if test_ids is None:
+        return columns
+    wanted = np.array([test_id in test_ids for test_id in columns.get("test_id", ())], bool)
+    return {name: values[wanted] for name, values in columns.items()}
 
 
 def _frame(columns: dict[str, Any], logical: Collection[str]) -> pd.DataFrame:

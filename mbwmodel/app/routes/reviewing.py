@@ -1,6 +1,5 @@
 """A study's rows and tests, and decisions on them."""
 
-from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -8,18 +7,17 @@ from typing import Any
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
-from mbwmodel import decide, fit_series, undo
+from mbwmodel import fit_series
 from mbwmodel.app.state import AppState, StudyPath, TheState
 from mbwmodel.report.detail import describe_test
 from mbwmodel.report.encoding import known
 from mbwmodel.report.overview import describe_study, describe_visits_of
 from mbwmodel.study.mending import mends_study
+from mbwmodel.study.review import store_decision
 from mbwmodel.study.review_queue import standing
 from mbwsignal import Decision, InputError, Settings, Study, derive_file
-from mbwsignal.study import Row
 
 router = APIRouter()
-_Tables = tuple[dict[str, Row], dict[str, Row]]  # Results and fits, by test id.
 
 
 class Revision(BaseModel):
@@ -56,17 +54,10 @@ def _decided_since(study: Study, seen: Revision) -> set[str]:
     return {str(entry["test_id"]) for entry in study.decisions()[seen.n_decisions :]}
 
 
-def _root_tables(study: Study) -> _Tables:
-    """Reading them is all that takes longer in a larger study, so it is done once a request."""
-    return study.rows("results"), study.rows("fits")
-
-
-def _decided_rows(study: Study, tables: _Tables, seen: Revision) -> dict[str, Any]:
+def _decided_rows(study: Study, seen: Revision) -> dict[str, Any]:
     """The visits that decisions have changed. What a run changed is left for `changes`."""
     revision = _revision(study).model_dump() | {"written": seen.written}
-    return {"revision": revision} | describe_visits_of(
-        study, tables[0], _decided_since(study, seen)
-    )
+    return {"revision": revision} | describe_visits_of(study, _decided_since(study, seen))
 
 
 @router.post("/changes")
@@ -77,7 +68,7 @@ def changes(seen: Revision, path: StudyPath) -> dict[str, Any] | None:
             return None
         if now.written != seen.written:
             return whole(study)
-        return _decided_rows(study, _root_tables(study), seen)
+        return _decided_rows(study, seen)
 
 
 @router.get("/test")
@@ -85,11 +76,11 @@ def changes(seen: Revision, path: StudyPath) -> dict[str, Any] | None:
 def test(test_id: str, path: StudyPath) -> dict[str, Any]:
     """A test's signals, fit and decisions."""
     with Study(path) as study:
-        return _detail(study, _root_tables(study), test_id)
+        return _detail(study, test_id)
 
 
-def _detail(study: Study, tables: _Tables, test_id: str) -> dict[str, Any]:
-    row, fit_row = (table.get(test_id, {}) for table in tables)
+def _detail(study: Study, test_id: str) -> dict[str, Any]:
+    row, fit_row = (study.rows(name, [test_id]).get(test_id, {}) for name in ("results", "fits"))
     if not row:
         raise InputError(f"The study has no test {test_id!r}. Load the page again.")
     history = [entry for entry in study.decisions() if entry["test_id"] == test_id]
@@ -101,7 +92,7 @@ def _detail(study: Study, tables: _Tables, test_id: str) -> dict[str, Any]:
 def prepare(path: StudyPath) -> None:
     """Derive and fit a test for nothing, so that the first decision finds the code loaded."""
     with Study(path) as study:
-        rows, fits = _root_tables(study)
+        rows, fits = study.rows("results"), study.rows("fits")
         for test_id, fit in islice(fits.items(), 1):
             derive_file(str(rows[test_id].get("source_path")), Settings(**study.settings(test_id)))
             if series := study.series(test_id):
@@ -112,28 +103,24 @@ def prepare(path: StudyPath) -> None:
 @router.post("/decide")
 def decide_test(asked: Deciding, path: StudyPath, state: TheState) -> dict[str, Any]:
     """Store a decision, and send what it changed."""
-    return _review(
-        lambda: decide(path, asked.test_id, asked.decision, asked.reviewer), asked, path, state
-    )
+    return _review(asked, asked.decision, path, state)
 
 
 @router.post("/undo")
 def undo_decision(asked: Undoing, path: StudyPath, state: TheState) -> dict[str, Any]:
     """Take back the test's latest decision, and send what that changed."""
-    return _review(lambda: undo(path, asked.test_id, asked.reviewer), asked, path, state)
+    return _review(asked, None, path, state)
 
 
 def _review(
-    act: Callable[[], object], asked: Undoing, path: Path, state: AppState
+    asked: Undoing, decision: Decision | None, path: Path, state: AppState
 ) -> dict[str, Any]:
     with state.deciding:
         with Study(path) as study:
             if asked.test_id in _decided_since(study, asked.revision):
                 raise HTTPException(409, "The test has been decided since the page last asked.")
-        act()
+        _, after = store_decision(path, asked.test_id, decision, asked.reviewer)
     state.save_soon(path)
     state.remember(reviewer=asked.reviewer)
-    with Study(path) as study:
-        tables = _root_tables(study)
-        detail = _detail(study, tables, asked.test_id)
-        return _decided_rows(study, tables, asked.revision) | {"detail": detail}
+    with after:
+        return _decided_rows(after, asked.revision) | {"detail": _detail(after, asked.test_id)}

@@ -32,8 +32,8 @@ _MIXED = (
     "3.3.1. The older ones read higher, so do not compare the two kinds."
 )
 _UNFITTED = (
-    "This study has not been analysed to the end. Complete tests show their standard outcomes, and "
-    "no shortened test is rescued. Run the study again to finish it."
+    "This study is unfinished, or was made by an earlier release. Complete tests show their "
+    "standard outcomes, and no shortened test is rescued. Run the study again to finish it."
 )
 _NO_ROWS: dict[str, Any] = {"columns": [], "data": []}
 NO_STUDY = {"tests": _NO_ROWS, "visits": _NO_ROWS, "end_fraction": END_FRACTION}

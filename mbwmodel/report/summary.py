@@ -29,10 +29,12 @@ _Line = dict[str, str]
 
 def describe_summary(study: Study) -> dict[str, Any] | None:
     """None for a study with no visits. ``columns`` are those that a new summary could use."""
-    visits = study.visits()
+    visits, tests = study.visits(), study.results()
     if visits.empty:
         return None
-    tests = with_results(study.results()).reindex(columns=_FLOW_COLUMNS)
+    if "pooled" not in tests:  # Nothing says which trials count, so all would seem lost.
+        return {"earlier_release": True}
+    tests = with_results(tests).reindex(columns=_FLOW_COLUMNS)
     flow = flow_table(tests.fillna({"cause": ""}), visits, study.enrolled(), None)
     lost = flow[(flow["group"] == WHOLE) & (flow["step"] == "lost") & (flow["cause"] != "")]
     own = [name for name in OWN_COLUMNS.values() if visits[name].nunique() > 1]
@@ -124,8 +126,9 @@ def _effect(line: _Line, lines: list[_Line]) -> dict[str, Any]:
 
 
 def _paragraphs(path: Path) -> list[str]:
-    """The methods as plain text, without Markdown's headings, bullets and escapes."""
-    text = re.sub(r"\\(.)", r"\1", read_text(path))
+    """The methods as plain text, without Markdown's headings, bullets, code and escapes."""
+    text = re.sub(r"`(\w+)`", lambda setting: setting[1].replace("_", " "), read_text(path))
+    text = re.sub(r"\\(.)", r"\1", text)
     for column in OWN_COLUMNS.values():
         text = text.replace(column, in_words(column).lower())
     return [line.removeprefix("- ") for line in text.splitlines() if line and line[0] != "#"]

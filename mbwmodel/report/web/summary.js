@@ -20,6 +20,10 @@ export function Summary({ address, Summarise }) {
           ${about.served && html` ${" "}Say whose the tests are under <a href="#settings">Settings</a>.`}
         </p>`;
     }
+    if (summary.earlier_release) {
+      return html`<h1>Summary</h1>
+        <p class="empty">This study was made by an earlier release. Run it again to get its summary.</p>`;
+    }
     return html`<${Flow} summary=${summary} />
       ${Summarise && html`<${Summarise} summary=${summary} address=${address} />`}
       ${summary.fitted && html`<${Fitted} fitted=${summary.fitted} />`}

@@ -1,6 +1,7 @@
 """The place Summary, from a summary's files written out by hand."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -22,7 +23,7 @@ FILES = {
     f"lci,t,all,'=smoke,yes,no,1.25,0.75,1.5,30,10,{FITTED}\n"
     f"lci,t,complete,'=smoke,yes,no,1.5,1,2,0,0,{FITTED}\n"
     f"lci,u,all,weight_kg,,,1,0.5,2,,,{FITTED}\n",
-    "methods.md": "# Methods\n\nTerms for \\<b\\> and weight_kg.\n\n## References\n\n- A paper.\n",
+    "methods.md": "# Methods\n\nTerms for \\<b\\> and weight_kg.\n\n- A `sigh_ratio`.\n",
 }
 
 
@@ -50,8 +51,14 @@ def test_ratios_are_shown_as_percent_with_the_columns_that_were_chosen(summarise
     assert (slope["term"], slope["complete"]) == ("Weight (kg): for each 1 more", None)
     assert (found["by"], found["adjust"]) == ("=smoke", ["weight_kg"])
     assert "between visits" in found["repeatability"][0]["note"]
-    assert found["methods"] == ["Terms for <b> and weight (kg).", "A paper."]
+    assert found["methods"] == ["Terms for <b> and weight (kg).", "A sigh ratio."]
     assert not found["outdated"] and not found["unconverged"]
+
+
+def test_a_study_of_release_0_3_does_not_seem_to_have_lost_its_trials(tmp_path):
+    shutil.copytree(Path(__file__).parents[3] / "fixtures/formats/v2", tmp_path / "old")
+    with Study(tmp_path / "old") as opened:
+        assert describe_summary(opened) == {"earlier_release": True}
 
 
 def test_a_summary_of_another_moment_or_a_failed_fit_is_marked(summarised):

@@ -38,8 +38,10 @@ def test_a_summary_is_worked_out_shown_saved_and_then_marked_as_old(tmp_path, op
         page.get_by_role("button", name="Close").click()
         page.get_by_label("Compare the groups of").select_option("<b>smoke")
         page.get_by_role("button", name="Work it out").click()
+        expect(page.get_by_role("dialog")).to_contain_text("not been fitted", timeout=300_000)
+        page.get_by_role("button", name="Go on").click()
         row = page.locator("#effects tbody tr").first
-        expect(row).to_contain_text("<b>smoke: yes against no", timeout=300_000)
+        expect(row).to_contain_text("<b>smoke: yes against no")
         ratio = pd.read_csv(out / "summary/effects.csv")["ratio"][0]
         expect(row).to_contain_text(f"{100 * (ratio - 1):+.1f}%".replace("-", "−"))
         expect(page.get_by_label("Compare the groups of")).to_have_value("<b>smoke")

@@ -25,7 +25,7 @@ def open_page(browser, problems):
     context = browser.new_context(viewport=SCREEN)
 
     def open_page(address):
-        ours = (address.partition("?")[0], "data:", "blob:")
+        ours = (address.partition("#")[0].partition("?")[0], "data:", "blob:")
         page = context.new_page()
         page.on("request", lambda asked: asked.url.startswith(ours) or problems.append(asked.url))
         page.on("dialog", lambda dialog: (problems.append(dialog.type), dialog.dismiss()))

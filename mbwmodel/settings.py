@@ -36,7 +36,7 @@ class Settings(mbwsignal.settings.Settings):
 
     Attributes
     ----------
-    input, signal, quality, study
+    input, signal, quality, study, recordings, learnt
         As in `mbwsignal.Settings`.
     fit
         ``model``, ``prior``, ``calibration``, ``engine`` and ``seed``, as for `fit_series`.

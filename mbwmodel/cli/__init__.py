@@ -76,7 +76,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     notes = logging.getLogger("mbwsignal")
     notes.setLevel(logging.INFO)
-    notes.handlers = [NewsHandler()]
+    notes.addHandler(news := NewsHandler())
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         warnings.simplefilter("default", StudyWarning)  # Whatever PYTHONWARNINGS says.
@@ -88,3 +88,5 @@ def main() -> None:
         except OSError as error:
             say(f"Error: {error}. Check the path, its permissions and the free space.", "red", True)
             sys.exit(1)
+        finally:
+            notes.removeHandler(news)

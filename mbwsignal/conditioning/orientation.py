@@ -41,7 +41,7 @@ def orientation_flags(
     inspirations, expirations = ((share > _BETWEEN_LEVELS[0]) & (share < _BETWEEN_LEVELS[1])).sum(1)
     if inspirations <= max(expirations / 2, 2):
         return ()
-    reason = "What is taken for inspiration does not hold fresh gas."
+    reason = "What the flow marks as inspiration does not hold fresh gas."
     return (Flag("misaligned", reason, "reject"),)
 
 

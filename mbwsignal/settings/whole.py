@@ -33,6 +33,8 @@ class Settings(Section):
     input, signal, quality, study
         Each a dictionary with the names and values of that table of the settings file. Names
         carry their unit, as ``pre_ml`` and ``delay_s`` do.
+    recordings, learnt
+        The tables in which a study's ``study.toml`` keeps its inputs and what it has learnt.
 
     Raises
     ------

@@ -136,6 +136,7 @@ def test_a_short_three_level_run_says_so_and_counts_the_subjects_not_shown(mbw, 
     assert [name in text for name in subjects] == [True] * 5 + [False] * 3
 
 
+@pytest.mark.slow
 def test_one_command_writes_every_table_and_figure(mbw, tmp_path, monkeypatch):
     monkeypatch.setattr(joint, "_ATTEMPTS", 1)  # Short runs: convergence is tested elsewhere.
     for module in (two_level, components):

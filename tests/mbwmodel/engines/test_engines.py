@@ -27,6 +27,7 @@ def test_the_reference_posteriors_are_reproduced(test_id, prior, engine):
         assert (error < [0.03, 0.01, 0.03]).all(), outcome
 
 
+@pytest.mark.slow
 def test_stans_last_attempt_gives_separate_modes_their_mass(monkeypatch):
     monkeypatch.setattr(nuts, "_ATTEMPTS", nuts._ATTEMPTS[-1:])
     posterior = fit_series(SERIES["t5_to_40"], prior="paper", engine="stanli")
@@ -37,6 +38,7 @@ def test_stans_last_attempt_gives_separate_modes_their_mass(monkeypatch):
 
 
 @pytest.mark.parametrize("fraction", [1 / 40, 1 / 10, 1 / 3])
+@pytest.mark.slow
 def test_the_truth_ranks_uniformly_among_the_fast_engines_draws(fraction):
     ranks, unconverged = sbc.ranks("paper", fraction, 80, seed=1)
     assert sbc.uniformity(ranks, bins=5).min() > 0.001
@@ -45,6 +47,7 @@ def test_the_truth_ranks_uniformly_among_the_fast_engines_draws(fraction):
 
 # Under ar1, the limits of one Stan fit have a Monte Carlo SD of 1.3%.
 @pytest.mark.parametrize(("model", "seeds"), [("ar1", 4), ("cumulative", 1), ("volume", 1)])
+@pytest.mark.slow
 def test_the_engines_agree_on_the_other_models(model, seeds):
     def interval(engine):
         fits = [

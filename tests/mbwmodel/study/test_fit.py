@@ -49,6 +49,7 @@ def test_an_incomplete_test_gets_a_model_lci_alone_and_a_short_one_a_reason(sour
 
 
 @pytest.mark.parametrize("engine", ["fast", "stanli"])
+@pytest.mark.slow
 def test_any_number_of_jobs_gives_the_same_file(source, tmp_path, engine):
     for jobs in (1, 2):
         fit_study(source, tmp_path / str(jobs), settings(engine=engine), jobs=jobs)

@@ -243,6 +243,7 @@ def test_worker_processes_give_the_same_numbers(derive, folder, tmp_path):
     pd.testing.assert_frame_equal(parallel, derive(), check_like=True)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path):
     distributed = pytest.importorskip("distributed")
     simulate_study(tmp_path / "in", 6, 2)

@@ -30,6 +30,7 @@ def assert_holds(fitted, components):
 
 
 @pytest.mark.parametrize(("name", "model"), PUBLISHED)
+@pytest.mark.slow
 def test_published_components_of_real_data_are_recovered(external_data, name, model):
     table = pd.read_csv(external_data / "real" / f"{name}.csv")
     table = table.rename(columns={"Id": "item", "Obs": "meth", "Rep": "repl", "Vic": "y"})

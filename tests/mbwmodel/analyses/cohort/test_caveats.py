@@ -56,6 +56,7 @@ def test_agreement_says_what_it_left_out(tmp_path, first_test_fails, short_runs)
     assert set(table["n_values"]) == {17}
 
 
+@pytest.mark.slow
 def test_shortening_counts_its_failed_fits(tmp_path, first_test_fails):
     source = table_of(tmp_path, TESTS)
     with pytest.warns(StudyWarning, match="rough|7 of 98 fits did not converge") as given:
@@ -66,6 +67,7 @@ def test_shortening_counts_its_failed_fits(tmp_path, first_test_fails):
     assert table4.iloc[:, 1].tolist() == pytest.approx([100 / 14] * 7)
 
 
+@pytest.mark.slow
 def test_checks_count_their_failed_fits_and_show_a_test_that_the_prior_has_not_seen(
     tmp_path, first_test_fails
 ):

@@ -20,6 +20,7 @@ def source(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_a_study_compares_models_and_writes_a_calibration_that_fits_take(source):
     out = source.parent
     found = shorten_study(source, out, priors=["paper"], error_percent=4, jobs=1)

@@ -27,6 +27,7 @@ def test_each_subject_gets_one_result_from_all_its_trials(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_subjects_outcomes_hold_when_its_trials_differ_in_depth_of_breathing(tmp_path):
     """Deeper breaths wash the same lung out faster."""
     rng, tests = np.random.default_rng(8), []

@@ -48,7 +48,7 @@ def follow_guide(page: Page) -> None:
 
     open_visit(page)
     page.get_by_role("link", name="S001_T4").click()
-    reviewer.choose_cut(page, 20, "Stirred")
+    reviewer.choose_cut(page, 11, "Stirred")
     reviewer.save(page)
     take(page, "app.png")
     open_visit(page)

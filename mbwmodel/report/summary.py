@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from mbwmodel.analyses.summary.flow import WHOLE, count, flow_table
-from mbwmodel.analyses.summary.run import FOLDER
 from mbwmodel.analyses.summary.terms import OWN_COLUMNS
-from mbwmodel.analyses.summary.wording import NAMES
+from mbwmodel.analyses.summary.wording import FOLDER, NAMES
 from mbwmodel.report.analyses import read_cells
 from mbwmodel.report.names import in_words
 from mbwmodel.report.trials import with_results

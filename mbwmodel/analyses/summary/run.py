@@ -11,7 +11,7 @@ from mbwmodel.analyses.summary.flow import flow_table
 from mbwmodel.analyses.summary.methods import Provenance, methods_text
 from mbwmodel.analyses.summary.tables import estimate
 from mbwmodel.analyses.summary.terms import find_column
-from mbwmodel.analyses.summary.wording import counted
+from mbwmodel.analyses.summary.wording import FOLDER, counted
 from mbwmodel.engines.names import StanEngine
 from mbwmodel.fitting.arguments import checks_arguments
 from mbwmodel.study.mending import mends_study
@@ -22,8 +22,6 @@ from mbwsignal.support.files import guarded_write, is_ours
 from mbwsignal.support.messages import Message
 from mbwsignal.support.parallel import Progress
 from mbwsignal.support.tables import write_csv
-
-FOLDER = "summary"  # Within the study's folder, unless another is named.
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Phrases that the summary's figures, methods and terminal share."""
+"""Names and phrases that the summary's figures, methods and terminal share."""
 
 from collections.abc import Iterable
 
@@ -6,6 +6,7 @@ import pandas as pd
 
 from mbwmodel.analyses.summary.flow import count
 
+FOLDER = "summary"  # Within the study's folder, unless another is named.
 NAMES = {"lci": "LCI", "frc_ml": "FRC"}
 
 

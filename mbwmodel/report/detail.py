@@ -47,12 +47,12 @@ def describe_test(study: Study, row: Row, fit_row: Row) -> dict[str, Any]:
     if fit := study.fit(test_id, "result"):
         detail["result"] = washout_band(series, fit) | posterior_facts(fit, fit_row, "trial_")
         detail.get("washin", {}).update(washin_band(series, fit))
-    detail["model"] = {
+    detail["fit"] = {
         "title": _MODEL_TITLES.get(str(fit_row["model"]), f"The {fit_row['model']} model"),
         "flags": [_words(name) for name in flag_names(fit_row) if name not in _OF_RESULT],
     }
     if fit := study.fit(test_id):
-        detail["model"] |= model_curves(series, fit) | posterior_facts(fit, fit_row, "")
+        detail["fit"] |= model_curves(series, fit) | posterior_facts(fit, fit_row, "")
     return detail
 
 

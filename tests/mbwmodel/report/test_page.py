@@ -54,7 +54,7 @@ def test_a_missing_study_or_unusable_folder_is_named(study, tmp_path):
 
 def test_the_band_of_an_incomplete_test_crosses_one_fortieth_at_theta(study):
     theta = listed_tests(study / "report.html").loc["A_3", "theta"]
-    lo, median, hi = matrix(detail_of(study / "report.html", "A_3")["model"]["bands"]["gas"])
+    lo, median, hi = matrix(detail_of(study / "report.html", "A_3")["fit"]["bands"]["gas"])
     assert median.size - 1 == np.ceil(theta) > 14
     assert np.interp(theta, np.arange(median.size), np.log(median)) == pytest.approx(
         np.log(1 / 40), abs=0.02
@@ -66,9 +66,7 @@ def test_the_band_holds_95_percent_of_the_stored_draws(study):
     with Study(study) as stored:
         fit = stored.fit("A_1")
     breath_ml = fit.draws[:, list(fit.summary["name"]).index("beta5")]
-    lo, _, hi = matrix(detail_of(study / "report.html", "A_1")["model"]["bands"]["cevgm_step"])[
-        :, 1
-    ]
+    lo, _, hi = matrix(detail_of(study / "report.html", "A_1")["fit"]["bands"]["cevgm_step"])[:, 1]
     assert np.mean((breath_ml > lo) & (breath_ml < hi)) == pytest.approx(0.95, abs=0.02)
 
 
@@ -77,7 +75,7 @@ def test_every_model_is_drawn_through_its_breaths(model, tmp_path):
     source = write_series(tmp_path / "series.csv", ["short"], breaths={"short": 15})
     settings = Settings(fit=FitSettings(engine="fast", model=model))
     fit_study(source, tmp_path / "out", settings, jobs=1)
-    bands = detail_of(write_report(tmp_path / "out"), "short")["model"]["bands"]
+    bands = detail_of(write_report(tmp_path / "out"), "short")["fit"]["bands"]
     with Study(tmp_path / "out") as study:
         series = study.series("short")
     for name, measured in series.columns.items():

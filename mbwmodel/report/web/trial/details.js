@@ -62,7 +62,7 @@ const posterior = ({ summary, sampling, converged }) => html`
  * @param {Detail} detail
  * @param {number} lastKept
  */
-function modelSheet({ model, washout, end_fraction }, lastKept) {
+function modelSheet({ fit: model, washout, end_fraction }, lastKept) {
   const panels = PANELS.map(({ name, step, ...look }) => {
     const values = washout.map((breath, k) => breath[name] - (step ? washout[k - 1]?.[name] : 0));
     const curve = step ? `${name}_step` : name;
@@ -87,5 +87,5 @@ export const Details = ({ detail, lastKept }) => html`<section class="card" id="
   ${Object.entries(detail.facts).map(([title, facts]) =>
     html`<${Fold} key=${title} title=${title} content=${() => factList(facts)} />`)}
   ${detail.result && html`<${Fold} title="The fit behind the result" content=${() => posterior(detail.result)} />`}
-  ${detail.model && html`<${Fold} title=${detail.model.title} content=${() => modelSheet(detail, lastKept)} />`}
+  ${detail.fit && html`<${Fold} title=${detail.fit.title} content=${() => modelSheet(detail, lastKept)} />`}
 </section>`;

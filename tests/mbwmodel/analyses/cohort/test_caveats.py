@@ -47,6 +47,7 @@ def made_from(tests):
     return PAPER_PRIOR.model_copy(update={"tests": tuple(signature(t.series) for t in tests)})
 
 
+@pytest.mark.slow
 def test_agreement_says_what_it_left_out(tmp_path, first_test_fails, short_runs):
     with pytest.warns(StudyWarning) as given:
         table = assess_agreement(table_of(tmp_path, TESTS[:9]), tmp_path, prior=made_from(TESTS))
@@ -97,6 +98,7 @@ def test_single_exponentials_are_warned_of_before_the_long_fit(tmp_path, analysi
         analysis(tests, tmp_path)
 
 
+@pytest.mark.slow
 def test_three_levels_warn_of_a_sensor_whose_errors_they_leave_out(tmp_path):
     simulate_study(tmp_path / "in", 8, 2, "uneven-infant", seed=4)
     derive_study([tmp_path / "in"], tmp_path / "study", jobs=1)

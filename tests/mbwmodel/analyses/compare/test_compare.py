@@ -10,6 +10,7 @@ from mbwmodel import compare_study
 from mbwmodel.cli import app
 from mbwsignal import Settings, StudyWarning, derive_file, derive_study, simulate_study
 from mbwsignal.support.errors import InputError
+from tests.mbwmodel.report.studies import embedded
 from tests.workbooks import workbook
 
 pytestmark = pytest.mark.filterwarnings("error::mbwsignal.StudyWarning")
@@ -162,7 +163,7 @@ def test_a_program_with_other_settings_is_explained(
     assert found.tests.cause.tolist() == [cause]
 
 
-def test_the_report_shows_a_drawn_comparison_with_its_causes(study, tmp_path):
+def test_the_report_holds_a_drawn_comparison_with_its_causes(study, tmp_path):
     out = shutil.copytree(study, tmp_path / "out")
     theirs = zip(LUNGS, (2.0, 2.2, 3.4, None), (4.25, 4.0, 3.0, 4.25), strict=True)
     table = workbook(tmp_path / "theirs.xlsx", Results=[["File", "FRC", "LCI"], *theirs])
@@ -170,10 +171,9 @@ def test_the_report_shows_a_drawn_comparison_with_its_causes(study, tmp_path):
     assert "agree within 2% in 1 of 3 tests" in result.output
     causes = pd.read_csv(out / "compare" / "comparison.csv").cause.fillna("")
     assert causes.tolist() == ["unknown", "end breath", "", "no result"]
-    page = (out / "report.html").read_text("utf-8")
-    view = page[page.index('id="comparison-view"') : page.index('id="test-view"')]
-    assert "ends at breath 16, and mbw&#39;s at 17" in view
-    assert "data:image/png" in view
+    shown = embedded(out / "report.html", "checks")["comparison"]
+    assert "ends at breath 16, and mbw's at 17" in shown["tests"][1]["detail"]
+    assert (out / "compare" / "comparison.png").exists()
 
 
 def test_the_agreement_model_finds_a_known_bias_and_leaves_out_a_constant_one(compare, tmp_path):

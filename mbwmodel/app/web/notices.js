@@ -20,9 +20,13 @@ window.addEventListener("hashchange", () => problem.set(""));
 export const lastRun = shared(/** @type {Heard} */ ({ notices: [], news: [], controls: {} }));
 export const unfinished = shared(false);
 
+let latest = 0;
+
 /** Ask again what has been said of the open study, and whether its run was finished. */
 export async function refreshNotices() {
+  const mine = ++latest;
   const [heard, standing] = await Promise.all([api("notices"), api("standing", { path: opened })]);
+  if (mine !== latest) return; // A slow answer must not replace a newer one.
   lastRun.set(heard);
   unfinished.set(standing === "unfinished");
 }
@@ -56,6 +60,6 @@ export function StudyNotices() {
     ${isNew && html`<section class="last-run on-screen" aria-label="From the last run">
       <div class="stack"><${Said} heard=${{ ...heard, news: [] }} Mend=${ToSettings} /></div>
       <button type="button" title="Settings still lists them"
-        onClick=${() => api("notices", {}).then(lastRun.set, showProblem)}>Put away</button>
+        onClick=${() => api("notices", {}).then(refreshNotices).catch(showProblem)}>Put away</button>
     </section>`}`;
 }

@@ -4,7 +4,7 @@ import { api } from "mbw/api";
 import { Dialog } from "mbw/parts";
 import { counted } from "mbw/text";
 import { html, shared } from "mbw/view";
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 
 /** @typedef {keyof typeof KINDS} Kind */
 /** @typedef {{name: string, path: string, folder: boolean}} Entry */
@@ -66,7 +66,8 @@ function Browser({ kind, resolve }) {
     setFault("");
     if (!isFirst) setTyped(null);
   }
-  useEffect(() => void browse(sessionStorage.getItem("folder"), true), []);
+  // At once: a first listing that began later would cancel what a quick user has asked for.
+  useLayoutEffect(() => void browse(sessionStorage.getItem("folder"), true), []);
   /** @param {Entry} entry */
   const item = ({ name, path, folder }) => html`<li key=${path}>
     <button type="button" class=${folder ? "folder" : "file"} disabled=${!folder && !files?.test(name)}

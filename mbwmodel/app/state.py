@@ -113,7 +113,8 @@ class AppState:
             [*dict.fromkeys(a + b)] for a, b in ((new.notices, old.notices), (new.news, old.news))
         )
         heard = self.remembered.heard | {key: Heard(notices, news, old.controls | new.controls)}
-        read = [other for other in self.remembered.read if other != key or not new.notices]
+        is_known = set(new.notices) <= set(old.notices)
+        read = [other for other in self.remembered.read if other != key or is_known]
         self.remember(heard=heard, read=read)
 
     def path_of(self, key: str) -> Path:
